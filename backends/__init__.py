@@ -1,0 +1,1 @@
+"""Targets, found through the entry-point group `walshcompile.backends`."""

@@ -1,0 +1,1 @@
+"""SCPI instruments emulated on loopback."""

@@ -1,0 +1,1 @@
+"""Register images for FPGAs and synthesisers."""

@@ -1,0 +1,55 @@
+"""The band cost ∫ F dω: how much of a band of noise a pulse lets through."""
+
+import math
+
+import numpy as np
+
+from ..arguments import FrequencyOrZero, checked
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..pulse import Pulse
+from .filters import response_power
+from .moments import legendre_moments, series
+from .quadrature import gauss_rule
+from .toggling import Noise
+
+DEFAULT_BAND = (1e-9, 0.1)  # in ωτ
+DEFAULT_BAND_MOMENTS = 7  # the first one left out weighs 1e-13 at the band's top
+_MAX_PANELS = 10**6
+
+
+@checked
+def band_cost(
+    pulse: Pulse,
+    noise: Noise = "dephasing",
+    band: tuple[FrequencyOrZero, FrequencyOrZero] | None = None,
+) -> float:
+    """∫ F dω over `band` in rad/s, by default 1e-9/τ to 0.1/τ. In 1/s, or 1/s³ for amplitude."""
+    if band is None:
+        moments = legendre_moments(pulse, [noise], DEFAULT_BAND_MOMENTS)[0]
+        return default_band_cost(moments, noise, pulse.duration)
+    omega, weights = band_nodes(band, pulse.duration)
+    return float(response_power(pulse, omega, [noise])[0] @ (weights * omega**2))
+
+
+def band_nodes(band: tuple[float, float], duration: float) -> tuple[FloatArray, FloatArray]:
+    """Frequencies and weights that integrate the filter function of a pulse of that duration."""
+    low, high = band
+    # F has no feature narrower than 2π/τ.
+    panels = math.ceil((high - low) * duration / (2 * np.pi))
+    if not 0 < panels <= _MAX_PANELS:
+        raise InputError(
+            f"must rise from low to high, and span at most {_MAX_PANELS:,} cycles of the pulse.",
+            "band",
+        )
+    rule, width = gauss_rule(16), (high - low) / panels
+    omega = low + width * (np.arange(panels)[:, None] + 0.5 + rule.nodes)
+    return omega.ravel(), np.tile(width * rule.weights, panels)
+
+
+def default_band_cost(moments: FloatArray, noise: Noise, duration: float) -> float:
+    """The cost of the default band from one noise's Legendre moments."""
+    x, weights = band_nodes(DEFAULT_BAND, 1.0)
+    response = np.vander(1j * x, len(moments), increasing=True) @ series(moments)
+    cost = (np.abs(response) ** 2).sum(axis=1) @ (weights * x**2)
+    return float(cost / duration ** (1 if noise == "dephasing" else 3))

@@ -1,0 +1,89 @@
+"""Moments of the toggling vector, and what follows from them: Taylor coefficients and orders."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arguments import NonNegative, Number, checked
+from ..arrays import FloatArray
+from ..pulse import Pulse
+from .quadrature import resolve
+from .toggling import Noise, frames
+
+MAX_ORDER = 12
+
+
+def legendre_moments(pulse: Pulse, noises: Sequence[Noise], count: int) -> FloatArray:
+    """∫ P_n(2t/τ - 1) R(t) dt for n below `count`, shaped (noises, count, 3), with no unit.
+
+    Dephasing moments are divided by τ. The first k vanish exactly when those of tⁿ do, and unlike
+    those they are all of one size. The squared length of the first is C2.
+    """
+    duration = pulse.duration
+    pulse, rule = resolve(pulse, count * (count - 1) / duration)
+    starts = pulse.edges
+    moments = np.zeros((len(noises), count, 3))
+    for part in frames(pulse):
+        times = starts[part.span] + (0.5 + rule.nodes[:, None]) * part.durations
+        basis = legendre_basis(times * (2 / duration) - 1, count)
+        weights = rule.weights[:, None] * part.durations
+        for index, noise in enumerate(noises):
+            values = rule.values(part, part.toggling(noise)) * weights
+            moments[index] += basis.reshape(count, -1) @ values.reshape(3, -1).T
+    for index, noise in enumerate(noises):
+        if noise == "dephasing":
+            moments[index] /= duration
+    return moments
+
+
+def legendre_basis(x: FloatArray, count: int) -> FloatArray:
+    """P_n(x) for n below `count`, along a new first axis."""
+    return np.moveaxis(legendre.legvander(x, count - 1), -1, 0)
+
+
+def series(moments: FloatArray) -> FloatArray:
+    """From one noise's Legendre moments, the vectors g_n in ∫ exp(iωt) R dt ∝ Σ g_n (iωτ)ⁿ."""
+    return _series_matrix(len(moments)) @ moments
+
+
+@functools.cache
+def _series_matrix(count: int) -> FloatArray:
+    matrix = np.zeros((count, count))
+    for n in range(count):
+        matrix[n, : n + 1] = legendre.poly2leg([0] * n + [1]) / (2**n * math.factorial(n))
+    return matrix
+
+
+@checked
+def taylor_coefficients(
+    pulse: Pulse, noise: Noise = "dephasing", count: Annotated[int, Number(None, 1, 16)] = 3
+) -> FloatArray:
+    """C2, C4, ... in F = Σ C_2k (ωτ)^2k for dephasing, or τ² F for amplitude noise."""
+    terms = series(legendre_moments(pulse, [noise], 2 * count - 1)[0])
+    return np.array(
+        [
+            sum((-1) ** (k + n) * terms[n] @ terms[2 * k - n] for n in range(2 * k + 1))
+            for k in range(count)
+        ]
+    )
+
+
+def moment_scale(pulse: Pulse, noise: Noise) -> float:
+    """The size that a moment would have if nothing cancelled."""
+    return 1.0 if noise == "dephasing" else float(np.abs(pulse.rabi_rates) @ pulse.durations) / 2
+
+
+@checked
+def filter_order(pulse: Pulse, noise: Noise = "dephasing", tolerance: NonNegative = 1e-9) -> int:
+    """How many leading moments of R(t) vanish, up to 12. F then starts as ω^(2 order + 2).
+
+    A moment vanishes when it is under `tolerance` times the size it would have with no
+    cancellation.
+    """
+    sizes = np.linalg.norm(legendre_moments(pulse, [noise], MAX_ORDER)[0], axis=1)
+    vanishing = sizes <= tolerance * moment_scale(pulse, noise)
+    return MAX_ORDER if vanishing.all() else int(vanishing.argmin())

@@ -1,0 +1,84 @@
+"""The entry point. A command's module is imported only when it runs, so that --help is quick."""
+
+import argparse
+import io
+import json
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ..errors import InputError, WalshCompileError
+from ..version import __version__
+
+# Each is a module here with `add_arguments(parser)` and `run(arguments) -> exit status`.
+COMMANDS = {
+    "init": "write a commented job file to start from",
+    "compile": "compile a job, verify it and write the build",
+    "verify": "decode a build's files again and judge them",
+    "upload": "verify a build, then send it to an instrument or the emulator",
+    "simulate": "play a job's gates into a simulated qubit, with noise",
+    "timing": "show whether the clock can play a job's gates, and at what cost",
+    "design": "optimise a Walsh spectrum for a band or a noise spectrum",
+    "sweep": "compile a job over a grid of values or a table of calibrations",
+    "devices": "list the device models and their limits",
+}
+_EXIT_STATUSES = (
+    "Exit status: 0 passed, 1 over budget, 2 bad input or a job that the device cannot play, "
+    "3 instrument failure."
+)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = sys.argv[1:] if words is None else list(words)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a run
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parser(words).parse_args(words)
+    try:
+        status: int = arguments.run(arguments)
+    except WalshCompileError as error:
+        return _fail(error, arguments.json)
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        source = str(error.filename or "")
+        return _fail(InputError(f"{error.strerror or error}.", source=source), arguments.json)
+    except MemoryError:
+        message = "ran out of memory. Shorten the gates, or lower the sample rate."
+        return _fail(InputError(message), arguments.json)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return status
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="walshcompile",
+        description="Compile noise-filtering qubit gates, and verify what the hardware delivers.",
+        epilog=_EXIT_STATUSES,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        if list(words[:1]) == [name]:
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print only JSON")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _fail(error: WalshCompileError, as_json: bool) -> int:
+    print(error, file=sys.stderr)
+    if as_json:
+        details = {"message": error.message, "key": error.key, "source": error.source}
+        print(json.dumps({"format": 1, "passed": False, "error": details}))
+    return error.exit_status

@@ -1,0 +1,30 @@
+"""How commands print: results on standard output, progress and remarks on standard error."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that shows users' text as it is, and does not squeeze tables sent to a file."""
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 100
+    return made
+
+
+def print_json(result: object) -> None:
+    """Print the one JSON document of a run."""
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal's standard error. Call what it yields with the work done and in all."""
+    errors = console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        task = progress.add_task(label, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)

@@ -1,0 +1,1 @@
+"""From a gate to verified codes."""

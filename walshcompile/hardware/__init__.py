@@ -1,0 +1,1 @@
+"""Devices, lines and the backend protocol."""

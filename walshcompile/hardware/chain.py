@@ -1,0 +1,124 @@
+"""From DAC levels to the pulse that the qubit sees: hold, carrier and lines."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray, IntArray
+from ..pulse import Pulse
+from .device import Device
+from .line import Line
+from .stages import Convolution, Grid, Rotation, Stage
+
+Window = tuple[int, int]  # the first sample, and the one after the last
+
+
+@dataclass(frozen=True)
+class Played:
+    """The drive in the window, and how to trace a gradient back from it.
+
+    `tail[k]` is the rotation in rad still to come k samples after the window. `pullback` takes
+    gradients with respect to the complex drive of each of the pulse's segments, shaped
+    (rows, segments), to gradients with respect to the levels.
+    """
+
+    pulse: Pulse
+    tail: FloatArray
+    pullback: Callable[[ComplexArray], ComplexArray]
+
+    @property
+    def spill(self) -> float:
+        """The rotation still to come when the window ends, in rad."""
+        return float(self.tail[0])
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A device and its lines, for buffers of `length` samples cut into `substeps` cells each."""
+
+    device: Device
+    lines: Sequence[Line]
+    length: int
+    window: Window
+    substeps: int = 1
+
+    @property
+    def transparent(self) -> bool:
+        """Whether the qubit sees the held levels as they are."""
+        return not self.lines and not self.device.intermediate_frequency
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The buffer, and enough time after it to see the lines ring down."""
+        period, carrier = 1 / self.device.sample_rate, self.device.intermediate_frequency
+        bare = Grid(period, self.length, self.substeps, carrier)
+        memory = sum(line.memory(bare) for line in self.lines)
+        extra = math.ceil(min(memory / period, self.length))
+        return Grid(period, self.length + extra, self.substeps, carrier)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """Demodulation of the held samples, then each line."""
+        grid = self.grid
+        carrier: list[Stage] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
+        return carrier + [line.stage(grid) for line in self.lines]
+
+    def play(self, ticks: IntArray, levels: ComplexArray) -> Played:
+        """Hold each level, a fraction of full scale, for its ticks."""
+        return self._held(ticks, levels) if self.transparent else self._filtered(ticks, levels)
+
+    def _held(self, ticks: IntArray, levels: ComplexArray) -> Played:
+        edges = np.clip(np.concatenate(([0], np.cumsum(ticks))), *self.window)
+        lengths = np.diff(edges)
+        inside, scale = lengths > 0, self.device.full_scale_rabi
+
+        def pullback(gradient: ComplexArray) -> ComplexArray:
+            rows = np.zeros((len(gradient), len(levels)), dtype=np.complex128)
+            rows[:, inside] = gradient * scale
+            return rows
+
+        pulse = Pulse.from_drive(lengths[inside] / self.device.sample_rate, levels[inside] * scale)
+        return Played(pulse, np.zeros(1), pullback)
+
+    def _filtered(self, ticks: IntArray, levels: ComplexArray) -> Played:
+        grid, scale = self.grid, self.device.full_scale_rabi
+        held = np.zeros((2, grid.cells), dtype=np.complex128)
+        held[0, : self.length * self.substeps] = np.repeat(levels, ticks * self.substeps)
+        signals, beyond = self._through(held)
+        inside = slice(self.window[0] * self.substeps, self.window[1] * self.substeps)
+        means, rises = signals[-1][:, inside] * scale
+        # Two levels with a cell's mean and first moment turn the qubit alike to fourth order.
+        drive = np.column_stack((means - rises * (2 / 3), means + rises * (2 / 3))).ravel()
+
+        def pullback(gradient: ComplexArray) -> ComplexArray:
+            cells = np.zeros((len(gradient), 2, grid.cells), dtype=np.complex128)
+            early, late = gradient[:, ::2] * scale, gradient[:, 1::2] * scale
+            cells[:, 0, inside], cells[:, 1, inside] = early + late, (late - early) * (2 / 3)
+            for stage, signal in zip(self.stages[::-1], signals[-2::-1], strict=True):
+                cells = stage.pullback(signal, cells)
+            starts = (np.cumsum(ticks) - ticks) * self.substeps
+            return np.add.reduceat(cells[:, 0, : self.length * self.substeps], starts, axis=1)
+
+        idle, idle_beyond = self._idle
+        after = np.append((signals[-1][0] - idle)[inside.stop :], beyond - idle_beyond)
+        # Ringing passes through zero, so take the most that is ever still to come.
+        tail = np.maximum.accumulate(np.abs(np.cumsum(after[::-1])))[::-1] * (scale * grid.step)
+        return Played(Pulse.from_drive(grid.step / 2, drive), tail[:: self.substeps], pullback)
+
+    def _through(self, signal: ComplexArray) -> tuple[list[ComplexArray], complex]:
+        """The signal before and after each stage, and its sum beyond the end of the grid."""
+        signals, beyond = [signal], 0j
+        for stage in self.stages:
+            signals.append(stage.apply(signals[-1]))
+            if isinstance(stage, Convolution):  # unit gain: what goes in comes out in the end
+                beyond += signals[-2][0].sum() - signals[-1][0].sum()
+        return signals, beyond
+
+    @cached_property
+    def _idle(self) -> tuple[ComplexArray, complex]:
+        """What a mixer leaks with no input. That is there before the gate too, so is no spill."""
+        signals, beyond = self._through(np.zeros((2, self.grid.cells), dtype=np.complex128))
+        return signals[-1][0], beyond

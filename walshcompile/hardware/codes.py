@@ -1,0 +1,107 @@
+"""Integer codes in time, and the two ways in which a pair of codes stands for a drive level."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..arrays import BoolArray, ComplexArray, IntArray
+from ..pulse import unit_vectors
+
+
+@dataclass(frozen=True, eq=False)
+class Codes:
+    """Row k holds the pair `words[k]` for `ticks[k]` samples. What a backend encodes and decodes.
+
+    The rows cover the whole buffer, padding included. `active` is the range of samples that the
+    gate itself takes, for a marker; it plays no part in the verdict, and a decoder may omit it.
+    """
+
+    ticks: IntArray  # (rows,)
+    words: IntArray  # (rows, 2): I and Q, or amplitude and phase
+    active: tuple[int, int] | None = None
+
+    @classmethod
+    def from_samples(cls, words: IntArray, active: tuple[int, int] | None = None) -> Self:
+        """One row for each sample of an array shaped (samples, 2)."""
+        return cls(np.broadcast_to(np.int64(1), len(words)), words, active)
+
+    @property
+    def length(self) -> int:
+        """The number of samples."""
+        return int(self.ticks.sum())
+
+    def samples(self) -> IntArray:
+        """One pair for each sample, shaped (samples, 2)."""
+        words = np.ascontiguousarray(self.words)
+        if len(words) == self.length:
+            return words
+        # Repeating each pair as one item is several times faster than repeating rows.
+        pairs = words.view(
+            f"V{2 * words.itemsize}" if words.itemsize > 4 else f"u{2 * words.itemsize}"
+        )
+        return np.repeat(pairs[:, 0], self.ticks).view(words.dtype).reshape(-1, 2)
+
+    def merged(self) -> Self:
+        """The same output, with equal neighbours joined into one row."""
+        changed = self.words[1:] != self.words[:-1]
+        starts = np.concatenate(([0], np.flatnonzero(changed[:, 0] | changed[:, 1]) + 1))
+        return type(self)(np.add.reduceat(self.ticks, starts), self.words[starts], self.active)
+
+
+@dataclass(frozen=True)
+class Cartesian:
+    """Words are signed I and Q, and (I + iQ) / `full_scale` is the level."""
+
+    full_scale: int
+
+    def nearest(self, levels: ComplexArray) -> IntArray:
+        """The nearest words to levels given as fractions of full scale."""
+        scaled = np.column_stack((levels.real, levels.imag)) * self.full_scale
+        return np.rint(scaled).astype(_smallest_type(self.full_scale))
+
+    def levels(self, words: IntArray) -> ComplexArray:
+        """The levels that the words stand for, as fractions of full scale."""
+        return (np.ascontiguousarray(words) / self.full_scale).view(np.complex128)[:, 0]
+
+    def holds(self, words: IntArray) -> BoolArray:
+        """Which rows the hardware's fields can hold."""
+        inside = (words >= -self.full_scale) & (words <= self.full_scale)
+        return inside[..., 0] & inside[..., 1]
+
+    def wrapped(self, words: IntArray) -> IntArray:
+        """The words with any periodic field brought into its range."""
+        return words
+
+
+@dataclass(frozen=True)
+class Polar:
+    """Words are an unsigned amplitude up to `full_scale`, and a phase in 1/`turn` of a turn."""
+
+    full_scale: int
+    turn: int
+
+    def nearest(self, levels: ComplexArray) -> IntArray:
+        """The nearest words. A negative level becomes half a turn of phase."""
+        amplitudes = np.rint(np.abs(levels) * self.full_scale)
+        phases = np.rint(np.angle(levels) * (self.turn / (2 * np.pi))) * (amplitudes > 0)
+        return self.wrapped(np.column_stack((amplitudes, phases)).astype(np.int64))
+
+    def levels(self, words: IntArray) -> ComplexArray:
+        """The levels that the words stand for, as fractions of full scale."""
+        return words[:, 0] / self.full_scale * unit_vectors(words[:, 1] * (2 * np.pi / self.turn))
+
+    def holds(self, words: IntArray) -> BoolArray:
+        """Which rows the hardware's fields can hold."""
+        return (words[..., 0] >= 0) & (words[..., 0] <= self.full_scale)
+
+    def wrapped(self, words: IntArray) -> IntArray:
+        """The words with the phase brought into one turn."""
+        return np.stack((words[..., 0], words[..., 1] % self.turn), axis=-1)
+
+
+Codebook = Cartesian | Polar
+
+
+def _smallest_type(full_scale: int) -> type[np.signedinteger]:
+    return np.int16 if full_scale < 2**15 else np.int32

@@ -1,0 +1,195 @@
+"""Lines given by a few numbers: taps, droop, a reflection, compression and a mixer."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from ..arguments import Angle, Duration, Number, SampleRate, SignedDelay
+from ..arrays import ComplexArray, FloatArray
+from ..errors import InputError
+from ..pulse import unit_vectors
+from .line import DECAYS, Impulses, Line, LinearLine, even_knots, sampled_impulses
+from .stages import Convolution, Grid, Mixing, Rotation, Saturation, Stage
+
+Share = Annotated[float, Number("ratio", -1, 1)]
+Taps = tuple[Annotated[float, Number(None, -1e12, 1e12)], ...]
+_MAX_POLES = 64
+_MAX_TAPS = 2**22
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FIR(LinearLine):
+    """y[n] = Σ taps[k] x[n - k], at `sample_rate`, which defaults to the device's."""
+
+    kind: ClassVar[str] = "fir"
+    taps: Taps
+    sample_rate: SampleRate | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not any(self.taps):
+            raise InputError("needs a tap that is not zero.", "taps")
+
+    def memory(self, grid: Grid) -> float:
+        """The delay of the last tap."""
+        return (len(self.taps) - 1) * _tap_period(self.sample_rate, grid)
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The taps."""
+        times = np.arange(len(self.taps)) * _tap_period(self.sample_rate, grid)
+        return times, np.array(self.taps, dtype=np.complex128)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class IIR(LinearLine):
+    """Σ a[k] y[n - k] = Σ b[k] x[n - k], at `sample_rate`, which defaults to the device's."""
+
+    kind: ClassVar[str] = "iir"
+    b: Taps
+    a: Taps
+    sample_rate: SampleRate | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not any(self.b):
+            raise InputError("needs a tap that is not zero.", "b")
+        if not 0 < len(self.a) <= _MAX_POLES + 1 or abs(self.a[0]) < 1e-12:
+            raise InputError(f"needs 1 to {_MAX_POLES + 1} taps, the first not zero.", "a")
+        if self._radius() >= 1 - 1e-12:
+            raise InputError(
+                "gives an unstable filter. Check the signs against Σ a[k] y[n-k] = Σ b[k] x[n-k].",
+                "a",
+            )
+
+    def _radius(self) -> float:
+        return float(np.abs(np.roots(self.a)).max(initial=1e-9))
+
+    def memory(self, grid: Grid) -> float:
+        """Until the slowest pole has died away."""
+        taps = len(self.a) + len(self.b) + DECAYS / -math.log(self._radius())
+        return taps * _tap_period(self.sample_rate, grid)
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier."""
+        delay = np.exp(-1j * grid.carrier * _tap_period(self.sample_rate, grid))
+        return complex(np.polyval(self.b[::-1], delay) / np.polyval(self.a[::-1], delay))
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The response to a single sample."""
+        from scipy.signal import lfilter
+
+        period = _tap_period(self.sample_rate, grid)
+        count = math.ceil(min(self.memory(grid), grid.samples * grid.period) / period)
+        if count > max(_MAX_TAPS, grid.samples + 1):
+            raise InputError("is too high for so long a response. Lower it.", "sample_rate")
+        taps = lfilter(self.b, self.a, np.eye(1, count)[0])
+        return np.arange(count) * period, np.asarray(taps, dtype=np.complex128)
+
+
+def _tap_period(sample_rate: float | None, grid: Grid) -> float:
+    return grid.period if sample_rate is None else 1 / sample_rate
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Droop(LinearLine):
+    """The step response 1 + `amplitude` exp(-t / `time_constant`)."""
+
+    kind: ClassVar[str] = "droop"
+    amplitude: Annotated[float, Number("ratio", -1, 100)]
+    time_constant: Duration
+
+    def memory(self, grid: Grid) -> float:
+        """Until the exponential has died away."""
+        return DECAYS * self.time_constant
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier."""
+        return 1 + self.amplitude - self.amplitude / (1 + 1j * grid.carrier * self.time_constant)
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The jump, then the slow return."""
+        rate = 1 / self.time_constant
+        times, weights = sampled_impulses(
+            lambda t: -self.amplitude * rate * np.exp(-rate * t),
+            even_knots(self.memory(grid), rate, grid),
+            grid,
+        )
+        return np.append(0.0, times), np.append(1 + self.amplitude, weights)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reflection(LinearLine):
+    """One echo of relative `amplitude` after `delay`. `phase` is what an RF carrier adds to it."""
+
+    kind: ClassVar[str] = "reflection"
+    amplitude: Share
+    delay: Duration
+    phase: Angle = 0.0
+
+    def memory(self, grid: Grid) -> float:
+        """The echo's delay."""
+        return self.delay
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The signal and its echo."""
+        return np.array([0, self.delay]), np.array([1, self.amplitude * np.exp(1j * self.phase)])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Compression(Line):
+    """An amplifier with unit small-signal gain, by Rapp's model.
+
+    The gain is 1 dB down where the input amplitude is `one_db_point` times full scale. A larger
+    `smoothness` gives a sharper knee. The phase shift is `am_pm` there, and grows with the power.
+    """
+
+    kind: ClassVar[str] = "compression"
+    one_db_point: Annotated[float, Number("ratio", 0.01, 1e3)]
+    smoothness: Annotated[float, Number(None, 0.25, 10)] = 1.0
+    am_pm: Annotated[float, Number("angle", -1, 1)] = 0.0
+
+    def gain_at(self, levels: FloatArray) -> ComplexArray:
+        """The complex gain at each input amplitude, given as a fraction of full scale."""
+        power = (levels / self.one_db_point) ** 2
+        knee = 10 ** (self.smoothness / 10) - 1
+        magnitude = (1 + knee * power**self.smoothness) ** (-0.5 / self.smoothness)
+        return magnitude * unit_vectors(self.am_pm * power)
+
+    def stage(self, grid: Grid) -> Stage:
+        """The gain, applied instant by instant."""
+        return Saturation(self)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mixer(Line):
+    """An I/Q mixer: (I + offset_i) + i (1 + gain_imbalance) exp(i skew) (Q + offset_q).
+
+    Offsets are fractions of full scale. Q arrives `delay` later than I.
+    """
+
+    kind: ClassVar[str] = "mixer"
+    gain_imbalance: Share = 0.0
+    skew: Annotated[float, Number("angle", -1, 1)] = 0.0
+    delay: SignedDelay = 0.0
+    offset_i: Share = 0.0
+    offset_q: Share = 0.0
+
+    def memory(self, grid: Grid) -> float:
+        """The delay between the two paths."""
+        return abs(self.delay)
+
+    def stage(self, grid: Grid) -> Stage:
+        """The signal, its image and the leak of the local oscillator."""
+        q_gain = (1 + self.gain_imbalance) * np.exp(1j * self.skew)
+        times = np.array([max(-self.delay, 0), max(self.delay, 0)], dtype=np.float64)
+        halves = unit_vectors(-grid.carrier * times) / 2
+        offset = np.zeros((2, grid.cells), dtype=np.complex128)
+        offset[0] = self.offset_i + 1j * q_gain * self.offset_q
+        return Mixing(
+            direct=Convolution.from_impulses(times, halves * [1, q_gain], grid),
+            image=Convolution.from_impulses(times, halves * [1, -q_gain.conjugate()], grid),
+            mirror=Rotation(-2 * grid.carrier, grid),
+            leak=Rotation(-grid.carrier, grid).apply(offset),
+        )

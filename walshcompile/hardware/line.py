@@ -1,0 +1,94 @@
+"""What a line is: something between the DAC and the qubit that changes the signal."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..analysis.quadrature import gauss_rule
+from ..arguments import check_fields
+from ..arrays import ComplexArray, FloatArray
+from ..errors import DeviceError
+from ..pulse import unit_vectors
+from ..units import format_frequency
+from .stages import Convolution, Grid, Stage
+from .tolerance import absolute_tolerances
+
+Impulses = tuple[FloatArray, ComplexArray]  # times in s, and the weight at each
+
+DECAYS = 36  # time constants after which an exponential is lost in rounding
+_LEAST_GAIN = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Line(ABC):
+    """Base class. `tolerance` gives the uncertainty of any parameter, such as {"cutoff": "5%"}."""
+
+    kind: ClassVar[str]
+    tolerance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        object.__setattr__(self, "tolerance", absolute_tolerances(self))
+
+    @abstractmethod
+    def stage(self, grid: Grid) -> Stage:
+        """The line's action on a grid."""
+
+    def memory(self, grid: Grid) -> float:
+        """How long the output can last after the input ends, in s."""
+        return 0.0
+
+    def coverage(self, grid: Grid) -> tuple[float, float]:
+        """The offsets from the carrier, in rad/s, between which the response is known."""
+        return -math.inf, math.inf
+
+    def removed_delay(self, grid: Grid) -> float | None:
+        """The pure delay taken out of a measured line, in s."""
+        return None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinearLine(Line):
+    """A causal linear filter, scaled to unit gain and zero phase at the carrier."""
+
+    @abstractmethod
+    def impulses(self, grid: Grid) -> Impulses:
+        """The impulse response as weighted points, at least up to the end of the grid."""
+
+    def gain(self, grid: Grid) -> complex:
+        """The response at the carrier. Override where `impulses` leaves the tail out."""
+        times, weights = self.impulses(grid)
+        return complex(weights @ unit_vectors(-grid.carrier * times))
+
+    def stage(self, grid: Grid) -> Stage:
+        """The filter as the qubit sees it."""
+        times, weights = self.impulses(grid)
+        gain = self.gain(grid)
+        if not abs(gain) > _LEAST_GAIN * np.abs(weights).sum():
+            raise DeviceError(
+                f"the {self.kind} line blocks the carrier ({format_frequency(grid.carrier)}). "
+                "Check it against device.intermediate_frequency."
+            )
+        shifted = weights * unit_vectors(-grid.carrier * times) / gain
+        return Convolution.from_impulses(times, shifted, grid)
+
+
+def sampled_impulses(
+    response: Callable[[FloatArray], ComplexArray | FloatArray], knots: FloatArray, grid: Grid
+) -> Impulses:
+    """Gauss nodes for an impulse response that is smooth between rising `knots`, from time 0."""
+    end = min(float(knots[-1]), grid.cells * grid.step)
+    edges = np.union1d(np.append(np.arange(0, end, grid.step), end), knots[knots < end])
+    rule, widths = gauss_rule(8), np.diff(edges)[:, None]
+    times = (edges[:-1, None] + (0.5 + rule.nodes) * widths).ravel()
+    return times, (response(times) * (widths * rule.weights).ravel()).astype(np.complex128)
+
+
+def even_knots(memory: float, rate: float, grid: Grid) -> FloatArray:
+    """Knots for a response that lasts `memory` s and changes at no more than `rate` rad/s."""
+    end = min(memory, grid.cells * grid.step)
+    return np.linspace(0, end, math.ceil(end * rate / 2) + 1)

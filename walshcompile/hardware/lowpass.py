@@ -1,0 +1,168 @@
+"""Bandwidth limits. Every cutoff is the -3 dB frequency, in rad/s."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+
+from ..arguments import Frequency, Number
+from ..arrays import ComplexArray, FloatArray
+from ..errors import DeviceError
+from ..pulse import unit_vectors
+from ..units import format_frequency
+from .line import DECAYS, Impulses, LinearLine, even_knots, sampled_impulses
+from .stages import Grid
+
+Domain = Literal["analog", "digital"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LowPass(LinearLine):
+    """An analog filter acts on the held DAC output, a digital one on the samples."""
+
+    cutoff: Frequency
+    domain: Domain = "analog"
+
+    def _cutoff_per_sample(self, grid: Grid) -> float:
+        if self.cutoff * grid.period >= np.pi * (1 - 1e-9):
+            raise DeviceError(
+                "a digital filter's cutoff must be below half the sample rate "
+                f"({format_frequency(np.pi / grid.period)}).",
+                "cutoff",
+            )
+        return self.cutoff * grid.period
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AllPole(LowPass):
+    """A low-pass with simple poles. Its digital form is the bilinear transform."""
+
+    order: Annotated[int, Number(None, 1, 10)] = 1
+
+    @abstractmethod
+    def prototype(self) -> ComplexArray:
+        """The poles for a cutoff of 1 rad/s."""
+
+    @cached_property
+    def _prototype(self) -> ComplexArray:
+        return self.prototype()
+
+    def _poles(self, grid: Grid) -> ComplexArray:
+        if self.domain == "analog":
+            return self._prototype * self.cutoff
+        return self._prototype * (2 / grid.period * math.tan(self._cutoff_per_sample(grid) / 2))
+
+    def memory(self, grid: Grid) -> float:
+        """Until the slowest pole has died away."""
+        poles = self._poles(grid)
+        if self.domain == "analog":
+            return float(DECAYS / -poles.real.max())
+        radius = np.abs((2 + poles * grid.period) / (2 - poles * grid.period)).max()
+        return grid.period * (self.order + DECAYS / -math.log(min(max(radius, 1e-9), 1 - 1e-15)))
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier."""
+        poles, omega = self._poles(grid), grid.carrier
+        if self.domain == "digital":
+            omega = 2 / grid.period * math.tan(omega * grid.period / 2)
+        return complex(np.prod(poles / (poles - 1j * omega)))
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """A sum of exponentials, one for each pole."""
+        poles = self._poles(grid)
+        others = (1 - poles[:, None] / poles) + np.eye(self.order)
+        residues = -poles / others.prod(axis=1)
+        if self.domain == "analog":
+            knots = even_knots(self.memory(grid), float(np.abs(poles).max()), grid)
+            return sampled_impulses(
+                lambda times: (np.exp(times[:, None] * poles) @ residues).real, knots, grid
+            )
+        count = math.ceil(min(self.memory(grid) / grid.period + 1, grid.samples))
+        scaled = poles * grid.period
+        decays = np.vander((2 + scaled) / (2 - scaled), count, increasing=True).T
+        taps = (decays @ (residues * grid.period / (2 - scaled))).real
+        taps[1:] += taps[:-1].copy()  # the zero at Nyquist
+        return np.arange(count) * grid.period, taps.astype(np.complex128)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Butterworth(AllPole):
+    """The maximally flat low-pass. Order 1 is a single pole."""
+
+    kind: ClassVar[str] = "butterworth"
+
+    def prototype(self) -> ComplexArray:
+        """Poles spread evenly over the left half of the unit circle."""
+        return -unit_vectors(np.arange(1 - self.order, self.order, 2) * (np.pi / 2 / self.order))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bessel(AllPole):
+    """The low-pass with maximally flat delay."""
+
+    kind: ClassVar[str] = "bessel"
+
+    def prototype(self) -> ComplexArray:
+        """Poles scaled to -3 dB at the cutoff."""
+        from scipy.signal import besselap
+
+        return np.asarray(besselap(self.order, norm="mag")[1], dtype=np.complex128)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Gaussian(LowPass):
+    """A Gaussian impulse response. To be causal it is cut at ±4.5σ and delayed by as much."""
+
+    kind: ClassVar[str] = "gaussian"
+    _REACH: ClassVar[float] = 4.5
+
+    def memory(self, grid: Grid) -> float:
+        """The length of the impulse response."""
+        return 2 * self._REACH * self._sigma + (4 * grid.period if self.domain == "digital" else 0)
+
+    def gain(self, grid: Grid) -> complex:
+        """The response at the carrier, from the whole impulse response."""
+        period = grid.period if self.domain == "digital" else self._sigma
+        if abs(grid.carrier) * self._sigma > 6:
+            return 0j
+        whole = Grid(period, math.ceil(self.memory(grid) / period) + 1, 1, grid.carrier)
+        return super().gain(whole)
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The bell curve, with an area near 1."""
+        sigma = self._sigma
+        if self.domain == "digital":
+            taps = self._taps(self._cutoff_per_sample(grid))
+            return np.arange(len(taps)) * grid.period, taps.astype(np.complex128)
+        knots = even_knots(self.memory(grid), 2 / sigma, grid)
+        area = sigma * math.sqrt(2 * math.pi)
+        return sampled_impulses(
+            lambda times: np.exp(-((times / sigma - self._REACH) ** 2) / 2) / area, knots, grid
+        )
+
+    @property
+    def _sigma(self) -> float:
+        return math.sqrt(math.log(2)) / self.cutoff
+
+    def _taps(self, cutoff: float) -> FloatArray:
+        from scipy.optimize import brentq
+
+        nominal = math.sqrt(math.log(2)) / cutoff
+        if nominal > 1e5:
+            raise DeviceError("is too low for a digital Gaussian filter. Raise it.", "cutoff")
+        offsets = np.arange(-(reach := math.ceil(self._REACH * nominal)), reach + 1)
+
+        def taps(sigma: float) -> FloatArray:
+            bell: FloatArray = np.exp(-((offsets / sigma) ** 2) / 2)
+            return bell / float(bell.sum())
+
+        # Aliasing moves the -3 dB point of a narrow bell, so solve for the width.
+        width = brentq(
+            lambda sigma: taps(sigma) @ np.cos(cutoff * offsets) - 0.5**0.5,
+            nominal / 2,
+            2 * nominal,
+        )
+        return taps(width)

@@ -1,0 +1,61 @@
+"""Finds backends by entry point, and makes devices from their presets."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from ..arguments import choose, convert_table, hints
+from ..errors import InputError, located
+from .backend import Backend
+from .device import Device
+from .tolerance import require_units
+
+GROUP = "walshcompile.backends"
+
+
+def models() -> list[str]:
+    """The names of all installed models."""
+    return sorted(entry_points(group=GROUP).names)
+
+
+@functools.cache
+def backend_for(model: str) -> Backend:
+    """The backend of a model, named in any letter case."""
+    with located("model"):
+        entry = choose(model, {entry.name: entry for entry in entry_points(group=GROUP)})
+        try:
+            backend: Backend = entry.load()(entry.name)
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"the backend {entry.value} cannot be loaded ({error}). Reinstall its package."
+            ) from None
+    return backend
+
+
+def device(model: str = "generic", **keys: Any) -> Device:
+    """A model's preset, with `keys` as under [device] in a job file, in SI or as text."""
+    return device_from_table(model, keys, None)
+
+
+def device_from_table(model: str, table: Mapping[str, Any], folder: Path | None) -> Device:
+    """The same for a table, which comes from a file in `folder` unless that is None."""
+    backend = backend_for(model)
+    own = hints(backend.Options)
+    common = {k: hint for k, hint in hints(Device).items() if k not in ("model", "options")}
+    given = backend.resolve(convert_table(table, {**common, **own}, folder))
+    if folder is not None:
+        require_units(Device, given.get("tolerance", {}))
+    keys = {**backend.preset(given), **given}
+    for field in (*dataclasses.fields(Device), *dataclasses.fields(backend.Options)):
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if required and field.name not in keys:
+            raise InputError(f"is missing. The model {backend.model!r} needs it.", field.name)
+    options = backend.Options(
+        **convert_table({k: keys.pop(k) for k in own if k in keys}, own, None)
+    )
+    made = Device(model=backend.model, options=dataclasses.asdict(options), **keys)
+    backend.check(made)
+    return made

@@ -1,0 +1,173 @@
+"""Signals between samples, and the three operations from which every line is built.
+
+A signal is the complex envelope in the qubit's frame, in units of full scale. In each cell of a
+grid it is a straight line, stored as its mean and its rise from the middle to the end: an array
+shaped (2, cells). Each operation keeps the mean and the first moment of its true output in every
+cell, so errors fall as the fourth power of the cell's length.
+
+`pullback` maps gradients with respect to an operation's output, shaped (rows, 2, cells), to
+gradients with respect to its input. A gradient g stands for the change Re Σ conj(g) δx.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..analysis.quadrature import gauss_rule
+from ..arrays import ComplexArray, FloatArray
+from ..pulse import unit_vectors
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`samples` samples of `period` s, each cut into `substeps` cells. `carrier` is in rad/s."""
+
+    period: float
+    samples: int
+    substeps: int
+    carrier: float
+
+    @property
+    def step(self) -> float:
+        """The length of a cell, in s."""
+        return self.period / self.substeps
+
+    @property
+    def cells(self) -> int:
+        """The number of cells."""
+        return self.samples * self.substeps
+
+
+class Stage(Protocol):
+    """What one line does on one grid."""
+
+    def apply(self, signal: ComplexArray) -> ComplexArray:
+        """The output for this input."""
+
+    def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
+        """The gradient with respect to the input, at this input."""
+
+
+@dataclass(frozen=True)
+class Convolution:
+    """A causal linear filter."""
+
+    kernel: ComplexArray  # (2, 2, lags): output part, input part, delay in cells
+    cells: int
+
+    @classmethod
+    def from_impulses(cls, times: FloatArray, weights: ComplexArray, grid: Grid) -> "Convolution":
+        """The filter Σ weight · x(t - time)."""
+        delays = times / grid.step
+        inside = delays < grid.cells
+        delays, weights = delays[inside], weights[inside]
+        lags = delays.astype(np.int64)
+        kernel = np.zeros((2, 2, lags.max(initial=0) + 2), dtype=np.complex128)
+        late = delays - lags
+        # A cell delayed by a fraction of its length overlaps two cells.
+        for lag, outside, sign in ((lags, late, 1), (lags + 1, 1 - late, -1)):
+            skew = sign * outside * (1 - outside)
+            overlaps = [[1 - outside, -skew], [3 * skew, 1 - 3 * outside + 2 * outside**3]]
+            for row, column in np.ndindex(2, 2):
+                np.add.at(kernel[row, column], lag, weights * overlaps[row][column])
+        return cls(kernel, grid.cells)
+
+    @cached_property
+    def _response(self) -> ComplexArray:
+        from scipy.fft import fft, next_fast_len
+
+        # Long enough that nothing wraps from the end to the start.
+        return np.asarray(fft(self.kernel, next_fast_len(self.cells + self.kernel.shape[2])))
+
+    def apply(self, signal: ComplexArray) -> ComplexArray:
+        """The filtered signal."""
+        return self._filtered(signal, self._response)
+
+    def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
+        """The same filter, transposed and run backwards in time."""
+        return self._filtered(gradient, self._response.conj().swapaxes(0, 1))
+
+    def _filtered(self, values: ComplexArray, response: ComplexArray) -> ComplexArray:
+        from scipy.fft import fft, ifft
+
+        spectrum = fft(values, response.shape[2])
+        mixed = response[:, 0] * spectrum[..., :1, :]
+        mixed += response[:, 1] * spectrum[..., 1:, :]
+        return np.asarray(ifft(mixed, overwrite_x=True))[..., : self.cells]
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Multiplication by exp(i `omega` t)."""
+
+    omega: float
+    grid: Grid
+
+    @cached_property
+    def _factors(self) -> tuple[ComplexArray, ComplexArray]:
+        rule, angle = gauss_rule(12), self.omega * self.grid.step
+        basis = np.stack((np.ones(12), 2 * rule.nodes))
+        within = (basis * [[1], [3]] * rule.weights * unit_vectors(angle * rule.nodes)) @ basis.T
+        return within, unit_vectors(angle * (np.arange(self.grid.cells) + 0.5))
+
+    def apply(self, signal: ComplexArray) -> ComplexArray:
+        """The rotated signal."""
+        within, middles = self._factors
+        return within @ signal * middles
+
+    def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
+        """The rotation, transposed."""
+        within, middles = self._factors
+        return within.conj().T @ gradient * middles.conj()
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """x ↦ direct(x) + image(x)* exp(-2iωt) + leak: what unequal I and Q paths do to a carrier."""
+
+    direct: Convolution
+    image: Convolution
+    mirror: Rotation
+    leak: ComplexArray
+
+    def apply(self, signal: ComplexArray) -> ComplexArray:
+        """The signal with its image and the leak."""
+        image = self.mirror.apply(self.image.apply(signal).conj())
+        return self.direct.apply(signal) + image + self.leak
+
+    def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
+        """Both paths, transposed."""
+        mirrored = self.mirror.pullback(signal, gradient).conj()
+        return self.direct.pullback(signal, gradient) + self.image.pullback(signal, mirrored)
+
+
+class Gain(Protocol):
+    """A complex gain that depends on the level."""
+
+    def gain_at(self, levels: FloatArray) -> ComplexArray:
+        """The gain at each magnitude, given as a fraction of full scale."""
+
+
+@dataclass(frozen=True)
+class Saturation:
+    """x ↦ x · gain(|x|)."""
+
+    curve: Gain
+
+    def apply(self, signal: ComplexArray) -> ComplexArray:
+        """The compressed signal."""
+        rule = gauss_rule(3)
+        values = signal[0] + 2 * rule.nodes[:, None] * signal[1]
+        projection = np.stack((rule.weights, 6 * rule.nodes * rule.weights))
+        return projection @ (values * self.curve.gain_at(np.abs(values)))
+
+    def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
+        """Linearised at each cell's mean, which is close enough to steer a refit."""
+        levels = np.abs(signal[0])
+        gain = self.curve.gain_at(levels)
+        radial = (self.curve.gain_at(levels * (1 + 1e-6)) - gain) * 1e6
+        direction = unit_vectors(np.angle(signal[0]))
+        along: ComplexArray = (gradient.conj() * radial * direction).real * direction
+        return gain.conj() * gradient + along

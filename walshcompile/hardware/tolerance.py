@@ -1,0 +1,47 @@
+"""How far a parameter of the hardware model may be off."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..arguments import Number, convert, hints, lower_keys, number_of
+from ..errors import InputError, located, shown, suggest
+from ..units import UNIT_OPTIONAL, parse_quantity
+
+
+def absolute_tolerances(owner: Any, names: tuple[str, ...] | None = None) -> dict[str, float]:
+    """The `tolerance` field of a dataclass, as a half-width in SI for each parameter.
+
+    Text such as "5%" is relative to the parameter. Anything else is in the parameter's own unit.
+    """
+    numbers = _numbers(type(owner), names)
+    widths = {}
+    with located("tolerance"):
+        for name, value in lower_keys(owner.tolerance).items():
+            if name not in numbers or getattr(owner, name) is None:
+                raise InputError(f"{shown(name)} cannot carry one. {suggest(name, numbers)}")
+            with located(name):
+                if isinstance(value, str) and value.rstrip().endswith(("%", "ppm")):
+                    value = parse_quantity(value, "ratio") * abs(getattr(owner, name))
+                    if value == 0:
+                        raise InputError("is a share of zero. Give it in the parameter's own unit.")
+                elif isinstance(value, str):
+                    value = parse_quantity(value, numbers[name].dimension or "ratio")
+                widths[name] = convert(value, float)
+                if widths[name] < 0:
+                    raise InputError("must not be negative: it applies to both sides.")
+    return widths
+
+
+def require_units(kind: type, tolerance: object) -> None:
+    """Refuse a bare number, read from a file, as the tolerance of a time or a frequency."""
+    numbers = _numbers(kind, None)
+    with located("tolerance"):
+        for name, value in lower_keys(tolerance).items():
+            dimension = numbers[name].dimension if name in numbers else None
+            if dimension and dimension not in UNIT_OPTIONAL and not isinstance(value, str):
+                raise InputError(f'{shown(value)} has no unit. Write "5%", or add the unit.', name)
+
+
+def _numbers(kind: type, names: tuple[str, ...] | None) -> Mapping[str, Number]:
+    found = {name: number_of(hint) for name, hint in hints(kind).items()}
+    return {name: n for name, n in found.items() if n and (names is None or name in names)}

@@ -1,0 +1,1 @@
+"""Job files, data files and build folders."""

@@ -1,0 +1,13 @@
+"""Upper bounds on input, far above real use. Each is checked before anything is allocated."""
+
+MAX_SAMPLES = 50_000_000  # in one job's buffers together
+MAX_SEGMENTS = 20_000_000  # in one pulse
+MAX_PALEY_INDEX = 2**16 - 1
+MAX_GATES = 10_000  # gates and sequences in one job
+MAX_LINES = 32  # line entries in one job
+MAX_JOB_BYTES = 4 * 2**20
+MAX_DATA_BYTES = 64 * 2**20  # one data file
+MAX_EXPRESSION_LENGTH = 200
+MAX_EXPRESSION_DEPTH = 16
+MAX_ANGLE = 1e6  # rad, for one angle and for a pulse's whole rotation
+MAX_NAME_LENGTH = 64

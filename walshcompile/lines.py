@@ -1,0 +1,21 @@
+"""The lines that can stand between the DAC and the qubit, as `walshcompile.lines`."""
+
+from .hardware.distortions import FIR, IIR, Compression, Droop, Mixer, Reflection
+from .hardware.line import Line
+from .hardware.lowpass import Bessel, Butterworth, Gaussian
+from .hardware.measured import FrequencyResponse, StepResponse
+
+__all__ = [
+    "FIR",
+    "IIR",
+    "Bessel",
+    "Butterworth",
+    "Compression",
+    "Droop",
+    "FrequencyResponse",
+    "Gaussian",
+    "Line",
+    "Mixer",
+    "Reflection",
+    "StepResponse",
+]

@@ -1,0 +1,131 @@
+"""The one description of a control waveform, ideal or delivered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import ComplexArray, FloatArray, IntArray, finite_array
+from .errors import InputError
+from .limits import MAX_SEGMENTS
+from .rotations import matrix, product, propagators
+
+_CHUNK = 2**14  # segments at a time, so that temporaries stay in cache
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Pulse:
+    """Constant segments of H = (Ω/2)(cos φ σx + sin φ σy) + (Δ/2) σz.
+
+    Durations are in s, Rabi rates Ω and detunings Δ in rad/s, phases φ in rad. A rate may be zero
+    or negative. A single number stands for every segment.
+    """
+
+    durations: FloatArray
+    rabi_rates: FloatArray
+    phases: FloatArray
+    detunings: FloatArray
+
+    def __init__(
+        self,
+        durations: ArrayLike,
+        rabi_rates: ArrayLike,
+        phases: ArrayLike = 0.0,
+        detunings: ArrayLike | None = None,
+    ) -> None:
+        given = {
+            "durations": durations,
+            "rabi_rates": rabi_rates,
+            "phases": phases,
+            "detunings": 0.0 if detunings is None else detunings,
+        }
+        for name, values in given.items():
+            sized = isinstance(values, Sequence) or getattr(values, "ndim", 0) > 0
+            if sized and len(values) > MAX_SEGMENTS:  # type: ignore[arg-type]
+                raise InputError(f"has more than {MAX_SEGMENTS:,} segments. Use fewer.", name)
+        arrays = {name: finite_array(values, name) for name, values in given.items()}
+        count = next((len(array) for array in arrays.values() if array.ndim), 1)
+        for name, array in arrays.items():
+            if array.shape not in ((), (count,)):
+                raise InputError(
+                    f"has shape {array.shape}. Give one value for each of {count} segments.", name
+                )
+            object.__setattr__(self, name, array if array.ndim else np.broadcast_to(array, count))
+        if count == 0 or self.durations.min() < 0 or self.durations.max() == 0:
+            raise InputError("must not be negative, and one must be above zero.", "durations")
+
+    @classmethod
+    def from_drive(cls, durations: ArrayLike, drive: ArrayLike) -> Self:
+        """A pulse from the complex drive Ω exp(iφ) of each segment, in rad/s."""
+        values = np.asarray(drive)
+        if not values.imag.any():
+            return cls(durations, values.real)
+        return cls(durations, np.abs(values), np.angle(values))
+
+    @classmethod
+    def concatenate(cls, pulses: Sequence["Pulse"]) -> Self:
+        """The pulses one after the other."""
+        columns = zip(*(pulse._columns() for pulse in pulses), strict=True)
+        return cls(*(np.concatenate(column) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.durations)
+
+    @property
+    def duration(self) -> float:
+        """The whole length τ, in s."""
+        return float(self.durations.sum())
+
+    @property
+    def edges(self) -> FloatArray:
+        """The times at which segments start, then the end, each right to its last bit."""
+        # A plain running sum drifts. Multiples of a coarse unit add exactly, and the rest is tiny.
+        unit = 2.0 ** (np.frexp(self.duration)[1] - 50)
+        coarse = np.rint(self.durations / unit) * unit
+        return np.concatenate(([0.0], np.cumsum(coarse) + np.cumsum(self.durations - coarse)))
+
+    @property
+    def drive(self) -> ComplexArray:
+        """Ω exp(iφ) for each segment, in rad/s."""
+        return self.rabi_rates * unit_vectors(self.phases)
+
+    @property
+    def peak_rabi_rate(self) -> float:
+        """The largest |Ω|, in rad/s."""
+        return float(max(self.rabi_rates.max(), -self.rabi_rates.min()))
+
+    def unitary(self) -> ComplexArray:
+        """The 2 x 2 propagator of the whole pulse."""
+        total = np.eye(2, dtype=np.complex128)
+        for start in range(0, len(self), _CHUNK):
+            durations, rates, phases, detunings = (
+                column[start : start + _CHUNK] for column in self._columns()
+            )
+            z_angles = detunings * durations if detunings.any() else None
+            a, b = product(propagators(unit_vectors(phases), rates * durations, z_angles))
+            total = matrix(complex(a), complex(b)) @ total
+        return total
+
+    def stretched(self, factor: float) -> Self:
+        """The same rotations, taking `factor` times as long."""
+        return type(self)(
+            self.durations * factor, self.rabi_rates / factor, self.phases, self.detunings / factor
+        )
+
+    def subdivided(self, pieces: int | IntArray) -> Self:
+        """The same waveform, with each segment cut into that many equal pieces."""
+        _, *others = self._columns()
+        return type(self)(*(np.repeat(c, pieces) for c in (self.durations / pieces, *others)))
+
+    def _columns(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        return self.durations, self.rabi_rates, self.phases, self.detunings
+
+
+def unit_vectors(phases: FloatArray) -> ComplexArray:
+    """exp(i phases), faster than the complex exponential."""
+    vectors = np.empty(phases.shape, dtype=np.complex128)
+    np.cos(phases, out=vectors.real)
+    np.sin(phases, out=vectors.imag)
+    return vectors

@@ -1,0 +1,90 @@
+"""SU(2) arithmetic. A pair of arrays (a, b) stands for the matrices [[a, -b*], [b, a*]]."""
+
+import numpy as np
+
+from .arrays import ComplexArray, FloatArray
+
+Rotations = tuple[ComplexArray, ComplexArray]
+
+_SHORT_SCAN = 48  # below this a plain loop beats numpy's call overhead
+
+
+def rotation(angle: float, phase: float = 0.0) -> ComplexArray:
+    """exp(-i angle (cos(phase) σx + sin(phase) σy) / 2), as a 2 x 2 matrix."""
+    return matrix(np.cos(angle / 2), -1j * np.exp(1j * phase) * np.sin(angle / 2))
+
+
+def matrix(a: complex, b: complex) -> ComplexArray:
+    """The 2 x 2 matrix of one pair."""
+    return np.array([[a, -np.conj(b)], [b, np.conj(a)]], dtype=np.complex128)
+
+
+def propagators(
+    axes: ComplexArray, rabi_angles: FloatArray, z_angles: FloatArray | None = None
+) -> Rotations:
+    """Rotations by `rabi_angles` about the unit vectors `axes` = x + iy, with `z_angles` added."""
+    if z_angles is None:
+        half = rabi_angles / 2
+        return np.cos(half).astype(np.complex128), axes * (-1j * np.sin(half))
+    half = np.hypot(rabi_angles, z_angles) / 2
+    scale = -0.5j * np.sinc(half / np.pi)
+    return np.cos(half) + scale * z_angles, axes * (scale * rabi_angles)
+
+
+def multiply(later: Rotations, earlier: Rotations) -> Rotations:
+    """The products later · earlier, element by element."""
+    (a, b), (c, d) = later, earlier
+    return a * c - b.conj() * d, b * c + a.conj() * d
+
+
+def product(rotations: Rotations) -> Rotations:
+    """All the rotations along the last axis applied in order, first to last."""
+    a, b = rotations
+    while (count := a.shape[-1]) > 1:
+        even = count - count % 2
+        c, d = multiply((a[..., 1::2], b[..., 1::2]), (a[..., :even:2], b[..., :even:2]))
+        if count % 2:
+            c[..., -1], d[..., -1] = multiply((a[..., -1], b[..., -1]), (c[..., -1], d[..., -1]))
+        a, b = c, d
+    return normalized((a[..., 0], b[..., 0]))
+
+
+def scan(rotations: Rotations) -> Rotations:
+    """Running products: entry k is rotations 0 to k applied in order."""
+    a, b = rotations
+    if len(a) <= _SHORT_SCAN:
+        p, q, first, second = 1 + 0j, 0j, [], []
+        for x, y in zip(a.tolist(), b.tolist(), strict=True):
+            p, q = x * p - y.conjugate() * q, y * p + x.conjugate() * q
+            first.append(p)
+            second.append(q)
+        return np.array(first), np.array(second)
+    odd = scan(multiply((a[1::2], b[1::2]), (a[:-1:2], b[:-1:2])))
+    c, d = np.empty_like(a), np.empty_like(b)
+    c[0], d[0] = a[0], b[0]
+    c[1::2], d[1::2] = odd
+    rest = (len(a) - 1) // 2
+    c[2::2], d[2::2] = multiply((a[2::2], b[2::2]), (odd[0][:rest], odd[1][:rest]))
+    return c, d
+
+
+def normalized(rotations: Rotations) -> Rotations:
+    """Remove the drift in norm that rounding leaves in a long product."""
+    a, b = rotations
+    # One Newton step for 1/sqrt(norm), which is exact this close to 1.
+    scale = 1.5 - 0.5 * (a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
+    return a * scale, b * scale
+
+
+def error_vector(unitary: ComplexArray, target: ComplexArray) -> FloatArray:
+    """The vector e in V†U = ±(sqrt(1 - e²) - i e·σ), whatever the global phase of either."""
+    error = target.conj().T @ unitary
+    error = error / np.sqrt(error[0, 0] * error[1, 1] - error[0, 1] * error[1, 0])
+    a, b = (error[0, 0] + error[1, 1].conj()) / 2, (error[1, 0] - error[0, 1].conj()) / 2
+    vector: FloatArray = np.array([-b.imag, b.real, -a.imag])
+    return vector if a.real >= 0 else -vector
+
+
+def gate_error(unitary: ComplexArray, target: ComplexArray) -> float:
+    """1 - |Tr(V†U)|² / 4, from the vector part so that it does not bottom out at 1e-16."""
+    return float(np.sum(error_vector(np.asarray(unitary), np.asarray(target)) ** 2))

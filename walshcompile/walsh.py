@@ -1,0 +1,80 @@
+"""Walsh functions in three orderings, and the fast transform between levels and spectra."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import Number, checked, convert
+from .arrays import FloatArray, IntArray, finite_array
+from .errors import InputError, located
+from .limits import MAX_PALEY_INDEX
+
+Ordering = Literal["paley", "sequency", "hadamard"]
+WalshIndex = Annotated[int, Number(None, 0, MAX_PALEY_INDEX)]
+
+
+def bins_for(index: int) -> int:
+    """The fewest equal bins, a power of two, on which Walsh functions up to `index` live."""
+    return 1 << int(index).bit_length()
+
+
+@checked
+def walsh_function(
+    index: WalshIndex, bins: int | None = None, ordering: Ordering = "paley"
+) -> FloatArray:
+    """The signs of one Walsh function on `bins` equal bins; by default the fewest."""
+    return walsh_levels({index: 1.0}, bins, ordering)
+
+
+def walsh_levels(
+    spectrum: Mapping[int, float], bins: int | None = None, ordering: Ordering = "paley"
+) -> FloatArray:
+    """The level in each bin of a sparse spectrum. A Hadamard index depends on `bins`."""
+    with located("spectrum"):
+        spectrum = convert(spectrum, Mapping[WalshIndex, float])
+    needed = bins_for(max(spectrum, default=0))
+    if bins is not None and not needed <= bins <= MAX_PALEY_INDEX + 1:
+        raise InputError(f"must be from {needed} to {MAX_PALEY_INDEX + 1}, not {bins}.", "bins")
+    dense = np.zeros(bins or needed)
+    dense[list(spectrum)] = list(spectrum.values())
+    return inverse_walsh_transform(dense, ordering)
+
+
+def walsh_transform(levels: ArrayLike, ordering: Ordering = "paley") -> FloatArray:
+    """The coefficients X_k with levels = Σ X_k W_k, for a power-of-two number of equal bins."""
+    values = _power_of_two(levels, "levels")
+    return _butterflies(values)[_hadamard_rows(len(values), ordering)] / len(values)
+
+
+def inverse_walsh_transform(spectrum: ArrayLike, ordering: Ordering = "paley") -> FloatArray:
+    """The levels Σ X_k W_k of a dense spectrum, whose length is a power of two."""
+    coefficients = _power_of_two(spectrum, "spectrum")
+    natural = np.empty_like(coefficients)
+    natural[_hadamard_rows(len(coefficients), ordering)] = coefficients
+    return _butterflies(natural)
+
+
+def _power_of_two(values: ArrayLike, key: str) -> FloatArray:
+    array = finite_array(values, key)
+    if array.ndim != 1 or array.size.bit_count() != 1:
+        raise InputError(f"has shape {array.shape}. Give 1, 2, 4, 8, ... values.", key)
+    return array
+
+
+def _hadamard_rows(bins: int, ordering: Ordering) -> IntArray:
+    """The row of the Sylvester matrix that holds each function of the ordering."""
+    with located("ordering"):
+        ordering = convert(ordering, Ordering)
+    index = np.arange(bins)
+    if ordering == "hadamard":
+        return index
+    bit_reversed = index.reshape((2,) * (bins.bit_length() - 1)).T.ravel()
+    return bit_reversed if ordering == "paley" else bit_reversed[index ^ (index >> 1)]
+
+
+def _butterflies(values: FloatArray) -> FloatArray:
+    for _ in range(len(values).bit_length() - 1):
+        values = np.concatenate((values[::2] + values[1::2], values[::2] - values[1::2]))
+    return values
