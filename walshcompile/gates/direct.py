@@ -1,0 +1,63 @@
+"""Gates that are written down and need no solving."""
+
+from collections.abc import Mapping
+
+from ..arguments import Angle, Duration, Frequency, checked
+from ..errors import InputError
+from ..pulse import Pulse
+from ..walsh import Ordering, WalshIndex, bins_for, walsh_levels
+from .gate import Gate
+from .scaling import scaled_gate, spectrum_record
+
+
+@checked
+def primitive(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """One square pulse that turns by `angle` about the axis `phase`, both in rad.
+
+    Give `duration` in s, or `max_rabi` in rad/s for the shortest gate under that rate.
+    """
+    unit = Pulse([1.0], [angle])
+    return scaled_gate(
+        "primitive", unit, angle=angle, phase=phase, duration=duration, max_rabi=max_rabi
+    )
+
+
+@checked
+def walsh(
+    *,
+    amplitude_spectrum: Mapping[WalshIndex, Angle],
+    phase_spectrum: Mapping[WalshIndex, Angle] | None = None,
+    ordering: Ordering = "paley",
+    angle: Angle | None = None,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """Equal segments with Ω τ = Σ X_k W_k and φ = `phase` + Σ Y_k W_k.
+
+    The spectra map an index k to X_k or Y_k, in rad. `angle` names the target, a rotation about
+    `phase`; without it the pulse's own unitary is the target. Both spectra share the fewest
+    segments that hold every index, which matters for the Hadamard ordering alone.
+    """
+    if not amplitude_spectrum:
+        raise InputError('is empty. Give a term, like { 0 = "pi" }.', "amplitude_spectrum")
+    phase_spectrum = phase_spectrum or {}
+    bins = bins_for(max([*amplitude_spectrum, *phase_spectrum]))
+    rates = walsh_levels(amplitude_spectrum, bins, ordering)
+    return scaled_gate(
+        "walsh",
+        Pulse(1 / bins, rates, walsh_levels(phase_spectrum, bins, ordering)),
+        angle=angle,
+        phase=phase,
+        duration=duration,
+        max_rabi=max_rabi,
+        amplitude_spectrum=spectrum_record(amplitude_spectrum),
+        phase_spectrum=spectrum_record(phase_spectrum),
+        ordering=ordering,
+    )

@@ -1,0 +1,69 @@
+"""What all families share: a pulse of length 1 gets its duration, its axis and its record."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..arguments import Duration, convert
+from ..arrays import FloatArray
+from ..errors import InputError, located
+from ..pulse import Pulse
+from ..rotations import rotation
+from .gate import Gate
+
+
+def scaled_gate(
+    family: str,
+    unit: Pulse,
+    *,
+    angle: float | None,
+    phase: float,
+    duration: float | None,
+    max_rabi: float | None,
+    pieces: tuple[int, ...] = (),
+    **parameters: Any,
+) -> Gate:
+    """The gate that plays `unit`, a pulse of length 1 about x, about the axis `phase`.
+
+    With no `angle`, the target is whatever the pulse does.
+    """
+    duration = chosen_duration(unit.peak_rabi_rate, duration, max_rabi)
+    pulse = Pulse(unit.durations * duration, unit.rabi_rates / duration, unit.phases + phase)
+    record = {"angle": angle, "phase": phase, "duration": duration, "max_rabi": max_rabi}
+    return Gate(
+        pulse,
+        pulse.unitary() if angle is None else rotation(angle, phase),
+        pieces=pieces,
+        max_rabi=max_rabi,
+        family=family,
+        parameters={key: v for key, v in (record | parameters).items() if v is not None},
+    )
+
+
+def chosen_duration(peak: float, duration: float | None, max_rabi: float | None) -> float:
+    """The duration asked for, or the shortest under `max_rabi`. `peak` is max |Ω| τ, in rad."""
+    if max_rabi is None:
+        if duration is None:
+            raise InputError(
+                'is missing. Add it, like "200 ns", or give max_rabi, like "10 MHz".', "duration"
+            )
+        return duration
+    if duration is not None:
+        raise InputError("sets the duration, which is given too. Keep one.", "max_rabi")
+    if peak == 0:
+        raise InputError("cannot time a gate that has no drive. Give a duration.", "max_rabi")
+    try:
+        with located("the duration that it gives"):
+            return float(convert(peak / max_rabi, Duration))
+    except InputError as error:
+        raise InputError(f"{error.key} {error.message}", "max_rabi") from None
+
+
+def without_empty_segments(durations: FloatArray, rates: FloatArray, phases: FloatArray) -> Pulse:
+    """The pulse of those segments that take any time."""
+    kept = durations > 1e-15 * durations.sum()
+    return Pulse(durations[kept], rates[kept], phases[kept])
+
+
+def spectrum_record(spectrum: Mapping[int, float]) -> dict[str, float]:
+    """A Walsh spectrum as plain JSON."""
+    return {str(index): float(spectrum[index]) for index in sorted(spectrum)}
