@@ -1,0 +1,224 @@
+"""The first-order infidelity (1/2π) ∫ S F / ω² dω, and whether first order is enough.
+
+F / ω² falls only as 1/ω², so its tail cannot be dropped. But Parseval's theorem gives its whole
+integral. So the density is integrated exactly up to some frequency, what remains of the whole is
+spread above it as 1/ω², and that frequency rises until a bound on the error is met.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arguments import checked
+from ..errors import InputError
+from ..pulse import Pulse
+from ..rotations import error_vector
+from ..units import format_frequency
+from .filters import response_power
+from .moments import filter_order, moment_scale
+from .noise import PowerLaw, Spectrum, Sum, check_spectrum
+from .spectral_nodes import (
+    diverges_at_zero,
+    panels,
+    static_limit,
+    static_variance,
+    tail_nodes,
+    tone_nodes,
+)
+from .static import with_static_error
+from .toggling import Noise
+
+_TOLERANCE = 5e-5  # on a bound; the error itself is far smaller
+_MOST_PHASE = 1.6e7  # in ωτ, up to which the response is integrated
+_LONGEST_STRIDE = 2e6  # in ωτ; bounds the memory of one step
+_STRONG = 0.1  # ξ², or an infidelity, at which first order is about a tenth off
+_NEGLIGIBLE = 1e-9  # an infidelity that no experiment sees
+
+
+class StrongNoiseWarning(UserWarning):
+    """The noise is too strong for the first-order infidelity to be trusted."""
+
+
+@checked
+def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing") -> float:
+    """The mean of 1 - |Tr(V†U)|² / 4 to first order in the noise, to 1e-4 relative.
+
+    V is the pulse's own noiseless unitary. The average gate infidelity is 2/3 of this. Warns with
+    `StrongNoiseWarning` when higher orders matter.
+    """
+    value = quiet_infidelity(pulse, spectrum, noise)
+    if sentence := strength_warning(pulse, spectrum, noise, value):
+        warnings.warn(sentence, StrongNoiseWarning, stacklevel=3)
+    return value
+
+
+def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing") -> float:
+    """`infidelity` with no warning."""
+    check_spectrum(spectrum, noise)
+    if noise == "amplitude" and not pulse.rabi_rates @ (pulse.rabi_rates * pulse.durations):
+        return 0.0
+    if any(map(diverges_at_zero, spectrum.parts)):
+        spectrum = Sum(tuple(_regularised(term, pulse) for term in spectrum.parts))
+    duration, ceiling = pulse.duration, spectrum.support[1]
+    low = static_limit(spectrum, duration)
+    tones, variances = tone_nodes(spectrum)
+    tones, variances = np.append(tones, 0.0), np.append(variances, static_variance(spectrum, low))
+    if not ceiling:
+        return float(variances @ response_power(pulse, tones, [noise])[0])
+    shape = _Shape.of(pulse, noise)
+    # Each pass walks the whole pulse, so a long one may as well take many frequencies at once.
+    phase = 200 + 2 * float(np.abs(pulse.rabi_rates) @ pulse.durations) + len(pulse) / 8
+    high, total, left = min(phase, _LONGEST_STRIDE) / duration, 0.0, shape.energy
+    while True:
+        high = min(high, ceiling)
+        omega, weights = panels(spectrum, low, high, duration)
+        power = response_power(pulse, np.concatenate((omega, tones)), [noise])[0]
+        shares, at_tones = power[: len(omega)] * weights / math.pi, power[len(omega) :]
+        total += float(spectrum.continuum(omega) @ shares + variances @ at_tones)
+        if high == ceiling:
+            return total
+        left -= float(shares.sum() + at_tones[-1:].sum() * low / math.pi)
+        tones = variances = np.empty(0)
+        tail, error = shape.tail(spectrum, high, max(left, 0.0))
+        if error <= _TOLERANCE * (total + tail):
+            return total + tail
+        if high * duration >= _MOST_PHASE:
+            raise InputError(
+                f"the spectrum has too much structure above {format_frequency(high)} to be "
+                "integrated over a pulse this long. Give it a high_cutoff, or give narrow lines "
+                "as tones."
+            )
+        # The bound mostly falls as the inverse square of the frequency.
+        growth = 1.3 * math.sqrt(error / (_TOLERANCE * (total + tail))) if total + tail else 16
+        stride = min((min(max(growth, 2), 16) - 1) * high, _LONGEST_STRIDE / duration)
+        low, high = high, high + stride
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What bounds the response at high frequency: √F ≤ min(`variation`, `jumps` + `bends` / ω)."""
+
+    energy: float  # ∫ |R|² dt, which is (1/2π) ∫ F / ω² dω
+    variation: float  # the total variation of R, its ends included
+    jumps: float  # the part of that made in jumps
+    bends: float  # the total variation of dR/dt
+    gap: float  # the shortest time between jumps
+
+    @classmethod
+    def of(cls, pulse: Pulse, noise: Noise) -> "_Shape":
+        durations, rates = pulse.durations, np.abs(pulse.rabi_rates)
+        steps = float(np.abs(np.diff(pulse.drive, prepend=0, append=0)).sum())
+        if noise == "dephasing":
+            turning = rates + np.abs(pulse.detunings)
+            bends = steps + float((rates * turning) @ durations)
+            return cls(pulse.duration, 2 + float(rates @ durations), 2, bends, pulse.duration)
+        drift = float(np.abs(rates * pulse.detunings) @ durations) / 2
+        energy, gap = float(rates**2 @ durations) / 4, float(durations[durations > 0].min())
+        # With a detuning R also turns between its jumps, and only the first bound is used.
+        return cls(energy, steps / 2 + drift, steps / 2, math.inf if drift else 0.0, gap)
+
+    def tail(self, spectrum: Spectrum, low: float, left: float) -> tuple[float, float]:
+        """The infidelity from above `low`, where `left` of the energy lies, and its uncertainty."""
+        density, weights, mean = tail_nodes(spectrum, low)
+        peak = min(self.variation, self.jumps + self.bends / low) ** 2 / math.pi
+        unbounded = any(t.end_exponents[1] > 0 and t.support[1] == math.inf for t in spectrum.parts)
+        # However the energy is spread; then with F at its highest; then with F only oscillating.
+        anywhere = math.inf if unbounded else left * float(np.abs(density - mean).max())
+        highest = peak / low * (float(np.abs(density - mean) @ weights) + unbounded * mean)
+        ripple = peak * (1 / self.gap + self.bends**2 / (low * self.jumps**2))
+        swing = _swing(spectrum, low) + mean / low**2
+        return left * mean, min(anywhere, highest, ripple * swing if swing else 0.0)
+
+
+def _swing(spectrum: Spectrum, low: float) -> float:
+    """The total variation of S / ω² above `low`, starting from zero."""
+    knots = spectrum.knots[spectrum.knots > low]
+    octaves = math.log2(knots.max(initial=low) / low) + 2
+    omega = np.union1d(low * 2.0 ** np.arange(octaves), knots)
+    return float(np.abs(np.diff(spectrum.continuum(omega) / omega**2, prepend=0, append=0)).sum())
+
+
+def _regularised(term: Spectrum, pulse: Pulse) -> Spectrum:
+    """A power law with no low cutoff, as one with a cutoff and a tone that stands for the rest."""
+    if not isinstance(term, PowerLaw) or not diverges_at_zero(term):
+        return term
+    order = filter_order(pulse, term.noise)
+    power = 2 * order + term.exponent + 1
+    if power <= 0:
+        raise InputError(
+            f"the infidelity diverges at low frequency: a pulse of {term.noise} filter order "
+            f"{order} does not tame f^{term.exponent:g} noise. Give the power law a low_cutoff, "
+            "such as one over the time between calibrations."
+        )
+    edge = min(1e-3 / pulse.duration, term.support[1] / 2)
+    variance = float(term.density(edge)) * edge / (math.pi * power)
+    return replace(term, low_cutoff=edge) + _Remainder(term.noise, edge, variance)
+
+
+@dataclass(frozen=True)
+class _Remainder(Spectrum):
+    name: Noise
+    omega: float
+    variance: float
+
+    @property
+    def noise(self) -> Noise:
+        return self.name
+
+    @property
+    def tones(self) -> tuple[tuple[float, float], ...]:
+        return ((self.omega, self.variance),)
+
+
+def slow_variance(spectrum: Spectrum, duration: float) -> float:
+    """⟨β²⟩, with noise above 2/τ weighted by (2/ωτ)² since it averages out within the pulse."""
+    if any(map(diverges_at_zero, spectrum.parts)):
+        return math.inf
+    corner, limit = 2 / duration, static_limit(spectrum, duration)
+    omega, weights = panels(spectrum, limit, corner)
+    density = float(spectrum.continuum(omega) @ weights) + corner * tail_nodes(spectrum, corner)[2]
+    tones, variances = tone_nodes(spectrum)
+    sharp = float(variances @ (corner / np.maximum(tones, corner)) ** 2)
+    return static_variance(spectrum, limit) + density / math.pi + sharp
+
+
+def strength_warning(
+    pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing", first_order: float | None = None
+) -> str | None:
+    """A sentence if the noise is too strong for first order. `first_order` saves computing it."""
+    if first_order is None:
+        first_order = quiet_infidelity(pulse, spectrum, noise)
+    lever = pulse.duration if noise == "dephasing" else moment_scale(pulse, noise)
+    if not lever:
+        return None
+    variance = slow_variance(spectrum, pulse.duration)
+    smallness = variance * lever**2
+    if math.isinf(variance):
+        reason = "with no low_cutoff its variance is infinite"
+    elif smallness > _STRONG:
+        reason = f"ξ² is {smallness:.2g}, and should be far below 1"
+    elif first_order > _STRONG:
+        reason = f"the infidelity is {first_order:.2g}, and should be far below 1"
+    else:
+        floor = max(_STRONG * first_order, _NEGLIGIBLE)
+        # No pulse has a second-order term above 3 (ξ² / 2)², which spares the propagation.
+        second = _second_order(pulse, noise, variance) if smallness**2 > floor else 0.0
+        if second <= floor:
+            return None
+        reason = f"its slow part adds about {second:.1e} at second order to {first_order:.1e}"
+    return (
+        f"The {noise} noise is too strong for a first-order infidelity: {reason}. "
+        "Simulate the gate for a figure that holds."
+    )
+
+
+def _second_order(pulse: Pulse, noise: Noise, variance: float) -> float:
+    """The mean infidelity from the second Magnus term of a static Gaussian β."""
+    beta, ideal = math.sqrt(variance), pulse.unitary()
+    errors = [
+        error_vector(with_static_error(pulse, noise, sign * beta).unitary(), ideal)
+        for sign in (-1, 1)
+    ]
+    return 3 * float(np.sum(np.mean(errors, axis=0) ** 2))

@@ -1,0 +1,156 @@
+"""The `[noise]` table of a job file, and the record of its spectra that a build keeps."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.noise import (
+    KINDS,
+    RMS_HINTS,
+    UNIT_ADVICE,
+    Spectrum,
+    Sum,
+    Table,
+    check_spectrum,
+    density_unit,
+)
+from ..analysis.toggling import NOISES, Noise
+from ..arguments import call, choose, convert, convert_table, hints, lower_keys
+from ..errors import InputError, located, shown
+from .tables import Column, read_table
+
+_MAX_TERMS = 256
+_FREQUENCY = Column("frequency", "frequency", aliases=("f", "freq", "frequencies", "omega", "ω"))
+_LEVEL = Column(
+    "psd",
+    aliases=("level", "levels", "density", "spectrum", "spectral density", "power spectral density")
+    + ("noise", "s", "s(f)", "s(ω)", "s(omega)"),
+)
+_CONVENTIONS = {
+    "quantity": 'Write "detuning" for the qubit\'s frequency error δ, or "beta" for β = δ/2',
+    "sided": 'Write "one" if positive frequencies hold the whole variance, as on a spectrum '
+    'analyser, or "two" if they hold half of it, as in the paper',
+}
+
+
+def read_noise(table: object, folder: Path) -> dict[Noise, Spectrum]:
+    """The spectra in a job's `[noise]` table. Errors name their place within that table."""
+    spectra: dict[Noise, Spectrum] = {}
+    for noise, entry in _by_noise(table).items():
+        with located(noise):
+            if not isinstance(entry, list):
+                spectra[noise] = _read_term(entry, noise, folder)
+                continue
+            if not 0 < len(entry) <= _MAX_TERMS:
+                raise InputError(f"must list 1 to {_MAX_TERMS} spectra.")
+            terms = []
+            for index, term in enumerate(entry):
+                with located(f"[{index}]"):
+                    terms.append(_read_term(term, noise, folder))
+            spectra[noise] = _joined(terms)
+    return spectra
+
+
+def noise_to_record(noise: Mapping[Noise, Spectrum]) -> dict[str, Any]:
+    """Plain JSON that holds each spectrum whole, with its keywords as Python takes them."""
+    return {name: list(map(_term_record, spectrum.parts)) for name, spectrum in noise.items()}
+
+
+def noise_from_record(record: object) -> dict[Noise, Spectrum]:
+    """The spectra that `noise_to_record` stored."""
+    spectra: dict[Noise, Spectrum] = {}
+    for noise, entries in _by_noise(record).items():
+        with located(noise):
+            terms = []
+            for entry in convert(entries, tuple[Any, ...]):
+                keys = lower_keys(entry)
+                kind = _kind(keys)
+                if keys.keys() != hints(kind).keys():
+                    raise InputError(f"must have just the keys {', '.join(hints(kind))}.")
+                terms.append(kind(**keys))
+            spectra[noise] = _joined(terms)
+            check_spectrum(spectra[noise], noise)
+    return spectra
+
+
+def _by_noise(table: object) -> dict[Noise, Any]:
+    if "kind" in lower_keys(table):
+        raise InputError("does not say which noise. Write [noise.dephasing] or [noise.amplitude].")
+    entries = convert_table(table, dict.fromkeys(NOISES, Any), None)
+    return {noise: entries[noise] for noise in NOISES if noise in entries}
+
+
+def _joined(terms: list[Spectrum]) -> Spectrum:
+    return terms[0] if len(terms) == 1 else Sum(tuple(terms))
+
+
+def _term_record(term: Spectrum) -> dict[str, Any]:
+    values = {name: getattr(term, name) for name in hints(KINDS[term.kind])}
+    plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+    return {"kind": term.kind, **plain}
+
+
+def _kind(keys: dict[str, Any]) -> type[Spectrum]:
+    """Take `kind` out of an entry's keys."""
+    with located("kind"):
+        if "kind" not in keys:
+            raise InputError(f"is missing. Choose from: {', '.join(KINDS)}.")
+        name = keys.pop("kind")
+        if isinstance(name, str):
+            plain = re.sub(r"[-_ ]", "", name.lower())
+            name = next((kind for kind in KINDS if kind.replace("_", "") == plain), name)
+        return choose(name, KINDS)
+
+
+def _read_term(entry: object, noise: Noise, folder: Path) -> Spectrum:
+    keys = lower_keys(entry)
+    kind = _kind(keys)
+    known = dict.fromkeys(hints(kind), Any)
+    convert_table(keys, {**known, "path": Any} if kind is Table else known, None)  # misspelt keys
+    if noise == "amplitude":
+        keys.setdefault("quantity", "amplitude")
+    if "quantity" in keys:
+        with located("quantity"):
+            allowed = ("amplitude",) if noise == "amplitude" else ("detuning", "beta")
+            keys["quantity"] = choose(keys["quantity"], {name: name for name in allowed})
+    if kind is Table and "path" in keys:
+        _add_rows(keys, noise, folder)
+    for key, advice in {**_CONVENTIONS, "unit": UNIT_ADVICE[noise]}.items():
+        if key in known and key not in keys:
+            raise InputError(f"is missing. {advice}.", key)
+    if "rms" in keys:  # its dimension depends on the noise, so its hint cannot demand a unit
+        with located("rms"):
+            keys["rms"] = convert(keys["rms"], RMS_HINTS[noise], folder)
+    return call(kind, keys, folder)
+
+
+def _add_rows(keys: dict[str, Any], noise: Noise, folder: Path) -> None:
+    """Replace `path` with the rows of that file, and take the units that its header gives."""
+    if keys.keys() & {"frequencies", "levels"}:
+        raise InputError("is given as well as frequencies and levels. Keep one.", "path")
+    with located("frequency_unit"):
+        frequency_unit = convert(keys.get("frequency_unit"), str | None)
+    with located("unit"):
+        unit = density_unit(convert(keys["unit"], str), noise) if "unit" in keys else None
+    with located("path"):
+        path = convert(keys.pop("path"), Path, folder)
+        table = read_table(path, [_FREQUENCY, _LEVEL], positional=True)
+        omega = table.numbers(_FREQUENCY, frequency_unit, "frequency_unit")
+        # A header may also end in a mere label, as "psd_qubit3" does.
+        if re.search(r"/|db|hz|rad|√", table.unit(_LEVEL), re.IGNORECASE):
+            with table.at(_LEVEL):
+                keys["unit"] = density_unit(table.unit(_LEVEL), noise)
+                if unit not in (None, keys["unit"]):
+                    raise InputError(f"is not in {shown(unit)}, as the job says. Keep one.")
+        levels = table.numbers(_LEVEL)
+        table.require(_LEVEL, levels >= 0, "is negative, which a density cannot be. Is it in dB?")
+        table.require(_FREQUENCY, omega >= 0, "is negative. Give the positive half alone.")
+        first = np.zeros(len(omega), dtype=np.bool_)
+        first[np.unique(omega, return_index=True)[1]] = True
+        table.require(_FREQUENCY, first, "is there twice. Keep one.")
+        if len(omega) < 2:
+            raise InputError("has fewer than two rows. Add more.", source=str(path))
+    keys.update(frequencies=omega, frequency_unit="rad/s", levels=levels)
