@@ -5,10 +5,26 @@ from typing import Any
 
 from .amplitude_modulated import wamf
 from .direct import primitive, walsh
+from .echoes import wdd, wrse
 from .gate import Gate
+from .phase_modulated import bb1, p2, sk1, wpmf
 from .sequences import sequence
+from .universal import uwmf
 
-__all__ = ["Gate", "primitive", "sequence", "walsh", "wamf"]
+__all__ = [
+    "Gate",
+    "bb1",
+    "p2",
+    "primitive",
+    "sequence",
+    "sk1",
+    "uwmf",
+    "walsh",
+    "wamf",
+    "wdd",
+    "wpmf",
+    "wrse",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,14 +1,14 @@
-"""Walsh amplitude-modulated filters."""
+"""Walsh amplitude-modulated filters, which filter dephasing."""
 
-import functools
 import math
 from typing import Literal
 
 from ..arguments import Angle, Duration, Frequency, checked
-from ..pulse import Pulse
-from ..walsh import walsh_levels
+from ..walsh import walsh_levels, walsh_transform
+from .amplitude_solver import first_order_x3, lowest_peak_levels
 from .gate import Gate
-from .scaling import scaled_gate, spectrum_record
+from .scaling import scaled_gate, spectrum_record, symmetric_terms
+from .shapes import Rise, Shape, ShapeName, Width, chosen_shape
 
 
 @checked
@@ -18,32 +18,45 @@ def wamf(
     duration: Duration | None = None,
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
-    order: Literal[1] = 1,
+    order: Literal[1, 2, 3] = 1,
+    shape: ShapeName = "square",
+    width: Width | None = None,
+    rise: Rise | None = None,
 ) -> Gate:
-    """A Walsh amplitude-modulated filter against dephasing."""
-    sign = -1 if angle < 0 else 1
-    total = abs(angle) % math.tau + math.tau
-    spectrum = {0: sign * total, 3: sign * _x3(total)}
+    """A turn by `angle` about the axis `phase` that filters dephasing to `order`.
+
+    It has 2^(order + 1) equal segments, and its spectrum is solved for the angle and the shape.
+    `width` is a Gaussian's standard deviation and `rise` the length of each ramp of a trapezoid,
+    both as fractions of a segment. Give `duration` in s, or `max_rabi` in rad/s.
+    """
+    segment = chosen_shape(shape, width, rise)
+    spectrum = _spectrum(angle, order, segment)
+    levels = walsh_levels(spectrum)
     return scaled_gate(
         "wamf",
-        Pulse(0.25, walsh_levels(spectrum)),
+        segment.pulse(levels),
         angle=angle,
         phase=phase,
         duration=duration,
         max_rabi=max_rabi,
         order=order,
         amplitude_spectrum=spectrum_record(spectrum),
+        **segment.keywords(len(levels)),
     )
 
 
-@functools.lru_cache(1024)
-def _x3(total: float) -> float:
-    low, high = 0.0, total
-    for _ in range(60):
-        x3 = (low + high) / 2
-        a, b = (total + x3) / 4, (total - x3) / 4
-        if math.sin(b) / b + (math.sin(a + b) - math.sin(b)) / a < 0:
-            low = x3
-        else:
-            high = x3
-    return low
+def first_order_x0(angle: float) -> float:
+    """|X0| of a first-order filter: the angle within one turn, and one turn more."""
+    return abs(angle) % math.tau + math.tau
+
+
+def _spectrum(angle: float, order: int, shape: Shape) -> dict[int, float]:
+    if order == 1:
+        total = first_order_x0(angle)
+        spectrum = {0: total, 3: first_order_x3(total, shape)}
+    else:
+        # The shorter way round has the lower peak.
+        angle = math.remainder(angle, math.tau)
+        dense = walsh_transform(lowest_peak_levels(abs(angle), order, shape))
+        spectrum = {index: float(dense[index]) for index in symmetric_terms(len(dense))}
+    return {index: -value if angle < 0 else value for index, value in spectrum.items()}

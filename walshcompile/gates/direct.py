@@ -8,6 +8,7 @@ from ..pulse import Pulse
 from ..walsh import Ordering, WalshIndex, bins_for, walsh_levels
 from .gate import Gate
 from .scaling import scaled_gate, spectrum_record
+from .shapes import Rise, ShapeName, Width, chosen_shape
 
 
 @checked
@@ -38,21 +39,26 @@ def walsh(
     duration: Duration | None = None,
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
+    shape: ShapeName = "square",
+    width: Width | None = None,
+    rise: Rise | None = None,
 ) -> Gate:
     """Equal segments with Ω τ = Σ X_k W_k and φ = `phase` + Σ Y_k W_k.
 
     The spectra map an index k to X_k or Y_k, in rad. `angle` names the target, a rotation about
     `phase`; without it the pulse's own unitary is the target. Both spectra share the fewest
-    segments that hold every index, which matters for the Hadamard ordering alone.
+    segments that hold every index, which matters for the Hadamard ordering alone. With a
+    `shape`, as for `wamf`, the amplitude spectrum gives each segment's mean rate.
     """
     if not amplitude_spectrum:
         raise InputError('is empty. Give a term, like { 0 = "pi" }.', "amplitude_spectrum")
     phase_spectrum = phase_spectrum or {}
     bins = bins_for(max([*amplitude_spectrum, *phase_spectrum]))
+    segment = chosen_shape(shape, width, rise)
     rates = walsh_levels(amplitude_spectrum, bins, ordering)
     return scaled_gate(
         "walsh",
-        Pulse(1 / bins, rates, walsh_levels(phase_spectrum, bins, ordering)),
+        segment.pulse(rates, walsh_levels(phase_spectrum, bins, ordering)),
         angle=angle,
         phase=phase,
         duration=duration,
@@ -60,4 +66,5 @@ def walsh(
         amplitude_spectrum=spectrum_record(amplitude_spectrum),
         phase_spectrum=spectrum_record(phase_spectrum),
         ordering=ordering,
+        **segment.keywords(bins),
     )

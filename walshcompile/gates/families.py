@@ -4,8 +4,12 @@ from collections.abc import Callable
 
 from .amplitude_modulated import wamf
 from .direct import primitive, walsh
+from .echoes import wdd, wrse
 from .gate import Gate
+from .phase_modulated import bb1, p2, sk1, wpmf
+from .universal import uwmf
 
 FAMILIES: dict[str, Callable[..., Gate]] = {
-    family.__name__: family for family in (primitive, walsh, wamf)
+    family.__name__: family
+    for family in (primitive, walsh, wamf, wpmf, sk1, p2, bb1, wrse, uwmf, wdd)
 }

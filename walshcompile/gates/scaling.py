@@ -1,11 +1,11 @@
 """What all families share: a pulse of length 1 gets its duration, its axis and its record."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from ..arguments import Duration, convert
-from ..arrays import FloatArray
-from ..errors import InputError, located
+from ..errors import InputError
 from ..pulse import Pulse
 from ..rotations import rotation
 from .gate import Gate
@@ -52,18 +52,24 @@ def chosen_duration(peak: float, duration: float | None, max_rabi: float | None)
     if peak == 0:
         raise InputError("cannot time a gate that has no drive. Give a duration.", "max_rabi")
     try:
-        with located("the duration that it gives"):
-            return float(convert(peak / max_rabi, Duration))
+        duration = float(convert(peak / max_rabi, Duration))
     except InputError as error:
-        raise InputError(f"{error.key} {error.message}", "max_rabi") from None
+        raise InputError(f"gives a duration that {error.message}", "max_rabi") from None
+    # Rounding must not leave the rate a last bit above its limit.
+    return duration if peak / duration <= max_rabi else math.nextafter(duration, math.inf)
 
 
-def without_empty_segments(durations: FloatArray, rates: FloatArray, phases: FloatArray) -> Pulse:
-    """The pulse of those segments that take any time."""
-    kept = durations > 1e-15 * durations.sum()
-    return Pulse(durations[kept], rates[kept], phases[kept])
+def without_empty_segments(pulse: Pulse) -> Pulse:
+    """A resonant pulse without the segments that are zero, or only rounding error, long."""
+    kept = pulse.durations > 1e-15 * pulse.duration
+    return Pulse(pulse.durations[kept], pulse.rabi_rates[kept], pulse.phases[kept])
 
 
 def spectrum_record(spectrum: Mapping[int, float]) -> dict[str, float]:
     """A Walsh spectrum as plain JSON."""
     return {str(index): float(spectrum[index]) for index in sorted(spectrum)}
+
+
+def symmetric_terms(segments: int) -> tuple[int, ...]:
+    """The Paley indices on so many segments whose functions are even about the middle."""
+    return tuple(index for index in range(segments) if index.bit_count() % 2 == 0)
