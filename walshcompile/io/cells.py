@@ -1,0 +1,178 @@
+"""From a table's text to cells: find the header and the delimiter, and skip what is not data."""
+
+import csv
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1000
+_MAX_TITLE_ROWS = 1000
+_MAX_HEADER_LENGTH = 50_000
+_DELIMITERS = "\t;,| "
+_SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^()\[\]]{0,40}[)\]])?')
+_NUMBER_START = re.compile(r"""["'(\s]*[-+−–]?\s*(?:[.,]?\d|pi\b|π)""", re.IGNORECASE)
+_REMARK_START = re.compile(r"(?:#+|!|%|//)(\s|$)?")
+
+Row = tuple[int, list[str]]  # a line's number, from 1, and its cells
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table as text. Each row is as long as `headers`, and `lines` holds its line's number."""
+
+    headers: tuple[str, ...]
+    rows: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    delimiter: str
+    header_line: int  # 0 if there is no header
+
+
+def split_table(text: str, is_known: Callable[[str], bool]) -> Cells | None:
+    """The table under the first row that has a known header and numbers below it, if any."""
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"has more than {MAX_ROWS:,} lines. Use fewer.")
+    lines = text.split("\n")
+    best: tuple[tuple[bool, int], int, str, list[str]] | None = None
+    for index, line in enumerate(lines[:_MAX_TITLE_ROWS]):
+        for delimiter in _DELIMITERS:
+            headers = _header_cells(line, delimiter)
+            known = [place for place, header in enumerate(headers) if is_known(header)]
+            if not known:
+                continue
+            below = _first_rows(lines, index + 1, delimiter, len(headers))
+            rank = (bool(below) and any(_is_number(below[0], place) for place in known), len(known))
+            if best is None or rank > best[0]:
+                best = rank, index, delimiter, headers
+        if best and best[0][0]:
+            break
+    if best is None:
+        return None
+    _, index, delimiter, headers = best
+    rows = _rows(lines, index + 1, delimiter)
+    first = next(rows, None)
+    if first and _is_unit_row(first[1], len(headers)):
+        units = (cell.strip("()[] ") for cell in first[1])
+        pairs = itertools.zip_longest(headers, units, fillvalue="")
+        headers = [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
+    elif first:
+        rows = itertools.chain([first], rows)
+    return _collect(headers, rows, delimiter, index + 1)
+
+
+def split_bare_table(text: str, headers: Sequence[str]) -> Cells | None:
+    """A table of nothing but numbers and remarks, if it has one column for each of `headers`."""
+    lines = text.split("\n")
+    # A comma comes last, since in "1,5 2" it is a decimal mark.
+    for delimiter in "\t;| ,":
+        rows = _first_rows(lines, 0, delimiter, 0)
+        fits = rows and len(rows[0]) == len(headers) and not rows[0][0].endswith(",")
+        if fits and all(_is_number(rows[0], place) for place in range(len(headers))):
+            return _collect(headers, _rows(lines, 0, delimiter), delimiter, 0)
+    return None
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    if len(line) > _MAX_HEADER_LENGTH or line.count(delimiter) > 20 * MAX_COLUMNS:
+        return []
+    # numpy.savetxt and many instruments write the header as a remark.
+    line = re.sub(rf"^ *[#!%]+(?! *[{re.escape(delimiter.strip() or chr(9))}]) *", "", line)
+    if delimiter == " " and re.search(r"[\t;,|]", re.sub(r"\([^()]*\)", "", line)):
+        return []
+    if delimiter != " " and delimiter not in line:
+        return []
+    try:
+        cells = next(_rows([line], 0, delimiter, remarks=False), (0, []))[1]
+    except InputError:
+        return []
+    return cells if len(cells) <= MAX_COLUMNS else []
+
+
+def _first_rows(lines: Sequence[str], start: int, delimiter: str, width: int) -> list[list[str]]:
+    """The first row from `start` on, past a row of units. Empty if there is none."""
+    try:
+        rows = [row for _, row in itertools.islice(_rows(lines, start, delimiter), 2)]
+    except InputError:
+        return []
+    return rows[1:] if rows and _is_unit_row(rows[0], width) else rows[:1]
+
+
+def _is_number(row: Sequence[str], place: int) -> bool:
+    return place < len(row) and _NUMBER_START.match(row[place]) is not None
+
+
+def _is_unit_row(row: Sequence[str], width: int) -> bool:
+    """Whether a row holds units, as oscilloscopes and Origin put under the names."""
+    unit = r"[(\[]?\s*(?:[pnuµμmkMGT]?(?:s|sec|seconds?|Hz|V|volts?|rad|rad/s)|deg|°)\s*[)\]]?"
+    return (
+        len(row) <= width
+        and any(re.fullmatch(unit, cell, re.IGNORECASE) for cell in row)
+        and not any(re.fullmatch(r"[-+.,\d]*\d(?:e[-+]?\d+)?", cell, re.I) for cell in row)
+    )
+
+
+def _rows(lines: Sequence[str], start: int, delimiter: str, remarks: bool = True) -> Iterator[Row]:
+    """Each row that holds something, without the empty cells at its end."""
+    index = start
+    while index < len(lines):
+        number, line = index + 1, lines[index]
+        index += 1
+        if remarks and _is_remark(line, delimiter):
+            continue
+        if line.count(delimiter) > 100 * MAX_COLUMNS:
+            raise InputError(f"has more than {MAX_COLUMNS} columns. Use fewer.", f"line {number}")
+        if delimiter == " ":
+            cells = [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+        elif '"' in line:
+            cells, used = _quoted_cells(lines, number, delimiter)
+            index += used - 1
+        else:
+            cells = line.split(delimiter)
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _is_remark(line: str, delimiter: str) -> bool:
+    """A row that starts with "#N/A" or "#3" is data, and must not vanish as a remark."""
+    match = _REMARK_START.match(line.lstrip(" "))
+    if match is None or (line.startswith("###") and delimiter in line.strip("# ")):
+        return False
+    return match[1] is not None or delimiter not in line
+
+
+def _quoted_cells(lines: Sequence[str], number: int, delimiter: str) -> tuple[list[str], int]:
+    """The cells of the row that starts on a line, and how many lines it takes."""
+    padding = re.compile(rf'(?<=") +(?={re.escape(delimiter)}|$)')
+    following = (padding.sub("", lines[index]) + "\n" for index in range(number - 1, len(lines)))
+    reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        message = 'has a quotation mark (") out of place, or never closed. Mend it.'
+        raise InputError(message, f"line {number}") from None
+
+
+def _collect(headers: Sequence[str], rows: Iterator[Row], delimiter: str, line: int) -> Cells:
+    kept: list[list[str]] = []
+    numbers, width = [], len(headers)
+    for number, row in rows:
+        # Between spaces, there is no telling which cell of a short row is missing.
+        if len(row) > width or (delimiter == " " and len(row) < width):
+            remedy = "Give each row one value for each column."
+            if delimiter == ",":
+                remedy = "If numbers have decimal commas, separate the columns with semicolons."
+            message = f"has {len(row)} cells where the table has {width} columns. {remedy}"
+            raise InputError(message, f"line {number}")
+        if (len(kept) + 1) * width > 10 * MAX_ROWS:
+            raise InputError(f"has more than {10 * MAX_ROWS:,} cells. Use fewer.")
+        kept.append(row + [""] * (width - len(row)))
+        numbers.append(number)
+    if not kept:
+        raise InputError("has no rows under its header. Add the data.", f"line {line}")
+    return Cells(tuple(headers), kept, numbers, delimiter, line)
