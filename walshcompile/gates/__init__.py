@@ -4,16 +4,21 @@ from importlib import import_module
 from typing import Any
 
 from .amplitude_modulated import wamf
+from .designer import Design, design
 from .direct import primitive, walsh
 from .echoes import wdd, wrse
 from .gate import Gate
+from .landscape import cost_landscape
 from .phase_modulated import bb1, p2, sk1, wpmf
 from .sequences import sequence
 from .universal import uwmf
 
 __all__ = [
+    "Design",
     "Gate",
     "bb1",
+    "cost_landscape",
+    "design",
     "p2",
     "primitive",
     "sequence",

@@ -9,6 +9,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -102,19 +103,20 @@ def _lowest_peak(conditions: _Conditions, start: FloatArray) -> FloatArray | Non
     gradient = np.eye(count + 1)[count]
     margins = np.column_stack((np.vstack((np.eye(count), -np.eye(count))), np.ones(2 * count)))
     padding = np.eye(count, count + 1)
+    constraints: list[Any] = [
+        {
+            "type": "eq",
+            "fun": lambda unknowns: conditions.values(unknowns[:count]),
+            "jac": lambda unknowns: conditions.jacobian(unknowns[:count]) @ padding,
+        },
+        {"type": "ineq", "fun": lambda unknowns: margins @ unknowns, "jac": lambda _: margins},
+    ]
     result = minimize(
         lambda unknowns: unknowns[count],
         np.append(start, np.abs(start).max()),
         jac=lambda _: gradient,
         method="SLSQP",
-        constraints=[
-            {
-                "type": "eq",
-                "fun": lambda unknowns: conditions.values(unknowns[:count]),
-                "jac": lambda unknowns: conditions.jacobian(unknowns[:count]) @ padding,
-            },
-            {"type": "ineq", "fun": lambda unknowns: margins @ unknowns, "jac": lambda _: margins},
-        ],
+        constraints=constraints,
         options={"ftol": 1e-13, "maxiter": 50},
     )
     angles: FloatArray = result.x[:count]

@@ -1,0 +1,163 @@
+"""`walshcompile design`: optimise a Walsh spectrum, and print it as a table for a job file."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from ..analysis.toggling import NOISES
+from ..arguments import convert_table, hints, lower_keys
+from ..compiler.job import Job, check_names
+from ..errors import InputError, located
+from ..gates.designer import Design, design
+from ..io.job import job_from_document, read_document
+from ..units import format_frequency, format_time
+from .output import print_json, progress_bar
+
+_SHARE_OF_FULL_SCALE = 0.9  # the rest is for rounding to the clock, and for the refit
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments. Those that `design` takes have its keywords' names."""
+    parser.epilog = (
+        'Example: walshcompile design --angle pi/2 --duration "200 ns" --max-rabi "20 MHz". '
+        "The output is TOML, to paste or append to a job. Write a negative angle as --angle=-pi/2."
+    )
+    add = parser.add_argument
+    add("job", nargs="?", type=Path, help="a job that gives the noise spectra and the rate limit")
+    add("--name", default="designed", help="the gate's name (default: designed)")
+    add = parser.add_argument_group("the gate").add_argument
+    add("--angle", required=True, help='the rotation, like pi/2 or "90 deg"')
+    add("--phase", help="its axis (default: 0, which is x)")
+    add("--duration", required=True, help='like "200 ns"')
+    add("--max-rabi", metavar="RATE", help="peak Rabi frequency (default: 90%% of full scale)")
+    add = parser.add_argument_group("what to minimise").add_argument
+    add("--noise", help="dephasing, amplitude or both (default: the job's, else dephasing)")
+    add(
+        "--band",
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help='the cost of this band, like "0 Hz" "1 MHz" (default: the infidelity under the '
+        "job's spectra, else the cost of the band up to 0.1 rad per duration)",
+    )
+    add = parser.add_argument_group("what to vary").add_argument
+    add("--modulation", help="amplitude, phase or both (default: what suits the noise)")
+    add("--segments", type=int, metavar="N", help="2, 4, 8, 16, 32 or 64 (default: 8)")
+    add("--amplitude-terms", type=_indices, metavar="K,K,...", help="Paley indices, like 0,3,5,6")
+    add("--phase-terms", type=_indices, metavar="K,K,...", help="Paley indices, like 0,1,2,3")
+    add("--starts", type=int, metavar="N", help="starting points of the search (default: 48)")
+    add("--seed", type=int, metavar="N", help="for the starting points (default: 0)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Design the gate and print it."""
+    try:
+        check_names([arguments.name])
+    except InputError as error:
+        raise InputError(error.message, "--name") from None
+    job = _setting(arguments.job, arguments.name) if arguments.job else None
+    known = hints(design)
+    given = {key: v for key, v in vars(arguments).items() if key in known and v is not None}
+    try:
+        keywords = _with_defaults(convert_table(given, known, Path()), job)
+        with progress_bar("Designing") as progress:
+            result = design(**keywords, progress=progress)
+    except InputError as error:
+        if error.key.startswith("noise."):
+            error.source = str(arguments.job)
+        elif error.key:
+            error.key = "--" + error.key.replace("_", "-")
+        raise
+    warnings = [*result.warnings, *(_device_warnings(result, job) if job else ())]
+    if arguments.json:
+        print_json(_document(result, arguments.name, keywords["max_rabi"], warnings))
+    else:
+        # The empty line keeps the table valid when it is appended to a file.
+        remarks = ["", *(f"# {line}" for line in (*_summary(result, keywords), *warnings))]
+        print("\n".join([*remarks, result.toml(arguments.name)]), end="")
+    return 0
+
+
+def _indices(text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError("write whole numbers, like 0,3,5,6") from None
+
+
+def _setting(path: Path, name: str) -> Job:
+    """The job without its gates, of which it need have none yet."""
+    document = read_document(path)
+    with located(source=str(path)):
+        sections = lower_keys(document)
+        for section in ("gates", "sequences"):
+            tables = sections.pop(section, None)
+            if isinstance(tables, dict) and name.lower() in map(str.lower, tables):
+                raise InputError("is taken. Choose another with --name.", f"{section}.{name}")
+        idle = {"family": "primitive", "angle": 0, "duration": "1 us"}
+        return job_from_document(sections | {"gates": {name: idle}}, path.parent)
+
+
+def _with_defaults(keywords: dict[str, Any], job: Job | None) -> dict[str, Any]:
+    if job is None:
+        if "max_rabi" not in keywords:
+            raise InputError('is missing. Add it, like "20 MHz", or name a job file.', "max_rabi")
+        return keywords
+    return {
+        "max_rabi": _SHARE_OF_FULL_SCALE * job.device.full_scale_rabi,
+        "spectrum": () if "band" in keywords else tuple(job.noise.values()),
+        **keywords,
+    }
+
+
+def _device_warnings(result: Design, job: Job) -> list[str]:
+    pulse, device, warnings = result.gate.pulse, job.device, []
+    if pulse.peak_rabi_rate > device.full_scale_rabi:
+        warnings.append(
+            f"The peak is above the device's {format_frequency(device.full_scale_rabi)}, so this "
+            "job cannot play the gate. Lower --max-rabi."
+        )
+    ticks = pulse.duration * device.sample_rate / len(pulse)
+    if abs(ticks - round(ticks)) > 1e-9 * ticks:
+        fitting = math.ceil(ticks) * len(pulse) / device.sample_rate
+        warnings.append(
+            f"A segment lasts {ticks:.6g} samples, so the compiler will move its edges. "
+            f"A duration of {format_time(fitting, 11)} is on the clock."
+        )
+    return warnings
+
+
+def _summary(result: Design, keywords: dict[str, Any]) -> list[str]:
+    pulse = result.gate.pulse
+    if result.objective == "infidelity":
+        measure = "infidelity"
+    else:
+        low, high = keywords.get("band", (0.0, 0.1 / pulse.duration))
+        measure = f"cost from {format_frequency(low)} to {format_frequency(high)}"
+    lines = [
+        f"{len(pulse)} segments, peak Rabi frequency {format_frequency(pulse.peak_rabi_rate)} "
+        f"(limit {format_frequency(keywords['max_rabi'])})"
+    ]
+    lines += [
+        f"{noise.capitalize()} {measure}: {cost:.3e} (plain pulse: {result.plain_costs[noise]:.3e})"
+        for noise, cost in result.costs.items()
+    ]
+    if result.cost > 0.99 * sum(result.plain_costs.values()):
+        lines.append("This is no better than a plain pulse. Try a higher rate, or other terms.")
+    return lines
+
+
+def _document(result: Design, name: str, max_rabi: float, warnings: list[str]) -> dict[str, Any]:
+    return {
+        "format": 1,
+        "name": name,
+        "objective": result.objective,
+        "cost": result.cost,
+        "costs": {noise: result.costs.get(noise) for noise in NOISES},
+        "plain_costs": {noise: result.plain_costs.get(noise) for noise in NOISES},
+        "peak_rabi_hz": result.gate.pulse.peak_rabi_rate / math.tau,
+        "max_rabi_hz": max_rabi / math.tau,
+        "warnings": warnings,
+        "gate": result.keys,
+        "toml": result.toml(name),
+    }
