@@ -1,5 +1,6 @@
 """From a table's text to cells: find the header and the delimiter, and skip what is not data."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -33,25 +34,11 @@ class Cells:
 
 def split_table(text: str, is_known: Callable[[str], bool]) -> Cells | None:
     """The table under the first row that has a known header and numbers below it, if any."""
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"has more than {MAX_ROWS:,} lines. Use fewer.")
-    lines = text.split("\n")
-    best: tuple[tuple[bool, int], int, str, list[str]] | None = None
-    for index, line in enumerate(lines[:_MAX_TITLE_ROWS]):
-        for delimiter in _DELIMITERS:
-            headers = _header_cells(line, delimiter)
-            known = [place for place, header in enumerate(headers) if is_known(header)]
-            if not known:
-                continue
-            below = _first_rows(lines, index + 1, delimiter, len(headers))
-            rank = (bool(below) and any(_is_number(below[0], place) for place in known), len(known))
-            if best is None or rank > best[0]:
-                best = rank, index, delimiter, headers
-        if best and best[0][0]:
-            break
-    if best is None:
+    lines = _lines(text)
+    header = _find_header(lines, is_known)
+    if header is None:
         return None
-    _, index, delimiter, headers = best
+    index, delimiter, headers = header
     rows = _rows(lines, index + 1, delimiter)
     first = next(rows, None)
     if first and _is_unit_row(first[1], len(headers)):
@@ -65,14 +52,49 @@ def split_table(text: str, is_known: Callable[[str], bool]) -> Cells | None:
 
 def split_bare_table(text: str, headers: Sequence[str]) -> Cells | None:
     """A table of nothing but numbers and remarks, if it has one column for each of `headers`."""
-    lines = text.split("\n")
+    lines = _lines(text)
     # A comma comes last, since in "1,5 2" it is a decimal mark.
     for delimiter in "\t;| ,":
-        rows = _first_rows(lines, 0, delimiter, 0)
+        rows = [row for _, row in _first_rows(lines, 0, delimiter, 0)]
         fits = rows and len(rows[0]) == len(headers) and not rows[0][0].endswith(",")
         if fits and all(_is_number(rows[0], place) for place in range(len(headers))):
             return _collect(headers, _rows(lines, 0, delimiter), delimiter, 0)
     return None
+
+
+def _lines(text: str) -> list[str]:
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"has more than {MAX_ROWS:,} lines. Use fewer.")
+    return text.split("\n")
+
+
+def _find_header(
+    lines: Sequence[str], is_known: Callable[[str], bool]
+) -> tuple[int, str, list[str]] | None:
+    """The index, delimiter and cells of the likeliest header above the first data."""
+    best, best_rank, end = None, (False, False, 0, False, 0), _MAX_TITLE_ROWS
+    for index, line in enumerate(lines):
+        if index >= end:
+            break
+        for delimiter in _DELIMITERS:
+            headers = _header_cells(line, delimiter)
+            known = [place for place, header in enumerate(headers) if is_known(header)]
+            if not known:
+                continue
+            used = delimiter if len(headers) > 1 else "\t"  # a lone cell may hold spaces
+            below = _first_rows(lines, index + 1, used, len(headers))
+            # One known word may be chance in a title row, so it needs more numbers under it.
+            sample = below[: 1 if len(known) > 1 else 3]
+            has_data = bool(below) and all(
+                any(_is_number(row, place) for place in known) for _, row in sample
+            )
+            fits = has_data and len(below[0][1]) == len(headers)
+            rank = (has_data, fits, len(known), line[:1] != "#", index if has_data else -index)
+            if rank > best_rank:
+                best, best_rank = (index, used, headers), rank
+            if has_data:
+                end = min(end, below[0][0] - 1)
+    return best
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
@@ -91,13 +113,13 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
     return cells if len(cells) <= MAX_COLUMNS else []
 
 
-def _first_rows(lines: Sequence[str], start: int, delimiter: str, width: int) -> list[list[str]]:
-    """The first row from `start` on, past a row of units. Empty if there is none."""
-    try:
-        rows = [row for _, row in itertools.islice(_rows(lines, start, delimiter), 2)]
-    except InputError:
-        return []
-    return rows[1:] if rows and _is_unit_row(rows[0], width) else rows[:1]
+def _first_rows(lines: Sequence[str], start: int, delimiter: str, width: int) -> list[Row]:
+    """The first few rows from `start` on, past a row of units."""
+    rows = []
+    with contextlib.suppress(InputError):  # reported later, if this is the table
+        for row in itertools.islice(_rows(lines, start, delimiter), 4):
+            rows.append(row)
+    return rows[1:] if rows and _is_unit_row(rows[0][1], width) else rows
 
 
 def _is_number(row: Sequence[str], place: int) -> bool:
@@ -109,8 +131,8 @@ def _is_unit_row(row: Sequence[str], width: int) -> bool:
     unit = r"[(\[]?\s*(?:[pnuµμmkMGT]?(?:s|sec|seconds?|Hz|V|volts?|rad|rad/s)|deg|°)\s*[)\]]?"
     return (
         len(row) <= width
-        and any(re.fullmatch(unit, cell, re.IGNORECASE) for cell in row)
-        and not any(re.fullmatch(r"[-+.,\d]*\d(?:e[-+]?\d+)?", cell, re.I) for cell in row)
+        and any(cell == "-" or re.fullmatch(unit, cell, re.IGNORECASE) for cell in row)
+        and not any(_NUMBER_START.match(cell) and not cell.startswith("1/") for cell in row)
     )
 
 

@@ -5,23 +5,23 @@ from collections.abc import Iterable
 
 from ..errors import InputError, shown
 
-_DIGITS = re.compile(r"\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?!\d)(?:[.,]\d+)?|[\d.,]*\d[.,]?")
+_DIGITS = re.compile(r"\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?!\d)(?:[.,]\d+)?|[.,]?\d[\d.,]*")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand times 1.234, or the same
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 _OTHER = {".": ",", ",": "."}
-_NAMES = {".": "point", ",": "comma"}
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The mark of the first number that can be read in only one way. None if that is open."""
-    for cell in cells:
-        if "." in cell or "," in cell:
-            for match in _DIGITS.finditer(cell):
-                if mark := _evident_mark(match):
-                    return mark
+    """The mark of the numbers that can be read in only one way. None if that is open or mixed."""
+    text = "\n".join(cells)
+    marks = set()
+    if "," in text or delimiter == ";":
+        marks = {_evident_mark(match) for match in _DIGITS.finditer(text)} - {None}
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
     # Spreadsheets separate with semicolons where the comma is the decimal mark.
     return None if delimiter == ";" else "."
 
@@ -35,15 +35,10 @@ def with_decimal_point(cell: str, mark: str | None) -> str:
             return digits
         own = _evident_mark(match)
         if own is None and (mark is None or mark not in digits):
-            whole, decimal = re.sub("[.,]", "", digits), re.sub("[.,]", mark or ".", digits)
+            whole, decimal = re.sub("[.,]", "", digits), digits
             raise InputError(
                 f"{shown(cell)} is ambiguous: the mark could be a decimal one, or separate "
                 f"thousands. Write {decimal}0 or {whole}."
-            )
-        if own and mark and own != mark:
-            raise InputError(
-                f"{shown(cell)} is written for a decimal {_NAMES[own]}, but other numbers in the "
-                f"file have a decimal {_NAMES[mark]}. Use one throughout."
             )
         used = own or mark or "."
         if _OTHER[used] in digits and not _GROUPED[used].fullmatch(digits):

@@ -141,7 +141,7 @@ def _segments(table: Table) -> Pulse:
 
 
 def _spectra(table: Table) -> tuple[dict[int, float], dict[int, float]]:
-    """The amplitude and phase terms by index. An empty cell is a term left out."""
+    """The amplitude and phase terms by index. A row may leave one of the two empty."""
     indices = table.numbers(_INDEX)
     whole = (indices == np.rint(indices)) & (indices >= 0) & (indices <= MAX_PALEY_INDEX)
     table.require(_INDEX, whole, f"is not a whole number from 0 to {MAX_PALEY_INDEX}.")
@@ -154,6 +154,9 @@ def _spectra(table: Table) -> tuple[dict[int, float], dict[int, float]]:
             values = table.numbers(column, empty=0.0)
             table.require(column, np.abs(values) <= MAX_ANGLE, "is too large. Check the unit.")
         spectra.append(dict(zip(indices.astype(int).tolist(), values.tolist(), strict=True)))
+    phased = [term != 0 for term in spectra[1].values()]
+    given = [bool(text) for text in table.texts(_AMPLITUDE)]
+    table.require(_AMPLITUDE, np.logical_or(given, phased), "is empty. Fill it in, if only with 0.")
     _refuse_unknown_numbers(table)
     return spectra[0], {index: term for index, term in spectra[1].items() if term}
 

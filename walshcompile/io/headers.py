@@ -18,6 +18,7 @@ _UNIT_WORDS = {
     r"hertz\b": "Hz",
     r"rad(?:[_ ]|[_ ]per[_ ])s\b": "rad/s",
 }
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PI = Fraction(math.pi)
 _ANGLE_UNITS = {"pi": _PI, "pirad": _PI, "2pi": 2 * _PI, "turns": 2 * _PI, "cycles": 2 * _PI}
 _OVER_TWO_PI = re.compile(r"\s*/\s*\(?2\s*\*?\s*(?:pi|π)\)?(?=.*hz)", re.IGNORECASE)
@@ -41,7 +42,7 @@ class Column:
 
     def match(self, header: str) -> tuple[int, str] | None:
         """If `header` names this column: the length of the name in it, and the unit after it."""
-        header = _OVER_TWO_PI.sub("", unicodedata.normalize("NFC", header[:200]).strip())
+        header = _OVER_TWO_PI.sub("", narrow(unicodedata.normalize("NFC", header[:200])).strip())
         for pattern in _patterns((self.name, *self.aliases)):
             if not (name := pattern.match(header)):
                 continue
@@ -63,7 +64,7 @@ def header_scale(unit: str, dimension: Dimension) -> Fraction:
         if len(scales) > 1:
             raise InputError(f"has two units, {shown(f'({unit})')}. Keep one.")
         return scales.pop()
-    unit = plain_unit(unit)
+    unit = plain_unit(unit.replace("\N{GREEK CAPITAL LETTER MU}", "µ"))
     turn = re.sub(r"units of|[\s×*·]", "", unit.lower()).replace("π", "pi")
     if dimension == "angle" and turn in _ANGLE_UNITS:
         return _ANGLE_UNITS[turn]
@@ -75,6 +76,11 @@ def plain_unit(unit: str) -> str:
     for pattern, short in _UNIT_WORDS.items():
         unit = re.sub(pattern, short, unit, flags=re.IGNORECASE)
     return unit
+
+
+def narrow(text: str) -> str:
+    """Text with the full-width forms of East Asian keyboards as ASCII."""
+    return text.translate(_FULL_WIDTH)
 
 
 def _is_unit(text: str, dimension: Dimension) -> bool:

@@ -1,8 +1,6 @@
 """Measured lines from users' files: a network analyser's Touchstone, an oscilloscope's step."""
 
-import io
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,16 +9,16 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..arguments import FrequencyOrZero, Number, checked
-from ..arrays import ComplexArray, FloatArray
-from ..errors import InputError, import_extra, located, shown, suggest
+from ..arrays import FloatArray
+from ..errors import InputError, located, shown, suggest
 from ..hardware.measured import FrequencyResponse, StepResponse
 from ..limits import MAX_DATA_BYTES
 from .headers import header_scale
 from .tables import Column, Table, read_table
 from .text import read_text
+from .touchstone import MAX_PORTS, parse_touchstone
 
-_MAX_PORTS = 64
-_Port = Annotated[int, Number(None, 1, _MAX_PORTS)]
+_Port = Annotated[int, Number(None, 1, MAX_PORTS)]
 _TIME = Column("time", "time", ("times", "t", "x", "x-axis"))
 _VALUE = Column("value", None, ("response", "step_response"))
 
@@ -40,7 +38,7 @@ def touchstone(
     """
     text = read_text(path, MAX_DATA_BYTES)
     with located(source=str(path)):
-        frequencies, parameters = _parse_touchstone(text, path.suffix)
+        frequencies, parameters = parse_touchstone(text, path.suffix)
     count = parameters.shape[1]
     if count == 1:
         raise InputError("has one port, so no transmission. Measure S21.", source=str(path))
@@ -128,72 +126,3 @@ def _trace(table: Table, name: str | None) -> FloatArray:
         column = replace(column, dimension="voltage")
         table = replace(table, columns=(_TIME, column))
     return table.numbers(column)
-
-
-def _parse_touchstone(text: str, suffix: str) -> tuple[FloatArray, ComplexArray]:
-    """Frequencies in Hz, and the S matrix at each."""
-    # Never skrf.Network(path), which first tries to unpickle the file.
-    parser = import_extra("skrf", "touchstone").io.Touchstone
-    lines = [line.partition("!")[0].strip() for line in text.split("\n")]
-    stream = io.StringIO("\n".join(_regular_lines(lines)))
-    stream.name = f"line.s{_port_count(lines, suffix)}p"
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            network = parser(stream)
-            frequencies, parameters = network.get_sparameter_arrays()
-    except (ValueError, LookupError, TypeError, ArithmeticError, AttributeError):
-        raise InputError(
-            "is not a whole Touchstone file: its numbers do not fill the S matrix at each "
-            "frequency. Check that it is not cut off, and that its ending gives the port count."
-        ) from None
-    # The format marks the start of noise data by nothing more than a fall in frequency.
-    if network.noise is not None and network.noise.shape[1] != 5:
-        raise InputError("its frequencies must rise from each row to the next. Sort them.")
-    if network.frequency_nb not in (None, len(frequencies)):
-        raise InputError(f"has {len(frequencies)} of its {network.frequency_nb} frequencies.")
-    return frequencies, parameters
-
-
-def _port_count(lines: list[str], suffix: str) -> int:
-    declared = (re.match(r"\[number of ports\]\s*(\d+)", line, re.IGNORECASE) for line in lines)
-    match = next(filter(None, declared), None) or re.fullmatch(r"\.[syz](\d+)p", suffix.lower())
-    if match is None:
-        raise InputError("must end in .s2p, .s4p or the like, which gives the number of ports.")
-    if len(match[1]) > 3 or not 1 <= int(match[1]) <= _MAX_PORTS:
-        raise InputError(f"must have from 1 to {_MAX_PORTS} ports.")
-    return int(match[1])
-
-
-def _regular_lines(lines: list[str]) -> list[str]:
-    """The lines with a full option line and decimal points, and any other text refused."""
-    regular, has_options = [], False
-    for number, line in enumerate(lines, 1):
-        with located(f"line {number}"):
-            if line.startswith("#") and not has_options:
-                line, has_options = _option_line(line), True
-            elif line and line[0] not in "#[":
-                line = re.sub(r"(?<=\d),(?=\d)", ".", line).replace("−", "-")
-                _check_data_line(line, has_options)
-        regular.append(line)
-    return regular
-
-
-def _option_line(line: str) -> str:
-    """The format allows the options in any order, and the parser only in this one."""
-    resistance = re.search(r"\br((?:\s+[\d.,]+(?:e[-+]?\d+)?)+)", line.lower())
-    words = line.lower().replace(resistance[0] if resistance else "#", "").lstrip("#").split()
-    options = []
-    for choices in (("ghz", "mhz", "khz", "hz"), ("s", "y", "z"), ("ma", "db", "ri")):
-        options.append(next((word for word in words if word in choices), choices[0]))
-    if unknown := [word for word in words if word not in options]:
-        raise InputError(f'cannot read the option {shown(unknown[0])}. Write "# MHz S DB R 50".')
-    return f"# {' '.join(options)} r {resistance[1].replace(',', '.') if resistance else 50}"
-
-
-def _check_data_line(line: str, has_options: bool) -> None:
-    for word in line.split():
-        if not re.fullmatch(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", word, re.ASCII):
-            raise InputError(f"{shown(word)} is not a finite number. Start a remark with '!'.")
-    if not has_options:
-        raise InputError('has numbers before any option line. Add one, like "# MHz S DB R 50".')

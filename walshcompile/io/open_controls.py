@@ -62,8 +62,9 @@ def pulse_from_json(text: str) -> Pulse:
         if column.name in document:
             values = document.pop(column.name)
             values = values if isinstance(values, list) else [values]
-            if not all(type(value) is float for value in values):
-                raise InputError("must be numbers, without quotation marks.", column.name)
+            if any(type(value) is not float for value in values):
+                wrong = next(value for value in values if type(value) is not float)
+                raise InputError(f"must be plain numbers, not {shown(wrong)}.", column.name)
             fields[column.name] = finite_array(values, column.name)
     for key, values in document.items():
         if isinstance(values, list) and any(type(value) is float for value in values):

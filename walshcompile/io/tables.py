@@ -12,6 +12,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..limits import MAX_DATA_BYTES
 from ..units import UNIT_OPTIONAL, Dimension, parse_quantity
 from .cells import Cells, split_bare_table, split_table
 from .decimals import decimal_mark, with_decimal_point
-from .headers import Column, header_scale, plain_unit
+from .headers import Column, header_scale, narrow, plain_unit
 from .text import read_text
 
 __all__ = ["Column", "Table", "parse_table", "read_table"]
@@ -120,7 +121,7 @@ class Table:
         """One cell with a decimal point, and without a spreadsheet's marks for text."""
         text = self.cells.rows[row][self.found[column][0]]
         try:
-            text = text.removeprefix("=").strip("'\"").replace("−", "-").replace("–", "-")
+            text = narrow(text).removeprefix("=").strip("'\"").replace("−", "-").replace("–", "-")
             return with_decimal_point(text, self.decimal_mark)
         except InputError:
             with self.at(column, row):
@@ -214,10 +215,13 @@ def _quantity(text: str, dimension: Dimension | None, unit: str) -> float:
         raise InputError("is empty. Fill it in, or remove the row.")
     if not re.match(r"[-+(\s]*(?:\.?\d|pi|π)", text, re.IGNORECASE) or dimension is None:
         raise InputError(f"{shown(text)} is not a finite number. Mend it, or remove the row.")
+    if re.fullmatch(r"\([\d.eE\s]+\)[^-+*/]*|\([\d.]+[^-+*/]*\)|[\d.]+-", text):
+        raise InputError(f"{shown(text)} may be meant as negative. Put any minus sign in front.")
     if re.search(r"\d[-/]\d+[-/]\d|^\d+-\d+$", text):
         raise InputError(f"{shown(text)} looks like a date. Write the number.")
     if unit and not _HAS_UNIT.search(text):
-        return parse_quantity(text, "ratio") * float(header_scale(unit, dimension))
+        value = Fraction(parse_quantity(text, "ratio")) * header_scale(unit, dimension)
+        return float(value) if abs(value) < 1e300 else np.inf
     implies_radians = dimension == "angle" and not re.search("deg|rad|[°º]", text, re.IGNORECASE)
     if implies_radians and unit and header_scale(unit, dimension) != 1:
         raise InputError(f"{shown(text)} is in radians, but the column in {unit}. Keep one.")
