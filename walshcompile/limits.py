@@ -1,10 +1,12 @@
 """Upper bounds on input, far above real use. Each is checked before anything is allocated."""
 
 MAX_SAMPLES = 50_000_000  # in one job's buffers together
+MAX_FILTERED_SAMPLES = 8_000_000  # in one buffer that passes a line or has a carrier
 MAX_SEGMENTS = 20_000_000  # in one pulse
 MAX_PALEY_INDEX = 2**16 - 1
 MAX_GATES = 10_000  # gates and sequences in one job
 MAX_LINES = 32  # line entries in one job
+MAX_TOLERANCES = 10  # each one doubles the corners to try
 MAX_JOB_BYTES = 4 * 2**20
 MAX_DATA_BYTES = 64 * 2**20  # one data file
 MAX_EXPRESSION_LENGTH = 200

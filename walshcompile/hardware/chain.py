@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
+from ..errors import DeviceError
+from ..limits import MAX_FILTERED_SAMPLES
 from ..pulse import Pulse
 from .device import Device
 from .line import Line
@@ -53,6 +55,11 @@ class Chain:
     @cached_property
     def grid(self) -> Grid:
         """The buffer, and enough time after it to see the lines ring down."""
+        if self.length > MAX_FILTERED_SAMPLES and not self.transparent:
+            raise DeviceError(
+                f"has {self.length:,} samples; through a line or on a carrier the limit is "
+                f"{MAX_FILTERED_SAMPLES:,}. Shorten it, or lower device.sample_rate."
+            )
         period, carrier = 1 / self.device.sample_rate, self.device.intermediate_frequency
         bare = Grid(period, self.length, self.substeps, carrier)
         memory = sum(line.memory(bare) for line in self.lines)
@@ -66,13 +73,20 @@ class Chain:
         carrier: list[Stage] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
         return carrier + [line.stage(grid) for line in self.lines]
 
+    @cached_property
+    def finer(self) -> "Chain":
+        """The same chain with cells half as long."""
+        return replace(self, substeps=2 * self.substeps)
+
     def play(self, ticks: IntArray, levels: ComplexArray) -> Played:
         """Hold each level, a fraction of full scale, for its ticks."""
         return self._held(ticks, levels) if self.transparent else self._filtered(ticks, levels)
 
     def _held(self, ticks: IntArray, levels: ComplexArray) -> Played:
-        edges = np.clip(np.concatenate(([0], np.cumsum(ticks))), *self.window)
-        lengths = np.diff(edges)
+        edges = np.concatenate(([0], np.cumsum(ticks)))
+        lengths = np.diff(np.clip(edges, *self.window))
+        later = np.diff(np.maximum(edges, self.window[1])) * (levels != 0)
+        after = np.append(np.repeat(levels, later), 0)
         inside, scale = lengths > 0, self.device.full_scale_rabi
 
         def pullback(gradient: ComplexArray) -> ComplexArray:
@@ -81,7 +95,7 @@ class Chain:
             return rows
 
         pulse = Pulse.from_drive(lengths[inside] / self.device.sample_rate, levels[inside] * scale)
-        return Played(pulse, np.zeros(1), pullback)
+        return Played(pulse, _still_to_come(after) * (scale / self.device.sample_rate), pullback)
 
     def _filtered(self, ticks: IntArray, levels: ComplexArray) -> Played:
         grid, scale = self.grid, self.device.full_scale_rabi
@@ -94,7 +108,7 @@ class Chain:
         drive = np.column_stack((means - rises * (2 / 3), means + rises * (2 / 3))).ravel()
 
         def pullback(gradient: ComplexArray) -> ComplexArray:
-            cells = np.zeros((len(gradient), 2, grid.cells), dtype=np.complex128)
+            cells: ComplexArray = np.zeros((len(gradient), 2, grid.cells), dtype=np.complex128)
             early, late = gradient[:, ::2] * scale, gradient[:, 1::2] * scale
             cells[:, 0, inside], cells[:, 1, inside] = early + late, (late - early) * (2 / 3)
             for stage, signal in zip(self.stages[::-1], signals[-2::-1], strict=True):
@@ -104,8 +118,7 @@ class Chain:
 
         idle, idle_beyond = self._idle
         after = np.append((signals[-1][0] - idle)[inside.stop :], beyond - idle_beyond)
-        # Ringing passes through zero, so take the most that is ever still to come.
-        tail = np.maximum.accumulate(np.abs(np.cumsum(after[::-1])))[::-1] * (scale * grid.step)
+        tail = _still_to_come(after) * (scale * grid.step)
         return Played(Pulse.from_drive(grid.step / 2, drive), tail[:: self.substeps], pullback)
 
     def _through(self, signal: ComplexArray) -> tuple[list[ComplexArray], complex]:
@@ -122,3 +135,8 @@ class Chain:
         """What a mixer leaks with no input. That is there before the gate too, so is no spill."""
         signals, beyond = self._through(np.zeros((2, self.grid.cells), dtype=np.complex128))
         return signals[-1][0], beyond
+
+
+def _still_to_come(levels: ComplexArray) -> FloatArray:
+    """The sum from each entry on. Ringing passes through zero, so take the most it ever is again."""
+    return np.maximum.accumulate(np.abs(np.cumsum(levels[::-1])))[::-1]

@@ -55,10 +55,16 @@ class Cartesian:
 
     full_scale: int
 
+    @property
+    def word_type(self) -> type[np.signedinteger]:
+        """The smallest type that holds the words."""
+        return np.int16 if self.full_scale < 2**15 else np.int32
+
     def nearest(self, levels: ComplexArray) -> IntArray:
         """The nearest words to levels given as fractions of full scale."""
         scaled = np.column_stack((levels.real, levels.imag)) * self.full_scale
-        return np.rint(scaled).astype(_smallest_type(self.full_scale))
+        words: IntArray = np.rint(scaled).astype(self.word_type)
+        return words
 
     def levels(self, words: IntArray) -> ComplexArray:
         """The levels that the words stand for, as fractions of full scale."""
@@ -101,7 +107,3 @@ class Polar:
 
 
 Codebook = Cartesian | Polar
-
-
-def _smallest_type(full_scale: int) -> type[np.signedinteger]:
-    return np.int16 if full_scale < 2**15 else np.int32

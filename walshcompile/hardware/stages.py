@@ -161,7 +161,7 @@ class Saturation:
         rule = gauss_rule(3)
         values = signal[0] + 2 * rule.nodes[:, None] * signal[1]
         projection = np.stack((rule.weights, 6 * rule.nodes * rule.weights))
-        return projection @ (values * self.curve.gain_at(np.abs(values)))
+        return np.asarray(projection @ (values * self.curve.gain_at(np.abs(values))))
 
     def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
         """Linearised at each cell's mean, which is close enough to steer a refit."""

@@ -1,0 +1,61 @@
+"""Why a gate could not be mended, and at which duration it can."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ..analysis.toggling import Noise
+from ..errors import DeviceError
+from ..gates.gate import Gate
+from ..hardware.chain import Chain
+from .clock import exact_ticks, own_segments
+from .conditions import Conditions
+from .plan import Plan, plan_gate
+from .refit import solve
+
+Binding = Literal["peak rate", "padding", "ticks"]
+
+_STRETCHES = (1.03, 1.06, 1.1, 1.15, 1.2, 1.3, 1.5, 2, 3, 4, 6, 8, 16, 32)
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What stops the refit, and a duration in s at which it was then found to work, if any."""
+
+    binds: Binding
+    duration: float | None
+
+
+def diagnose(plan: Plan, chain: Chain, orders: Mapping[Noise, int]) -> Diagnosis:
+    """Lift each limit in turn to see which one binds, then try longer gates."""
+    conditions = Conditions(plan.gate.target, orders)
+    idle = (chain.window[1] - chain.window[0]) / plan.frame.gate - 1
+    binds: Binding = "padding" if idle > 0.1 else "ticks"
+    # With enough drive even a long idle can be offset, but only by a different gate altogether.
+    free = solve(plan, chain, conditions, math.inf)
+    if free is not None and free[1].distance < 0.5:
+        binds = "peak rate"
+    stretches = set(_STRETCHES)
+    if binds == "padding":  # the padding goes once the gate fills the buffer
+        filling = (plan.frame.gate + plan.frame.padding) / plan.frame.gate
+        stretches = {s * filling * 0.9 for s in (1, *_STRETCHES)}
+    for stretch in sorted(stretch for stretch in stretches if stretch > 1):
+        try:
+            trial = plan_gate(plan.job, _on_grid(plan, stretch))
+        except DeviceError:
+            continue
+        finer = replace(trial.chain, substeps=chain.substeps)
+        if solve(trial, finer, conditions, trial.rabi_limit) is not None:
+            return Diagnosis(binds, trial.gate.pulse.duration)
+    return Diagnosis(binds, None)
+
+
+def _on_grid(plan: Plan, stretch: float) -> Gate:
+    """The gate stretched at least that much, to a round number of ticks."""
+    unit = exact_ticks(own_segments(plan.gate)[0]) or 1
+    if unit > plan.frame.gate / 8 and plan.job.options.timing != "exact":
+        unit = 1
+    unit *= plan.layout.step
+    ticks = math.ceil(plan.frame.gate * stretch / unit) * unit
+    return plan.gate.stretched(ticks / plan.job.device.sample_rate / plan.gate.pulse.duration)

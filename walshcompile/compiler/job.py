@@ -1,0 +1,115 @@
+"""Everything that goes into a compile."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ..analysis.noise import Spectrum, check_spectrum
+from ..analysis.toggling import Noise
+from ..arguments import Angle, Delay, NonNegative, check_fields
+from ..errors import InputError, located, shown
+from ..gates.gate import Gate
+from ..hardware.device import Device
+from ..hardware.line import Line
+from ..limits import MAX_GATES, MAX_LINES, MAX_NAME_LENGTH, MAX_TOLERANCES
+
+Timing = Literal["uniform", "edges", "nearest", "exact"]
+
+DEFAULT_C2 = 1e-3  # for a noise that the ideal gate filters
+_NAME = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_NAME_LENGTH - 1}}}")
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The [compile] table. `settle` is "auto" or a time in s; `smooth` band-limits the buffer."""
+
+    timing: Timing = "uniform"
+    settle: Literal["auto"] | Delay = "auto"
+    window: Literal["buffer", "gate"] = "buffer"
+    refit: bool = True
+    smooth: Line | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.smooth is not None and self.smooth.tolerance:
+            raise InputError("is computed, so it is exact. Remove it.", "smooth.tolerance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """Limits on the delivered waveform. `spill` is in rad; `infidelity` sums both noises.
+
+    A C2 left at None is limited to 1e-3 if the ideal gate filters that noise, and else is free.
+    """
+
+    gate_error: NonNegative = 1e-4
+    dephasing_c2: NonNegative | None = None
+    amplitude_c2: NonNegative | None = None
+    spill: Angle = 0.01
+    infidelity: NonNegative | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.spill < 0:
+            raise InputError("must not be negative.", "spill")
+
+    def c2(self, noise: Noise, order: int) -> float | None:
+        """The limit for a gate of that ideal filter order."""
+        given = self.dephasing_c2 if noise == "dephasing" else self.amplitude_c2
+        return DEFAULT_C2 if given is None and order else given
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """Gates by name, the device that plays them, and the lines from there to the qubit."""
+
+    device: Device
+    gates: Mapping[str, Gate]
+    lines: tuple[Line, ...] = ()
+    options: Options = field(default_factory=Options)
+    budget: Budget = field(default_factory=Budget)
+    noise: Mapping[Noise, Spectrum] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        check_names(list(self.gates))
+        for noise, spectrum in self.noise.items():
+            with located(f"noise.{noise}"):
+                check_spectrum(spectrum, noise)
+        if len(self.lines) > MAX_LINES:
+            raise InputError(f"has more than {MAX_LINES} entries. Use fewer.", "line")
+        uncertain = len(self.device.tolerance) + sum(len(line.tolerance) for line in self.lines)
+        if uncertain > MAX_TOLERANCES:
+            raise InputError(
+                f"{uncertain} parameters carry a tolerance. Keep the {MAX_TOLERANCES} that matter."
+            )
+        if self.budget.infidelity is not None and not self.noise:
+            raise InputError(
+                "needs a spectrum. Add [noise.dephasing] or [noise.amplitude].", "budget.infidelity"
+            )
+
+    def key(self, name: str) -> str:
+        """The place of a gate in a job file."""
+        return f"{'sequences' if self.gates[name].family == 'sequence' else 'gates'}.{name}"
+
+
+def check_names(names: list[str]) -> None:
+    """Allow only names that are plain text in a path, a page, a cell, a command and code."""
+    if not 0 < len(names) <= MAX_GATES:
+        raise InputError(
+            f"has {len(names)} entries. Give 1 to {MAX_GATES:,}, such as [gates.x90].", "gates"
+        )
+    seen = set()
+    for name in names:
+        if not _NAME.fullmatch(name) or _WINDOWS_DEVICES.fullmatch(name):
+            raise InputError(
+                f"{shown(name)} cannot name a gate, because it also names a folder. Use up to "
+                f"{MAX_NAME_LENGTH} ASCII letters, digits, _ and -, starting with a letter or "
+                "digit, and no name that Windows reserves.",
+                "gates",
+            )
+        if name.lower() in seen:
+            raise InputError(f"{name!r} is used twice, letter case aside. Rename one.", "gates")
+        seen.add(name.lower())

@@ -1,0 +1,168 @@
+"""The compile itself: lower each gate, encode, decode, and judge what was decoded."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from ..analysis.infidelity import strength_warning
+from ..analysis.toggling import Noise
+from ..errors import DeviceError, located
+from ..gates.gate import Gate
+from ..hardware.backend import Files
+from ..hardware.chain import Chain
+from ..hardware.codes import Codes
+from ..hardware.registry import backend_for
+from ..hardware.stages import Grid
+from ..limits import MAX_SAMPLES
+from ..pulse import Pulse
+from .diagnosis import diagnose
+from .job import Job
+from .notes import code_notes, line_notes, lost_segments, timing_notes
+from .plan import SETTLED, Plan, chain_for, filter_orders, plan_gate
+from .quantize import nearest_codes
+from .refit import Candidate, candidate, refit
+from .result import Judgement, Lowering, RefitOutcome
+from .robustness import tolerances, variations, worst_of
+from .synthesis import Synthesis
+from .verify import Figures, check_budget, measure, play_resolved
+
+Progress = Callable[[int, int], None]
+
+
+def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowering], Files]:
+    """Lower every gate, and encode them all as the target's files."""
+    check_hardware(job)
+    total = sum(gate.pulse.duration for gate in job.gates.values()) * job.device.sample_rate
+    lowerings, codes = {}, {}
+    for name, gate in job.gates.items():
+        with located(job.key(name)):
+            if len(job.gates) > 1:
+                _check_total(total)
+            lowerings[name], codes[name] = lower(job, gate)
+            total += codes[name].length - gate.pulse.duration * job.device.sample_rate
+        if progress:
+            progress(len(codes), len(job.gates))
+    return lowerings, backend_for(job.device.model).encode(codes, job.device)
+
+
+def check_hardware(job: Job) -> None:
+    """Refuse a device that its model cannot be, or a line that cannot work on it."""
+    device = job.device
+    with located("device"):
+        backend_for(device.model).check(device)
+    grid = Grid(1 / device.sample_rate, 4, 1, device.intermediate_frequency)
+    for index, line in enumerate(job.lines):
+        with located(f"line[{index}]"):
+            line.stage(grid)
+    if job.options.smooth is not None:
+        with located("compile.smooth"):
+            job.options.smooth.stage(replace(grid, carrier=0.0))
+
+
+def lower(job: Job, gate: Gate) -> tuple[Lowering, Codes]:
+    """Clock, quantize and refit one gate, keeping the figures of each stage on the way."""
+    plan = plan_gate(job, gate)
+    on_lines = tuple(line_notes(plan))
+    orders = filter_orders(gate.pulse)
+    plan, plain, chosen, outcome = _fit(plan, orders)
+    if outcome.diagnosis and outcome.diagnosis.duration and gate.max_rabi is not None:
+        # The shortest gate under a rate limit is the shortest one that can be mended.
+        longer = gate.stretched(outcome.diagnosis.duration / gate.pulse.duration)
+        plan, plain, chosen, outcome = _fit(plan_gate(job, longer), orders)
+    lost = lost_segments(plan)
+    stages = {
+        "ideal": measure(gate.pulse, gate.target, job.noise),
+        "clocked": clocked_figures(plan),
+        "quantized": _quantized_figures(plan, plain),
+        "filtered": plain.figures,
+    }
+    notes = (*timing_notes(plan, gate), *code_notes(plan, lost), *on_lines)
+    lowering = Lowering(
+        gate, orders, plan.frame, plan.table, chosen.table, stages, outcome, lost, notes
+    )
+    return lowering, chosen.codes
+
+
+def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
+    """Play decoded codes through the lines, and hold the result against the budget."""
+    merged, target = codes.merged(), lowering.gate.target
+    levels = backend_for(job.device.model).codebook(job.device).levels(merged.words)
+    resolved = play_resolved(chain_for(job, lowering.frame, codes.length), merged.ticks, levels)
+    pulse, spill = resolved.played.pulse, resolved.played.spill
+    figures = measure(pulse, target, job.noise)
+    varied = variations(job, resolved.chain, merged.ticks, levels, target)
+    cases = [(figures, spill)]
+    if tolerances(job):
+        cases += [(case.figures, case.spill) for case in varied]
+    verdicts = (check_budget(*case, job.budget, lowering.orders) for case in cases)
+    checks = tuple(max(same, key=lambda c: c.value) for same in zip(*verdicts, strict=True))
+    worst = worst_of([case[0] for case in cases]) if tolerances(job) else None
+    notes = [strength_warning(pulse, spectrum, noise) for noise, spectrum in job.noise.items()]
+    if not resolved.converged:
+        notes.append(f"The line is resolved only to {resolved.change:.1e} in the root of C2.")
+    return Judgement(
+        codes, pulse, figures, spill, tuple(varied), worst, checks, tuple(filter(None, notes))
+    )
+
+
+def clocked_figures(plan: Plan) -> Figures:
+    """The table with its zeros: no smoothing, no carrier, no codes and no line."""
+    device = replace(plan.job.device, intermediate_frequency=0.0)
+    synthesis = Synthesis(plan.table.ticks, plan.frame, device, None)
+    chain = Chain(device, (), plan.frame.length, plan.chain.window)
+    pulse = chain.play(synthesis.ticks, synthesis.levels(plan.table.drive)).pulse
+    return measure(pulse, plan.gate.target, plan.job.noise)
+
+
+def plain_pulse(job: Job, lowering: Lowering) -> Pulse:
+    """What the clocked table would have delivered with no refit, and with ideal codes."""
+    table, frame = lowering.plain, lowering.frame
+    synthesis = Synthesis(table.ticks, frame, job.device, job.options.smooth)
+    return (
+        chain_for(job, frame, frame.length)
+        .play(synthesis.ticks, synthesis.levels(table.drive))
+        .pulse
+    )
+
+
+def _quantized_figures(plan: Plan, plain: Candidate) -> Figures:
+    if not plan.chain.lines:
+        return plain.figures
+    codes = plain.codes.merged()
+    held = play_resolved(
+        replace(plan.chain, lines=()), codes.ticks, plan.codebook.levels(codes.words)
+    )
+    return measure(held.played.pulse, plan.gate.target, plan.job.noise)
+
+
+def _fit(
+    plan: Plan, orders: Mapping[Noise, int]
+) -> tuple[Plan, Candidate, Candidate, RefitOutcome]:
+    """The plan as finally settled, its plain lowering, the chosen one, and how that came about."""
+    options = plan.job.options
+    while True:
+        plain = candidate(plan, plan.table, nearest_codes(plan, plan.table.drive))
+        if not options.refit:
+            return plan, plain, plain, RefitOutcome("off")
+        result = refit(plan, orders, plain)
+        # A refit that raises the last level leaves more to ring down.
+        if options.settle != "auto" or result.chosen.resolved.played.spill < SETTLED:
+            break
+        if (needed := plan.settling(result.chosen.table)) <= plan.frame.settle:
+            break
+        plan = plan.settled(needed)
+    diagnosis = None if result.solvable else diagnose(plan, plain.resolved.chain, orders)
+    outcome = RefitOutcome(
+        "kept" if result.orders is None else "mended" if result.orders == orders else "partial",
+        result.orders,
+        result.distance,
+        diagnosis,
+    )
+    return plan, plain, result.chosen, outcome
+
+
+def _check_total(samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise DeviceError(
+            f"the job's gates need {samples:.3g} samples together, above the limit of "
+            f"{MAX_SAMPLES:,}. Shorten them, or split the job."
+        )

@@ -1,0 +1,122 @@
+"""What a compile finds out about a gate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from ..analysis.toggling import Noise
+from ..arrays import IntArray
+from ..gates.gate import Gate
+from ..hardware.codes import Cartesian, Codebook, Codes, Polar
+from ..pulse import Pulse
+from .diagnosis import Diagnosis
+from .robustness import Variation
+from .table import Frame, SegmentTable
+from .verify import Check, Figures
+
+STAGES = ("ideal", "clocked", "quantized", "filtered", "delivered")
+
+
+@dataclass(frozen=True)
+class RefitOutcome:
+    """How the refit went.
+
+    `status` is "mended" when the rotation and every ideal order are restored, "partial" when only
+    `orders` are, "kept" when the plain lowering is at least as good, and "off". `distance` is the
+    rms change of the drive over its rms value.
+    """
+
+    status: Literal["mended", "partial", "kept", "off"]
+    orders: Mapping[Noise, int] | None = None
+    distance: float = 0.0
+    diagnosis: Diagnosis | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Lowering:
+    """How a gate became codes. A build stores this, since the artifact cannot tell it.
+
+    `plain` is the clocked table and `table` the one that was quantized, after any refit. `stages`
+    has the figures of the first four stages.
+    """
+
+    gate: Gate
+    orders: Mapping[Noise, int]
+    frame: Frame
+    plain: SegmentTable
+    table: SegmentTable
+    stages: Mapping[str, Figures]
+    refit: RefitOutcome
+    lost_segments: tuple[int, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """What decoded codes deliver. `worst` is across the tolerances, and None if there are none."""
+
+    codes: Codes
+    delivered: Pulse
+    figures: Figures
+    spill: float
+    variations: tuple[Variation, ...]
+    worst: Figures | None
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every limit of the budget holds."""
+        return all(check.passed for check in self.checks)
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledGate:
+    """One gate of a build: how it was lowered, and what its decoded artifact delivers."""
+
+    lowering: Lowering
+    judgement: Judgement
+    codebook: Codebook
+
+    @property
+    def passed(self) -> bool:
+        """Whether the delivered waveform is within the budget."""
+        return self.judgement.passed
+
+    @property
+    def gate(self) -> Gate:
+        """The ideal gate."""
+        return self.lowering.gate
+
+    @property
+    def delivered(self) -> Pulse:
+        """What the qubit sees over the window."""
+        return self.judgement.delivered
+
+    @property
+    def codes(self) -> Codes:
+        """The target's own words, as decoded from the artifact."""
+        return self.judgement.codes
+
+    @property
+    def samples(self) -> IntArray:
+        """Integer I and Q, shaped (samples, 2). Polar words are rounded to the amplitude's scale."""
+        codes, cartesian = self.codes, Cartesian(self.codebook.full_scale)
+        if isinstance(self.codebook, Polar):
+            codes = Codes(codes.ticks, cartesian.nearest(self.codebook.levels(codes.words)))
+        return Codes(codes.ticks, codes.words.astype(cartesian.word_type, copy=False)).samples()
+
+    @property
+    def stages(self) -> dict[str, Figures]:
+        """The figures at "ideal", "clocked", "quantized", "filtered" and "delivered"."""
+        return {**self.lowering.stages, "delivered": self.judgement.figures}
+
+    @property
+    def spill(self) -> float:
+        """The rotation that falls after the window, in rad."""
+        return self.judgement.spill
+
+    @property
+    def worst_case(self) -> Figures | None:
+        """The largest of each delivered figure across the tolerances; None if there are none."""
+        return self.judgement.worst

@@ -1,0 +1,129 @@
+"""Measuring a waveform, and judging decoded codes against the budget."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.band import DEFAULT_BAND_MOMENTS, default_band_cost
+from ..analysis.infidelity import quiet_infidelity
+from ..analysis.moments import legendre_moments
+from ..analysis.noise import Spectrum
+from ..analysis.toggling import NOISES, Noise
+from ..arrays import ComplexArray, FloatArray, IntArray
+from ..errors import located
+from ..hardware.chain import Chain, Played
+from ..pulse import Pulse
+from ..rotations import error_vector, gate_error
+from .job import Budget
+
+_RESOLVED = 1e-7  # the most that halving the step may move √C2 or the gate's error vector
+_MAX_CELLS = 2**24
+
+
+@dataclass(frozen=True)
+class NoiseFigures:
+    """C2, the cost of the default band (1/s or 1/s³), and the infidelity if there is a spectrum."""
+
+    c2: float
+    band_cost: float
+    infidelity: float | None
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a waveform does over its window, which lasts `duration` s."""
+
+    duration: float
+    gate_error: float
+    dephasing: NoiseFigures
+    amplitude: NoiseFigures
+
+    def of(self, noise: Noise) -> NoiseFigures:
+        """The figures for one noise."""
+        return self.dephasing if noise == "dephasing" else self.amplitude
+
+    @property
+    def infidelity(self) -> float | None:
+        """The sum over the noises that have a spectrum."""
+        known = [value for noise in NOISES if (value := self.of(noise).infidelity) is not None]
+        return sum(known) if known else None
+
+
+@dataclass(frozen=True)
+class Check:
+    """One line of the budget."""
+
+    name: str
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether the value is within the limit. NaN is not."""
+        return self.value <= self.limit
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A waveform, and the coarsest chain whose step, if halved, moves it by only `change`."""
+
+    played: Played
+    chain: Chain
+    change: float
+
+    @property
+    def converged(self) -> bool:
+        """Whether the step is fine enough."""
+        return self.change <= _RESOLVED
+
+
+def measure(pulse: Pulse, target: ComplexArray, noise: Mapping[Noise, Spectrum]) -> Figures:
+    """The figures of any pulse, ideal or delivered."""
+    figures, all_moments = {}, legendre_moments(pulse, NOISES, DEFAULT_BAND_MOMENTS)
+    for name, moments in zip(NOISES, all_moments, strict=True):
+        with located(f"noise.{name}"):
+            infidelity = quiet_infidelity(pulse, noise[name], name) if name in noise else None
+        cost = default_band_cost(moments, name, pulse.duration)
+        figures[name] = NoiseFigures(float(moments[0] @ moments[0]), cost, infidelity)
+    error = gate_error(pulse.unitary(), target)
+    return Figures(pulse.duration, error, figures["dephasing"], figures["amplitude"])
+
+
+def play_resolved(chain: Chain, ticks: IntArray, levels: ComplexArray) -> Resolved:
+    """Play the levels, halving the step between samples until that no longer matters."""
+    played = chain.play(ticks, levels)
+    if chain.transparent:
+        return Resolved(played, chain, 0.0)
+    unitary, moments = _signature(played.pulse)
+    while True:
+        played = chain.finer.play(ticks, levels)
+        finer_unitary, finer_moments = _signature(played.pulse)
+        change = max(
+            float(np.linalg.norm(error_vector(finer_unitary, unitary))),
+            float(np.linalg.norm(finer_moments - moments, axis=1).max()),
+        )
+        if change <= _RESOLVED or 4 * chain.grid.cells > _MAX_CELLS:
+            return Resolved(played, chain, change)
+        chain, unitary, moments = chain.finer, finer_unitary, finer_moments
+
+
+def _signature(pulse: Pulse) -> tuple[ComplexArray, FloatArray]:
+    return pulse.unitary(), legendre_moments(pulse, NOISES, 1)[:, 0]
+
+
+def check_budget(
+    figures: Figures, spill: float, budget: Budget, orders: Mapping[Noise, int]
+) -> tuple[Check, ...]:
+    """Every limit that applies to a gate of these ideal orders."""
+    lines = [
+        ("gate_error", figures.gate_error, budget.gate_error),
+        *((f"{n}_c2", figures.of(n).c2, budget.c2(n, orders[n])) for n in NOISES),
+        ("spill", spill, budget.spill),
+        ("infidelity", figures.infidelity, budget.infidelity),
+    ]
+    return tuple(
+        Check(name, value, limit)
+        for name, value, limit in lines
+        if value is not None and limit is not None
+    )

@@ -1,0 +1,169 @@
+"""Reading a job file."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..arguments import Duration, call, choose, convert, convert_table, hints, lower_keys
+from ..compiler.job import Budget, Job, Options, check_names
+from ..errors import InputError, located, shown, suggest
+from ..gates.families import FAMILIES
+from ..gates.gate import Gate
+from ..gates.sequences import sequence
+from ..hardware.device import Device
+from ..hardware.distortions import FIR, IIR, Compression, Droop, Mixer, Reflection
+from ..hardware.line import Line
+from ..hardware.lowpass import Bessel, Butterworth, Gaussian
+from ..hardware.measured import FrequencyResponse, StepResponse
+from ..hardware.registry import device_from_table
+from ..hardware.tolerance import require_units
+from ..limits import MAX_JOB_BYTES, MAX_LINES, MAX_SEGMENTS
+from .gate_files import file
+from .line_files import step_response, touchstone
+from .noise_section import read_noise
+from .text import read_text
+
+FORMAT = 1
+PARAMETRIC_LINES = (Butterworth, Bessel, Gaussian, FIR, IIR, Droop, Reflection, Compression, Mixer)
+
+_SECTIONS = ("format", "device", "line", "gates", "sequences", "compile", "budget", "noise")
+_LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
+    **{line.kind: (line, line) for line in PARAMETRIC_LINES},
+    "touchstone": (touchstone, FrequencyResponse),
+    "step_response": (step_response, StepResponse),
+}
+
+
+def load_job(path: str | os.PathLike[str]) -> Job:
+    """Read a job file. The paths in it are relative to its folder."""
+    path = Path(path)
+    document = read_document(path)
+    with located(source=str(path)):
+        return job_from_document(document, path.parent)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A job file's tables, as yet unchecked."""
+    text = read_text(path, MAX_JOB_BYTES)
+    try:
+        # Word processors and web pages turn spaces into ones that TOML does not know.
+        return tomllib.loads(text.replace("\u00a0", " "))
+    except tomllib.TOMLDecodeError as error:
+        if set(text) & set("“”„‘’"):
+            advice = 'Use straight quotes (").'
+        elif "twice" in str(error) or "overwrite" in str(error):
+            advice = "Give each table and key once."
+        else:
+            advice = 'Put values with a unit in quotes, like "200 ns", and write paths with /.'
+        raise InputError(f"is not valid TOML: {error}. {advice}", source=str(path)) from None
+    except (RecursionError, ValueError):
+        message = "is nested too deeply, or holds too long a number. Simplify it."
+        raise InputError(message, source=str(path)) from None
+
+
+def job_from_document(document: Mapping[str, Any], folder: Path) -> Job:
+    """The job that the tables of a file in `folder` describe."""
+    sections = convert_table(document, dict.fromkeys(_SECTIONS, Any), folder)
+    if sections.get("format", FORMAT) != FORMAT:
+        raise InputError(f"this version reads only format {FORMAT}. Upgrade it.", "format")
+    if "device" not in sections:
+        raise InputError("is missing. `walshcompile init` writes a job to start from.", "device")
+    with located("device"):
+        device = _device(sections["device"], folder)
+    lines = _lines(sections.get("line", []), folder)
+    with located("compile"):
+        keys = lower_keys(sections.get("compile", {}))
+        if "smooth" in keys:
+            with located("smooth"):
+                keys["smooth"] = _line(keys["smooth"], folder)
+        options = call(Options, keys, folder)
+    with located("budget"):
+        budget = call(Budget, sections.get("budget", {}), folder)
+    with located("noise"):
+        noise = read_noise(sections.get("noise", {}), folder)
+    gates = _gates(sections.get("gates", {}), sections.get("sequences", {}), folder)
+    return Job(device=device, gates=gates, lines=lines, options=options, budget=budget, noise=noise)
+
+
+def _device(table: object, folder: Path) -> Device:
+    keys = lower_keys(table)
+    with located("model"):
+        model = convert(keys.pop("model", "generic"), str)
+    return device_from_table(model, keys, folder)
+
+
+def _lines(entries: object, folder: Path) -> tuple[Line, ...]:
+    entries = entries if isinstance(entries, list) else [entries]
+    if len(entries) > MAX_LINES:
+        raise InputError(f"has more than {MAX_LINES} entries. Use fewer.", "line")
+    lines = []
+    for index, entry in enumerate(entries):
+        with located(f"line[{index}]"):
+            lines.append(_line(entry, folder))
+    return tuple(lines)
+
+
+def _line(table: object, folder: Path) -> Line:
+    keys = lower_keys(table)
+    make, kind = _selected(keys, "kind", _LINES)
+    require_units(kind, keys.get("tolerance", {}))
+    return call(make, keys, folder)
+
+
+def _selected(keys: dict[str, Any], key: str, choices: Mapping[str, Any]) -> Any:
+    """Take out the key that says what an entry is, and look it up."""
+    if key not in keys:
+        for other in keys:
+            if suggest(other, [key]).startswith("Did you"):
+                convert_table({other: None}, {key: Any}, None)
+        raise InputError(f"is missing. Choose from: {', '.join(choices)}.", key)
+    with located(key):
+        return choose(keys.pop(key), choices)
+
+
+def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate]:
+    entries = []
+    for section, named in (("gates", tables), ("sequences", sequences)):
+        with located(section):
+            if not isinstance(named, dict) or not all(isinstance(t, dict) for t in named.values()):
+                raise InputError(f"needs one table for each, with a name: [{section}.NAME].")
+            entries += [(section, name, table) for name, table in named.items()]
+    check_names([name for _, name, _ in entries])
+    gates: dict[str, Gate] = {}
+    by_lower_name: dict[str, Gate] = {}
+    room = MAX_SEGMENTS
+    for section, name, table in entries:
+        with located(f"{section}.{name}"):
+            keys = lower_keys(table)
+            if section == "gates":
+                gate = call(_selected(keys, "family", {**FAMILIES, "file": file}), keys, folder)
+            else:
+                gate = _sequence(keys, by_lower_name, room, folder)
+            room -= len(gate.pulse)
+            _check_room(room)
+        gates[name] = by_lower_name[name.lower()] = gate
+    return gates
+
+
+def _sequence(keys: dict[str, Any], gates: Mapping[str, Gate], room: int, folder: Path) -> Gate:
+    keys = convert_table(keys, hints(sequence) | {"steps": tuple[Any, ...]}, folder)
+    if "steps" not in keys:
+        raise InputError('is missing. Add it, like ["x90", "100 ns", "x90"].', "steps")
+    steps: list[Gate | float] = []
+    for index, step in enumerate(keys.pop("steps")):
+        with located(f"steps[{index}]"):
+            if isinstance(step, str) and step.strip().lower() in gates:
+                steps.append(gates[step.strip().lower()])
+            elif isinstance(step, str) and step.strip()[:1].isalpha():
+                raise InputError(f"{shown(step)} is no gate above. {suggest(step, gates)}")
+            else:
+                steps.append(convert(step, Duration, folder))
+    _check_room(room - sum(len(step.pulse) for step in steps if isinstance(step, Gate)))
+    return sequence(steps, **keys)
+
+
+def _check_room(room: int) -> None:
+    if room < 0:
+        raise InputError(f"takes the job past {MAX_SEGMENTS:,} segments. Split the job.")

@@ -1,0 +1,187 @@
+"""report.html, and the same content for a notebook."""
+
+import base64
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from ..arguments import hints, number_of
+from ..compiler.clock import own_segments, wanted_edges
+from ..compiler.job import Job
+from ..compiler.result import CompiledGate
+from ..compiler.spectrum import spectra
+from ..gates.gate import Gate
+from ..hardware.registry import backend_for
+from ..units import format_frequency, format_si, format_time
+from .figures import compiled_figure, ideal_figure, svg
+from .wording import (
+    check_name,
+    edge_rows,
+    figures_table,
+    headline,
+    notes,
+    number,
+    reason,
+    stage_rows,
+)
+
+_MAX_PLOTS = 16  # gates; each plot takes a good part of a second
+_MAX_ROWS = 32
+
+Rows = tuple[list[str], list[list[str]]]
+
+
+def render_plots(job: Job, gates: Mapping[str, CompiledGate]) -> dict[str, bytes]:
+    """The SVG figures of the first gates, those that failed first."""
+    chosen = sorted(gates, key=lambda name: gates[name].passed)[:_MAX_PLOTS]
+    return {name: svg(compiled_figure(job, gates[name])) for name in chosen}
+
+
+def render_page(
+    job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes], version: str
+) -> str:
+    """One self-contained page."""
+    return _render(job, gates, plots, version=version, whole=True)
+
+
+def render_fragment(job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes]) -> str:
+    """The verdicts, stages and plots alone."""
+    return _render(job, gates, plots, whole=False)
+
+
+def render_gate(gate: Gate) -> str:
+    """An ideal gate, for a notebook."""
+    pulse = gate.pulse
+    caption = (
+        f"{gate.family}: {format_time(pulse.duration)}, {len(gate.pieces) or len(pulse):,} "
+        f"segments, peak {format_frequency(pulse.peak_rabi_rate)}"
+    )
+    template = _template(
+        '<p>{{ caption }}</p><img style="max-width: 100%" src="{{ plot }}" alt="">'
+    )
+    return str(template.render(caption=caption, plot=_data_url(svg(ideal_figure(gate)))))
+
+
+def _render(
+    job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes], **extra: Any
+) -> str:
+    template = _template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    sections = [_section(job, name, gate, plots.get(name)) for name, gate in gates.items()]
+    return str(
+        template.render(gates=sections, inputs=_inputs(job), model=job.device.model, **extra)
+    )
+
+
+def _template(source: str) -> Any:
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(source)
+
+
+def _data_url(image: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+
+
+def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dict[str, Any]:
+    varied = {"nominal": gate.judgement.figures}
+    worst_first = sorted(gate.judgement.variations, key=lambda case: -case.figures.gate_error)
+    varied |= {case.label: case.figures for case in worst_first}
+    budget = [
+        [
+            check_name(check),
+            number(check.value),
+            f"{check.limit:g}",
+            "yes" if check.passed else "no",
+        ]
+        for check in gate.judgement.checks
+    ]
+    return {
+        "name": name,
+        "passed": gate.passed,
+        "reason": reason(gate),
+        "headline": headline(job, gate),
+        "stages": figures_table(stage_rows(gate), "stage"),
+        "budget": (["budget", "delivered", "limit", "within"], budget),
+        "notes": notes(job, gate),
+        "plot": plot and _data_url(plot),
+        "spectrum": _spectrum(job, gate),
+        "timing": _capped(_timing(job, gate), len(gate.lowering.plain.segment_ticks)),
+        "buffer": gate.lowering.frame,
+        "sensitivity": _capped(figures_table(varied, "model"), len(varied)),
+        "toleranced": gate.worst_case is not None,
+        "parameters": {key: _text(value) for key, value in gate.gate.parameters.items()},
+    }
+
+
+def _capped(rows: Rows, count: int) -> Rows:
+    headers, cells = rows
+    more = [[f"and {count - _MAX_ROWS:,} more"] + [""] * (len(headers) - 1)]
+    return headers, cells[:_MAX_ROWS] + more * (count > _MAX_ROWS)
+
+
+def _spectrum(job: Job, gate: CompiledGate) -> dict[str, Any]:
+    walsh = spectra(gate.lowering, job.device.sample_rate)
+    columns = {"clocked I": walsh.before.real, "clocked Q": walsh.before.imag}
+    if gate.lowering.refit.orders is not None:
+        columns |= {"refitted I": walsh.after.real, "refitted Q": walsh.after.imag}
+    terms = np.round(np.column_stack(list(columns.values())) / np.pi, 6) + 0.0
+    indices = np.flatnonzero(terms.any(axis=1))
+    cells = [[str(index), *(f"{value:.6f}" for value in terms[index])] for index in indices]
+    rows = _capped((["Paley index", *columns], cells), len(cells))
+    return {"rows": rows, "exact": walsh.exact, "axis": f"{np.degrees(walsh.axis) + 0.0:.4g}"}
+
+
+def _timing(job: Job, gate: CompiledGate) -> Rows:
+    ticks = gate.lowering.plain.segment_ticks[:_MAX_ROWS]
+    wanted = wanted_edges(own_segments(gate.gate)[0])[:_MAX_ROWS]
+    return edge_rows(wanted, np.cumsum(ticks), job.device.sample_rate)
+
+
+def _inputs(job: Job) -> dict[str, dict[str, str]]:
+    own = backend_for(job.device.model).Options
+    tables = {"device": _fields(job.device) | _fields(own(**job.device.options))}
+    tables |= {f"line[{i}]: {line.kind}": _fields(line) for i, line in enumerate(job.lines)}
+    tables |= {"compile": _fields(job.options), "budget": _fields(job.budget)}
+    if job.options.smooth is not None:
+        tables[f"compile.smooth: {job.options.smooth.kind}"] = _fields(job.options.smooth)
+    for noise, spectrum in job.noise.items():
+        tables |= {
+            f"noise.{noise}[{i}]: {p.kind}": _fields(p) for i, p in enumerate(spectrum.parts)
+        }
+    return tables
+
+
+def _fields(owner: Any) -> dict[str, str]:
+    """A dataclass's fields in the units of a job file."""
+    known = hints(owner.__class__)
+    values = {name: getattr(owner, name) for name in known if name not in ("options", "smooth")}
+    widths = values.pop("tolerance", {})
+    return {
+        name: " ± ".join(_text(v, known[name]) for v in (value, widths.get(name)) if v is not None)
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def _text(value: Any, hint: Any = None) -> str:
+    quantity = number_of(hint) if isinstance(value, float) else None
+    match quantity and quantity.dimension:
+        case "time":
+            return format_time(value, 9)
+        case "frequency":
+            return format_frequency(value, 9)
+        case "sample_rate":
+            return format_si(value, "S/s", 9)
+        case "voltage":
+            return format_si(value, "V")
+        case "angle":
+            return f"{value:.9g} rad"
+    if isinstance(value, np.ndarray):
+        return f"{len(value):,} values"
+    text = f"{value:.9g}" if isinstance(value, float) else str(value)
+    return text.lower() if isinstance(value, bool) else text[:300] + " …" * (len(text) > 300)

@@ -1,0 +1,41 @@
+"""A build as short tables on a terminal."""
+
+from collections.abc import Mapping, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..compiler.job import Job
+from ..compiler.result import CompiledGate
+from .wording import figures_table, headline, notes, reason, stage_rows
+
+
+def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -> None:
+    """For each gate: what each stage cost, what was changed, and the verdict."""
+    for name, gate in gates.items():
+        console.print(Text.assemble((name, "bold"), ": ", headline(job, gate)), soft_wrap=True)
+        console.print(table(*figures_table(stage_rows(gate), "stage"), bold="delivered"))
+        for note in notes(job, gate):
+            console.print(note, soft_wrap=True)
+        print_verdict(console, gate)
+        console.print()
+
+
+def print_verdict(console: Console, gate: CompiledGate) -> None:
+    """Whether the gate passed, and why."""
+    verdict = ("PASS", "bold green") if gate.passed else ("FAIL", "bold red")
+    console.print(Text.assemble(verdict, ": ", reason(gate)), soft_wrap=True)
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]], bold: str = "") -> Table:
+    """A compact table with names on the left and figures on the right."""
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0))
+    for index, header in enumerate(headers):
+        # A figure is folded, never cut short: "1.2e-1…" would mislead.
+        made.add_column(header, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        cells = [row[0], *(f" {cell}" for cell in row[1:])]
+        made.add_row(*cells, style="bold" if row[0] == bold else None)
+    return made

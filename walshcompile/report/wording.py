@@ -1,0 +1,182 @@
+"""The sentences and table rows that the terminal and the page share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..analysis.toggling import NOISES
+from ..arrays import FloatArray, IntArray
+from ..compiler.clock import whole
+from ..compiler.job import Job
+from ..compiler.result import CompiledGate, Lowering
+from ..compiler.robustness import worst_of
+from ..compiler.spectrum import spectra
+from ..compiler.verify import Check, Figures
+from ..units import format_frequency, format_si, format_time
+
+_CHECKS = {
+    "gate_error": "gate error",
+    "dephasing_c2": "dephasing C2",
+    "amplitude_c2": "amplitude C2",
+    "spill": "spill",
+    "infidelity": "infidelity",
+}
+_CAUSES = {
+    "ideal": "The ideal gate is already over",
+    "clocked": "It enters with the clock and the idle time",
+    "quantized": "It enters with the codes",
+    "filtered": "It enters with the line",
+}
+_BINDINGS = {
+    "peak rate": "the peak rate binds: there is no room left under the Rabi limit",
+    "padding": "padding binds: too much of the window is idle",
+    "ticks": "ticks bind: the gate has too few levels to adjust, or is too quick for the line",
+}
+
+
+def number(value: float | None) -> str:
+    """A figure to two digits."""
+    return "" if value is None else "0" if value == 0 else f"{value:.1e}"
+
+
+def headline(job: Job, gate: CompiledGate) -> str:
+    """What was compiled, in one line."""
+    peak = gate.lowering.table.peak
+    return (
+        f"{gate.gate.family}, {gate.codes.length:,} samples at "
+        f"{format_si(job.device.sample_rate, 'S/s')}, peak {format_frequency(peak, 3)} "
+        f"({peak / job.device.full_scale_rabi:.0%} of full scale)"
+    )
+
+
+def stage_rows(gate: CompiledGate) -> dict[str, Figures]:
+    """The stages, then the delivered figures when the model is off."""
+    rows, varied = gate.stages, gate.judgement.variations
+    if gate.worst_case is not None:
+        rows["worst case"] = gate.worst_case
+    elif varied:
+        rows["cutoff ±5%"] = worst_of([case.figures for case in varied])
+    return rows
+
+
+def figures_table(rows: Mapping[str, Figures], first: str) -> tuple[list[str], list[list[str]]]:
+    """Headers and cells for named sets of figures. A header may have two lines."""
+    noisy = any(figures.infidelity is not None for figures in rows.values())
+    headers = [f"\n{first}", "\nwindow", "gate\nerror"]
+    headers += ["dephasing\nC2", "band\ncost·τ", "amplitude\nC2", "band\ncost·τ³"]
+    cells = [
+        [name, format_time(figures.duration, 5), number(figures.gate_error)]
+        + [number(figures.dephasing.c2), number(figures.dephasing.band_cost * figures.duration)]
+        + [number(figures.amplitude.c2), number(figures.amplitude.band_cost * figures.duration**3)]
+        + [number(figures.infidelity)] * noisy
+        for name, figures in rows.items()
+    ]
+    return headers + ["\ninfidelity"] * noisy, cells
+
+
+def edge_rows(
+    wanted: FloatArray, ticks: IntArray, sample_rate: float
+) -> tuple[list[str], list[list[str]]]:
+    """Headers and cells for where each segment should end, in s, and the tick at which it does."""
+    errors = (ticks - whole(wanted * sample_rate)) / sample_rate
+    cells = [
+        [
+            str(index),
+            format_time(want),
+            format_time(tick / sample_rate),
+            str(tick),
+            format_time(error, 3),
+        ]
+        for index, (want, tick, error) in enumerate(zip(wanted, ticks, errors, strict=True))
+    ]
+    return ["segment", "wanted end", "got", "tick", "error"], cells
+
+
+def check_name(check: Check) -> str:
+    """The check as a reader would call it."""
+    return _CHECKS[check.name]
+
+
+def reason(gate: CompiledGate) -> str:
+    """Why a gate passed or failed."""
+    checks = gate.judgement.checks
+    shown = checks if gate.passed else [check for check in checks if not check.passed]
+    figures = ", ".join(
+        f"{check_name(c)} {number(c.value)} {'<=' if c.passed else '>'} {c.limit:g}" for c in shown
+    )
+    case = "in the worst case, " if gate.worst_case else ""
+    return f"{case}{figures}." + ("" if gate.passed else f" {_cause(gate, shown[0])}")
+
+
+def notes(job: Job, gate: CompiledGate) -> list[str]:
+    """All that was changed on the way, and what the refit did."""
+    lowering, frame = gate.lowering, gate.lowering.frame
+    found = list(lowering.notes)
+    if frame.settle or gate.spill:
+        found.append(
+            f"{format_time(frame.settle / job.device.sample_rate)} of zeros to settle "
+            f"leave a spill of {number(gate.spill)} rad."
+        )
+    return [*found, *_refit_notes(job, lowering), *gate.judgement.notes]
+
+
+def _cause(gate: CompiledGate, check: Check) -> str:
+    """The first stage at which a check fails."""
+    if check.name == "spill":
+        return "The line is still ringing when the window ends. Raise compile.settle."
+
+    def fails(figures: Figures) -> bool:
+        values = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
+        others = {"gate_error": figures.gate_error, "infidelity": figures.infidelity or 0}
+        return {**values, **others}[check.name] > check.limit
+
+    if not fails(gate.stages["delivered"]):
+        return "The nominal figure is within budget; the tolerances take it over."
+    first = next((stage for stage in _CAUSES if fails(gate.stages[stage])), None)
+    status = gate.lowering.refit.status
+    if status == "mended" and check.name != "infidelity":
+        return "The refit's levels are right, but the codes are too coarse for that budget."
+    cause = _CAUSES[first] if first else "It enters with the decoded artifact"
+    return (
+        f"{cause}; try compile.refit = true."
+        if status == "off" and first != "ideal"
+        else f"{cause}."
+    )
+
+
+def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
+    refit, found = lowering.refit, []
+    if refit.orders is not None:
+        restored = [f"{noise} order {order}" for noise, order in refit.orders.items() if order]
+        found.append(
+            f"Refit for {'only ' if refit.status == 'partial' else ''}"
+            f"{' and '.join(['the rotation', *restored])}: "
+            f"levels moved {100 * refit.distance:.2g}% rms."
+        )
+        found += _new_spectrum(job, lowering) if refit.distance > 1e-6 else []
+    if refit.diagnosis:
+        duration = refit.diagnosis.duration
+        found.append(
+            f"The gate cannot be mended in full, because {_BINDINGS[refit.diagnosis.binds]}. "
+            + (
+                f"A duration of {format_time(duration, 11)} works."
+                if duration
+                else "No duration up to 32 times as long works."
+            )
+        )
+    elif refit.status in ("kept", "partial"):
+        measure = "infidelity plus gate error" if job.noise else "gate error or band cost"
+        kept = "The plain lowering is kept: a" if refit.status == "kept" else "A full"
+        found.append(f"{kept} refit would raise the {measure}.")
+    return found
+
+
+def _new_spectrum(job: Job, lowering: Lowering) -> list[str]:
+    """The spectrum in a line, if it is short enough for one."""
+    walsh = spectra(lowering, job.device.sample_rate)
+    terms = walsh.after / np.pi
+    indices = np.flatnonzero(np.abs(terms) > 5e-5)
+    if not walsh.exact or len(indices) > 4 or np.abs(terms.imag).max() > 5e-5:
+        return []
+    listed = ", ".join(f"X{index} = {terms[index].real:.4f}" for index in indices)
+    return [f"New spectrum, in units of pi: {listed}."]
