@@ -5,7 +5,8 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from ..errors import InputError
 
@@ -15,7 +16,7 @@ _MAX_TITLE_ROWS = 1000
 _MAX_HEADER_LENGTH = 50_000
 _DELIMITERS = "\t;,| "
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^()\[\]]{0,40}[)\]])?')
-_NUMBER_START = re.compile(r"""["'(\s]*[-+−–]?\s*(?:[.,]?\d|pi\b|π)""", re.IGNORECASE)
+_NUMBER_START = re.compile(r"""[="'(\s]*[-+−–－]?\s*(?:[.,]?\d|pi\b|π)""", re.IGNORECASE)
 _REMARK_START = re.compile(r"(?:#+|!|%|//)(\s|$)?")
 
 Row = tuple[int, list[str]]  # a line's number, from 1, and its cells
@@ -30,6 +31,11 @@ class Cells:
     lines: Sequence[int]
     delimiter: str
     header_line: int  # 0 if there is no header
+
+    def only(self, places: Sequence[int]) -> Self:
+        """The same rows with just those columns."""
+        rows = [[row[place] for place in places] for row in self.rows]
+        return replace(self, headers=tuple(self.headers[place] for place in places), rows=rows)
 
 
 def split_table(text: str, is_known: Callable[[str], bool]) -> Cells | None:
@@ -60,6 +66,11 @@ def split_bare_table(text: str, headers: Sequence[str]) -> Cells | None:
         if fits and all(_is_number(rows[0], place) for place in range(len(headers))):
             return _collect(headers, _rows(lines, 0, delimiter), delimiter, 0)
     return None
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell starts as a number does."""
+    return _NUMBER_START.match(cell) is not None
 
 
 def _lines(text: str) -> list[str]:
@@ -123,7 +134,7 @@ def _first_rows(lines: Sequence[str], start: int, delimiter: str, width: int) ->
 
 
 def _is_number(row: Sequence[str], place: int) -> bool:
-    return place < len(row) and _NUMBER_START.match(row[place]) is not None
+    return place < len(row) and looks_numeric(row[place])
 
 
 def _is_unit_row(row: Sequence[str], width: int) -> bool:

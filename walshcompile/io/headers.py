@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ..errors import InputError, shown
-from ..units import Dimension, unit_scale
+from ..units import EXAMPLES, Dimension, unit_scale
 
 _UNIT_WORDS = {
     r"(?<![a-z])([pnuµμm]?)sec(?:onds?|s)?\b": r"\1s",
@@ -42,7 +42,7 @@ class Column:
 
     def match(self, header: str) -> tuple[int, str] | None:
         """If `header` names this column: the length of the name in it, and the unit after it."""
-        header = _OVER_TWO_PI.sub("", narrow(unicodedata.normalize("NFC", header[:200])).strip())
+        header = _tidied(header)
         for pattern in _patterns((self.name, *self.aliases)):
             if not (name := pattern.match(header)):
                 continue
@@ -55,6 +55,19 @@ class Column:
             if unit and (self.dimension is None or _is_unit(unit[1], self.dimension)):
                 return name.end(), unit[1].strip()
         return None
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """The name and the unit in a header whose name is not known beforehand."""
+    header = _tidied(header)
+    for start in range(1, len(header)):
+        rest = header[start:]
+        unit = _BRACKETED.fullmatch(rest)
+        if unit and not re.search(r"^\d+$|[(\[{]", unit[1]):  # not the index in "line[0]"
+            return header[:start], unit[1].strip()
+        if (unit := _SUFFIXED.fullmatch(rest)) and any(_is_unit(unit[1], d) for d in EXAMPLES):
+            return header[:start], unit[1].strip()
+    return header, ""
 
 
 def header_scale(unit: str, dimension: Dimension) -> Fraction:
@@ -83,6 +96,10 @@ def narrow(text: str) -> str:
     return text.translate(_FULL_WIDTH)
 
 
+def _tidied(header: str) -> str:
+    return _OVER_TWO_PI.sub("", narrow(unicodedata.normalize("NFC", header[:200])).strip())
+
+
 def _is_unit(text: str, dimension: Dimension) -> bool:
     # In either case, so that "mhz" counts as a unit, and is then refused as ambiguous.
     for spelling in (text, text[1:] if text[:1] in "mM" else text):
@@ -97,5 +114,5 @@ def _is_unit(text: str, dimension: Dimension) -> bool:
 @functools.lru_cache(maxsize=256)
 def _patterns(names: tuple[str, ...]) -> list[re.Pattern[str]]:
     """Longest first, so that "rabi rate" is not read as "rabi" in units of "rate"."""
-    words = (re.split(r"[\s_-]+", name) for name in sorted(names, key=len, reverse=True))
+    words = (re.split(r"[\s_-]+", _tidied(n)) for n in sorted(names, key=len, reverse=True))
     return [re.compile(r"[\s_.-]*".join(map(re.escape, parts)), re.IGNORECASE) for parts in words]

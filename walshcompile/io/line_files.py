@@ -13,7 +13,8 @@ from ..arrays import FloatArray
 from ..errors import InputError, located, shown, suggest
 from ..hardware.measured import FrequencyResponse, StepResponse
 from ..limits import MAX_DATA_BYTES
-from .headers import header_scale
+from .cells import looks_numeric
+from .headers import header_scale, split_header
 from .tables import Column, Table, read_table
 from .text import read_text
 from .touchstone import MAX_PORTS, parse_touchstone
@@ -95,34 +96,27 @@ def step_response(
 
 def _trace(table: Table, name: str | None) -> FloatArray:
     """The values of the column that `name` gives, or of the only one that there can be."""
-    time_place = table.found[_TIME][0]
-    headers = [
-        header
-        for place, header in enumerate(table.cells.headers)
-        if place != time_place
-        and header
-        and re.match(r"[-+−'=\"]*[.,]?\d", table.cells.rows[0][place])
-    ]
+    headers, time = table.cells.headers, table.found[_TIME][0]
+    others = [place for place, header in enumerate(headers) if header and place != time]
     if name is not None:
-        column = Column(name)
-        if not any(map(column.match, table.cells.headers)):
-            raise InputError(
-                f"{shown(name)} is not in the file. {suggest(name, headers)}", "column"
-            )
-    elif _VALUE in table or not headers:
-        column = _VALUE
-    elif len(headers) == 1:
-        column = Column(headers[0])
+        spellings = {p: (headers[p].lower(), split_header(headers[p])[0].lower()) for p in others}
+        places = [place for place in others if name.strip().lower() in spellings[place]]
+        if not places:
+            choices = suggest(name, (headers[place] for place in others))
+            raise InputError(f"{shown(name)} is not in the file. {choices}", "column")
+    elif _VALUE in table:
+        places = [table.found[_VALUE][0]]
     else:
-        listed = ", ".join(map(shown, headers[:12]))
-        raise InputError(
-            f"is missing, and the file has several traces. Choose from: {listed}.", "column"
-        )
-    table = replace(table, columns=(_TIME, column))
-    if re.search(r"(?<![a-z])db", table.header(column), re.IGNORECASE):
+        places = [place for place in others if looks_numeric(table.cells.rows[0][place])]
+    if not places:
+        raise InputError("has no column of values beside the time. Add one.", source=table.source)
+    if len(places) > 1:
+        listed = ", ".join(shown(headers[place]) for place in places[:12])
+        raise InputError(f"must name one of the file's traces: {listed}.", "column")
+    in_volts = table.cells.rows[-1][places[0]].endswith("V")
+    column = Column(headers[places[0]], "voltage" if in_volts else None)
+    table = Table(table.source, table.cells.only([time, places[0]]), (_TIME, column))
+    if re.search(r"(?<![a-z])db", column.name, re.IGNORECASE):
         with table.at(column):
             raise InputError("is in decibels. Save the trace on a linear scale.")
-    if re.search(r"[\d\s][uµμm]?V$", table.texts(column)[-1]):
-        column = replace(column, dimension="voltage")
-        table = replace(table, columns=(_TIME, column))
     return table.numbers(column)

@@ -1,0 +1,173 @@
+"""`walshcompile sweep`: compile a job over a grid of values or a table of calibrations."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.text import Text
+
+from ..errors import InputError, import_extra, located, shown
+from ..report.terminal import table
+from ..report.wording import number
+from ..sweeps.journal import BUILDS, PLOT, TABLE
+from ..sweeps.result import Sweep
+from ..sweeps.run import sweep
+from .output import console, print_json, progress_bar
+
+_MAX_SHOWN = 24  # rows on the terminal
+_MAX_REASONS = 5
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """The job, what to vary, and where to run."""
+    add = parser.add_argument
+    add("job", type=Path, metavar="JOB", help="the job file")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder to write, or to resume",
+    )
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="one axis of the grid, like 'device.bits=10,12,14', "
+        "'duration=100 ns to 400 ns by 50 ns' or 'cutoff=10 MHz to 1 GHz in 9 log'",
+    )
+    add(
+        "--table",
+        type=Path,
+        metavar="CSV",
+        help="calibrations: one row for each qubit, with keys of the job as headers",
+    )
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="HEADER=KEY",
+        help="the key that a column of the table sets",
+    )
+    add(
+        "--label",
+        action="append",
+        default=[],
+        metavar="HEADER",
+        help="a column of the table to copy, which sets nothing",
+    )
+    add("--builds", action="store_true", help="also write each point's build, ready to upload")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "-j", "--jobs", type=int, default=1, metavar="N", help="use N local processes"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster there")
+
+
+def run(arguments: Namespace) -> int:
+    """Sweep, and return the exit status of the worst point."""
+    grid = _pairs(arguments.vary, "--vary", "device.bits=10,12,14")
+    columns = _pairs(arguments.column, "--column", "Rabi=device.full_scale_rabi")
+    try:
+        with _cluster(arguments.scheduler) as executor, progress_bar("Sweeping") as progress:
+            result = sweep(
+                arguments.job,
+                grid,
+                table=arguments.table,
+                columns={**columns, **dict.fromkeys(arguments.label)},
+                folder=arguments.output,
+                builds=arguments.builds,
+                jobs=arguments.jobs,
+                executor=executor,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        console(stderr=True).print("Finished points are kept. The same command resumes.")
+        raise
+    if arguments.json:
+        summary = {"passed": result.passed, "counts": result.counts, "reused": result.reused}
+        print_json({"format": 1, **summary, "rows": result.rows})
+    else:
+        _show(result, arguments)
+    return 2 if result.counts["error"] else 0 if result.passed else 1
+
+
+def _pairs(words: list[str], option: str, example: str) -> dict[str, str]:
+    pairs = {}
+    for word in words:
+        name, _, value = (part.strip() for part in word.partition("="))
+        if not name or not value:
+            raise InputError(f"cannot read {shown(word)}. Write it like '{example}'.", option)
+        if name in pairs:
+            raise InputError(f"{shown(name)} is given twice. Keep one.", option)
+        pairs[name] = value
+    return pairs
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    with located("--scheduler"):
+        if not address.strip():
+            raise InputError("is empty. Give the address that `dask scheduler` prints.")
+        distributed = import_extra("distributed", "cluster")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors show in the rows
+        try:
+            client = distributed.Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"cannot connect to {shown(address)} ({error}). "
+                "Give the address that `dask scheduler` prints."
+            ) from None
+    with client:
+        if not client.nthreads():
+            console(stderr=True).print("The cluster has no workers yet. Waiting for one.")
+        yield client.get_executor(pure=False)
+
+
+def _show(result: Sweep, arguments: Namespace) -> None:
+    output, rows, counts = console(), result.rows, result.counts
+    output.print(f"Sets: {', '.join(result.settings)}", soft_wrap=True)
+    if result.labels:
+        output.print(f"Labels, which set nothing: {', '.join(result.labels)}", soft_wrap=True)
+    if len(rows) <= _MAX_SHOWN:
+        figures = ["gate_error", "dephasing_c2", "amplitude_c2"]
+        if any(row["worst_gate_error"] is not None for row in rows):
+            figures = [f"worst_{name}" for name in figures]
+        names = ["point", *result.dimensions, "gate", "samples", *figures, "status"]
+        headers = [name.replace("_", "\n") if name in figures else name for name in names]
+        cells = [[number(row[n]) if n in figures else _cell(row[n]) for n in names] for row in rows]
+        output.print(table(headers, cells))
+    failed = [row for row in rows if row["status"] != "passed"]
+    # An error is the whole point's, so it is told once.
+    places = (
+        (f"Point {row['point']}" + ("" if row["status"] == "error" else f", {row['gate']}"), row)
+        for row in failed
+    )
+    reasons = list(dict.fromkeys(f"{place}: {row['reason']}" for place, row in places))
+    for reason in reasons[:_MAX_REASONS]:
+        output.print(_cell(reason), soft_wrap=True)
+    if len(reasons) > _MAX_REASONS:
+        output.print(f"{len(reasons) - _MAX_REASONS:,} more are in the table.")
+    verdict = ("PASS", "bold green") if result.passed else ("FAIL", "bold red")
+    tally = f"{counts['passed']:,} of {len(rows):,} gates are within budget"
+    if failed:
+        tally += f"; {counts['over budget']:,} over, {counts['error']:,} not compiled"
+    reused = f" {result.reused:,} points were reused." if result.reused else ""
+    output.print(Text.assemble(verdict, f": {tally}.{reused}"), soft_wrap=True)
+    written = [TABLE, PLOT, *[BUILDS] * arguments.builds]
+    output.print(
+        f"Wrote {', '.join(str(arguments.output / name) for name in written)}", soft_wrap=True
+    )
+
+
+def _cell(value: object) -> str:
+    text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,1 @@
+"""Compiling one job at many points: a grid of its values, or a table of calibrations."""

@@ -1,0 +1,71 @@
+"""A finished sweep: one row for each gate at each point."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..arguments import choose
+from ..errors import located
+from ..io.atomic import write_atomically
+from ..io.csv_writer import csv_text
+from ..report.plots import figure_bytes
+from ..report.sweep import plot_sweep, sweep_figure
+from .journal import PLOT, TABLE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """The `rows` of sweep.csv, each a dict, so that `pandas.DataFrame(sweep.rows)` is the table.
+
+    `labels` and `settings` name the columns that were copied from a calibration table and those
+    that set values of the job. `dimensions` has one column for each axis, which tells its steps
+    apart. `reused` counts the points that an earlier run had finished.
+    """
+
+    rows: Sequence[Mapping[str, Any]]
+    labels: tuple[str, ...]
+    settings: tuple[str, ...]
+    dimensions: tuple[str, ...]
+    reused: int
+
+    @property
+    def passed(self) -> bool:
+        """Whether every gate compiled and is within budget at every point."""
+        return all(row["status"] == "passed" for row in self.rows)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many rows are "passed", "over budget" and "error"."""
+        counts = Counter(row["status"] for row in self.rows)
+        return {status: counts[status] for status in ("passed", "over budget", "error")}
+
+    def plot(self, y: str = "dephasing_c2", axes: "Axes | None" = None, *, x: str = "") -> "Axes":
+        """Column `y` against column `x`, by default the last axis, with a line for all else."""
+        names = {name.partition(" (")[0]: name for name in self.rows[0]}
+        names |= {name: name for name in self.rows[0]}
+        with located("y"):
+            y = choose(y, names)
+        with located("x"):
+            x = choose(x or self.dimensions[-1], names)
+        others = [name for name in self.dimensions if name != x]
+        return plot_sweep(self.rows, x, y, others if x in self.dimensions else others[1:], axes)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in self.counts.items())
+        return f"<Sweep over {', '.join(self.dimensions)}: {counts}>"
+
+
+def write_results(sweep: Sweep, folder: Path) -> None:
+    """The table and the plot."""
+    text = csv_text(list(sweep.rows[0]), (list(row.values()) for row in sweep.rows))
+    # Without the mark, Excel reads µ and π in a local code page.
+    write_atomically(
+        folder / TABLE, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
+    )
+    figure = sweep_figure(sweep.rows, sweep.dimensions[-1], sweep.dimensions[:-1])
+    write_atomically(folder / PLOT, figure_bytes(figure, folder / PLOT))

@@ -1,0 +1,69 @@
+"""What the table of a sweep says about each gate."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.toggling import NOISES
+from ..build import Build
+from ..compiler.verify import Figures
+from ..report.wording import notes, reason
+
+Row = dict[str, Any]
+
+BUDGETED = ("gate_error", "dephasing_c2", "amplitude_c2", "infidelity")
+COLUMNS = (
+    "gate",
+    "status",
+    "samples",
+    "gate_duration_s",
+    "window_s",
+    "peak_rabi_hz",
+    *BUDGETED,
+    "dephasing_band_cost",
+    "amplitude_band_cost",
+    "spill_rad",
+    *(f"worst_{name}" for name in BUDGETED),
+    *(f"limit_{name}" for name in BUDGETED),
+    "refit",
+    "reason",
+    "notes",
+)
+
+
+def build_rows(build: Build) -> list[list[Any]]:
+    """For each gate, the cells under `COLUMNS`. Figures are those of the delivered waveform."""
+    rows = []
+    for name, gate in build.gates.items():
+        figures, lowering = gate.judgement.figures, gate.lowering
+        worst = _budgeted(gate.worst_case) if gate.worst_case else {}
+        row = {
+            "gate": name,
+            "status": "passed" if gate.passed else "over budget",
+            "samples": int(gate.codes.length),
+            "gate_duration_s": lowering.frame.gate / build.job.device.sample_rate,
+            "window_s": figures.duration,
+            "peak_rabi_hz": lowering.table.peak / (2 * np.pi),
+            **_budgeted(figures),
+            **{f"{noise}_band_cost": figures.of(noise).band_cost for noise in NOISES},
+            "spill_rad": gate.spill,
+            **{f"worst_{figure}": value for figure, value in worst.items()},
+            **{f"limit_{check.name}": check.limit for check in gate.judgement.checks},
+            "refit": lowering.refit.status,
+            "reason": reason(gate),
+            "notes": " ".join(notes(build.job, gate)),
+        }
+        cells = (row.get(column) for column in COLUMNS)
+        rows.append([cell.item() if isinstance(cell, np.generic) else cell for cell in cells])
+    return rows
+
+
+def error_cells(gate: str, message: str) -> list[Any]:
+    """The cells of a gate that was not compiled."""
+    row = {"gate": gate, "status": "error", "reason": message}
+    return [row.get(column) for column in COLUMNS]
+
+
+def _budgeted(figures: Figures) -> dict[str, float | None]:
+    c2 = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
+    return {"gate_error": figures.gate_error, **c2, "infidelity": figures.infidelity}
