@@ -1,0 +1,143 @@
+"""What all emulated instruments share: settings, the command table and the error queue."""
+
+import inspect
+import io
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from walshcompile.arrays import BoolArray, FloatArray
+
+from .syntax import Argument, Command, ScpiError, commands, pattern
+
+Reply = str | bytes | int | float | None  # bytes go out as a block
+Handler = Callable[..., Reply]  # takes the channel, then the arguments
+
+_QUEUE_DEPTH = 20
+
+
+class NotReady(Exception):
+    """A trigger would not play one shot of a waveform. The message says why."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Shot:
+    """What one trigger puts out on a channel. `volts`, and `rest` between shots, omit `offset`."""
+
+    volts: FloatArray
+    sample_rate: float
+    offset: float
+    rest: float
+    marker: BoolArray = field(default_factory=lambda: np.zeros(0, dtype=np.bool_))
+    interpolation: str | None = None
+
+
+class Instrument(ABC):
+    """A SCPI state machine with no socket. `settings[name, channel]` holds each plain setting.
+
+    A setting of the whole instrument is under channel 1. `log` lists every header received.
+    """
+
+    def __init__(self, identity: str, channels: int) -> None:
+        self.channels = range(1, channels + 1)
+        self.errors: list[ScpiError] = []
+        self.settings: dict[tuple[str, int], Any] = {}
+        self.log: list[str] = []
+        self.triggers = 0
+        self._defaults: dict[tuple[str, int], Any] = {}
+        self._table: list[tuple[re.Pattern[str], Handler, inspect.Signature]] = []
+        self.on("*IDN?", lambda _: identity)
+        self.on("*OPC?", lambda _: 1)
+        self.on("*WAI", lambda _: None)
+        self.on("*STB?", lambda _: 4 if self.errors else 0)
+        self.on("*CLS", lambda _: self.errors.clear())
+        self.on("*RST", lambda _: self.reset())
+        self.on("*TRG", self._trigger)
+        self.on("SYSTem:ERRor[:NEXT]?", self._next_error)
+
+    @abstractmethod
+    def shot(self, channel: int) -> Shot:
+        """What a trigger would put out now. Raises NotReady if it would play no single shot."""
+
+    @property
+    def live(self) -> bool:
+        """Whether any output is on."""
+        return any(self.settings["output", channel] for channel in self.channels)
+
+    def reset(self) -> None:
+        """Return each setting to its default."""
+        self.settings.update(self._defaults)
+
+    def settle(self) -> None:  # noqa: B027
+        """At the end of a message, resolve settings that conflict, and raise a ScpiError."""
+
+    def on(self, notation: str, handler: Handler) -> None:
+        """Add a command or a query."""
+        self._table.append((pattern(notation), handler, inspect.signature(handler)))
+
+    def setting(
+        self, name: str, notation: str, read: Callable[[Argument], Any], default: object
+    ) -> None:
+        """Add a setting, with its command and its query."""
+        for channel in self.channels:
+            self.settings[name, channel] = self._defaults[name, channel] = default
+        self.on(notation, lambda n, value: self.settings.update({(name, n): read(value)}))
+        self.on(f"{notation}?", lambda n: self.settings[name, n])
+
+    def require(self, channel: int, **expected: object) -> None:
+        """Raise NotReady unless the channel's settings have these values."""
+        for name, value in expected.items():
+            if (actual := self.settings[name, channel]) != value:
+                raise NotReady(f"channel {channel} has {name} = {actual}, not {value}")
+
+    def report(self, error: ScpiError) -> None:
+        """Queue an error. In a full queue the last entry marks the overflow."""
+        if len(self.errors) < _QUEUE_DEPTH:
+            self.errors.append(error)
+        else:
+            self.errors[-1] = ScpiError(-350, "Queue overflow")
+
+    def send(self, stream: bytes) -> list[bytes]:
+        """Run whole messages with no socket, and return the reply to each query."""
+        replies = map(self.execute, commands(io.BytesIO(stream).read))
+        return [reply for reply in replies if reply is not None]
+
+    def execute(self, command: Command) -> bytes | None:
+        """Run one command. One that fails queues an error and gives no reply."""
+        reply: Reply = None
+        try:
+            if command.header:
+                self.log.append(command.header)
+                reply = self._dispatch(command)
+            if command.last:
+                self.settle()
+        except ScpiError as error:
+            self.report(error)
+        if isinstance(reply, bytes):
+            return b"#%d%d%s" % (len(str(len(reply))), len(reply), reply)
+        if isinstance(reply, int | float):
+            reply = f"{reply:+.15E}" if isinstance(reply, float) else f"{reply:d}"
+        return None if reply is None else reply.encode("latin-1")
+
+    def _dispatch(self, command: Command) -> Reply:
+        for header, handler, signature in self._table:
+            if found := header.fullmatch(command.header):
+                channel = int(found[1] or 1) if header.groups else 1
+                if channel not in self.channels:
+                    raise ScpiError(-114, "Header suffix out of range")
+                try:
+                    signature.bind(channel, *command.arguments)
+                except TypeError:
+                    raise ScpiError(-109, "Missing or extra parameter") from None
+                return handler(channel, *command.arguments)
+        raise ScpiError(-113, "Undefined header")
+
+    def _next_error(self, _: int) -> str:
+        return str(self.errors.pop(0)) if self.errors else '+0,"No error"'
+
+    def _trigger(self, _: int, source: Argument = "") -> None:
+        self.triggers += 1

@@ -1,0 +1,130 @@
+"""An emulated Keysight M8190A with two channels."""
+
+import numpy as np
+
+from walshcompile.arrays import IntArray
+
+from .instrument import Instrument, NotReady, Shot
+from .syntax import Argument, ScpiError, block_of, one_of, real, switch, whole
+
+# For each data width: unused low bits, granularity, shortest segment.
+_WIDTHS = {"WPR": (2, 48, 240), "WSP": (4, 64, 320)}
+_LAST_SEGMENT = 2**19
+
+
+class EmulatedM8190A(Instrument):
+    """`segments[channel][number]` holds the words. `memory` is in samples for each channel."""
+
+    def __init__(self, memory: int = 2**27) -> None:
+        super().__init__("Keysight Technologies,M8190A,EMULATOR,1", 2)
+        self.segments: dict[int, dict[int, IntArray]] = {1: {}, 2: {}}
+        self._memory = memory
+        add, trace = self.setting, "TRACe#"
+        add("byte_order", "FORMat:BORDer", one_of("NORMal", "SWAPped"), "SWAP")
+        add("sample_rate", "[SOURce:]FREQuency:RASTer", lambda r: real(r, 125e6, 12e9), 7.2e9)
+        add("coupled", "INSTrument:COUPle:STATe#", switch, False)
+        add("continuous", "INITiate:CONTinuous#[:STATe]", switch, True)
+        add("gated", "INITiate:GATE#[:STATe]", switch, False)
+        add("mode", "[SOURce:]FUNCtion#:MODE", one_of("ARBitrary", "STSequence"), "ARB")
+        add("output", "OUTPut#[:NORMal][:STATe]", switch, False)
+        add("complement", "OUTPut#:COMPlement[:STATe]", switch, False)
+        add("route", "OUTPut#:ROUTe[:SELect]", one_of("DAC", "DC", "AC"), "DAC")
+        add("amplitude", "[SOURce:]VOLTage#[:AMPLitude]", lambda v: real(v, 0.1, 0.7), 0.5)
+        add("offset", "[SOURce:]VOLTage#:OFFSet", lambda v: real(v, -0.02, 0.02), 0.0)
+        add("advance", f"{trace}:ADVance", one_of("AUTO", "CONDitional", "SINGle"), "AUTO")
+        add("count", f"{trace}:COUNt", lambda count: whole(count, 1, 2**32 - 1), 1)
+        self.on(f"{trace}:DWIDth", self._set_width)
+        add("width", f"{trace}:DWIDth", str, "WSP")
+        self.on(f"{trace}:SELect", self._select)
+        add("segment", f"{trace}:SELect", whole, 1)
+        self.running = {1: False, 2: False}
+        self.on("ABORt#", lambda n: self._run(n, False))
+        self.on("INITiate:IMMediate#", lambda n: self._run(n, True))
+        self.on("TRIGger:BEGin#", self._trigger)
+        self.on(f"{trace}:DEFine", self._define)
+        self.on(f"{trace}:DATA", self._write)
+        self.on(f"{trace}:DATA?", self._read)
+        self.on(f"{trace}:DELete:ALL", lambda n: self.segments[n].clear())
+        self.on(f"{trace}:DELete", self._delete)
+        self.on(f"{trace}:CATalog?", self._catalogue)
+
+    def reset(self) -> None:
+        """Also stops, and empties the memory."""
+        super().reset()
+        self.segments, self.running = {1: {}, 2: {}}, {1: False, 2: False}
+
+    def settle(self) -> None:
+        """14-bit words limit the rate. The two may pass through a conflict within a message."""
+        wide = any(self.settings["width", n] == "WPR" for n in self.channels)
+        if wide and self.settings["sample_rate", 1] > 8e9:
+            self.settings["sample_rate", 1] = 8e9
+            raise ScpiError(-221, "Settings conflict; sample rate too high for 14 bits")
+
+    def shot(self, channel: int) -> Shot:
+        """The selected segment. The output then rests on its last sample."""
+        self.require(1, coupled=True)
+        self.require(channel, output=True, route="DAC", mode="ARB", advance="AUTO", count=1)
+        self.require(channel, continuous=False, gated=False)
+        words = self.segments[channel].get(self.settings["segment", channel])
+        if words is None or not self.running[channel]:
+            raise NotReady(f"channel {channel} has no segment, or is stopped")
+        shift = _WIDTHS[self.settings["width", channel]][0]
+        volts = (words >> shift) * (self.settings["amplitude", channel] / 2 / (32767 >> shift))
+        return Shot(
+            volts=volts,
+            sample_rate=self.settings["sample_rate", 1],
+            offset=self.settings["offset", channel],
+            rest=float(volts[-1]),
+            marker=words & 1 > 0,
+        )
+
+    def _run(self, n: int, running: bool) -> None:
+        for channel in self.channels if self.settings["coupled", 1] else [n]:
+            self.running[channel] = running
+
+    def _set_width(self, n: int, value: Argument) -> None:
+        if (width := one_of("WPRecision", "WSPeed")(value)) != self.settings["width", n]:
+            self.segments[n].clear()
+        self.settings["width", n] = width
+
+    def _find(self, n: int, number: Argument) -> IntArray:
+        if whole(number) not in self.segments[n]:
+            raise ScpiError(-222, "Data out of range; no such segment")
+        return self.segments[n][whole(number)]
+
+    def _select(self, n: int, number: Argument) -> None:
+        self._find(n, number)
+        self.settings["segment", n] = whole(number)
+
+    def _delete(self, n: int, number: Argument) -> None:
+        self._find(n, number)
+        del self.segments[n][whole(number)]
+
+    def _define(self, n: int, number: Argument, length: Argument) -> None:
+        _, granularity, shortest = _WIDTHS[self.settings["width", n]]
+        size = whole(length, shortest)
+        if self.running[n] or whole(number, 1, _LAST_SEGMENT) in self.segments[n]:
+            raise ScpiError(-221, "Settings conflict; running, or the segment exists")
+        if size % granularity:
+            raise ScpiError(-222, f"Data out of range; not a multiple of {granularity}")
+        if size + sum(map(len, self.segments[n].values())) > self._memory:
+            raise ScpiError(-225, "Out of memory")
+        self.segments[n][whole(number)] = np.zeros(size, np.int16)
+
+    def _window(self, n: int, number: Argument, offset: Argument, size: int) -> IntArray:
+        words, start = self._find(n, number), whole(offset)
+        granularity = _WIDTHS[self.settings["width", n]][1]
+        if start % granularity or size % granularity or start + size > len(words):
+            raise ScpiError(-222, "Data out of range; off the grid or past the segment")
+        return words[start : start + size]
+
+    def _write(self, n: int, number: Argument, offset: Argument, block: Argument) -> None:
+        order = "<" if self.settings["byte_order", 1] == "SWAP" else ">"
+        words = np.frombuffer(block_of(block, 2), f"{order}i2")
+        self._window(n, number, offset, len(words))[:] = words
+
+    def _read(self, n: int, number: Argument, offset: Argument, length: Argument) -> str:
+        return ",".join(map(str, self._window(n, number, offset, whole(length)).tolist()))
+
+    def _catalogue(self, n: int) -> str:
+        return ",".join(f"{k},{len(words)}" for k, words in self.segments[n].items()) or "0,0"

@@ -1,0 +1,100 @@
+"""An emulated instrument behind a TCP port on loopback, with faults on request."""
+
+import contextlib
+import re
+import socket
+import socketserver
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+from .instrument import Instrument
+from .syntax import Command, ScpiError, commands
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Strikes once, at the first command whose header matches the regular expression `at`.
+
+    "late" holds the reply back for `seconds`, and "stall" freezes the whole instrument for as
+    long. "drop" closes the connection, "error" refuses the command, and "corrupt" inverts the last
+    byte but one of its block.
+    """
+
+    kind: Literal["late", "stall", "drop", "error", "corrupt"]
+    at: str
+    seconds: float = 3600.0
+
+
+class Server:
+    """Serves `instrument` on a free port while its `with` block runs. `resource` names it."""
+
+    def __init__(self, instrument: Instrument, faults: Iterable[Fault] = ()) -> None:
+        self.instrument = instrument
+        self.faults = list(faults)
+        self._busy = threading.Lock()
+        self._closing = threading.Event()
+        self._connections: set[socket.socket] = set()
+        serve = self._serve
+
+        class Handler(socketserver.BaseRequestHandler):
+            def handle(self) -> None:
+                serve(self.request)
+
+        self._listener = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
+        self._listener.daemon_threads = True
+        self.resource = f"TCPIP::127.0.0.1::{self._listener.server_address[1]}::SOCKET"
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._listener.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._listener.shutdown()
+        for connection in self._connections.copy():
+            with contextlib.suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+        self._listener.server_close()
+
+    def _serve(self, connection: socket.socket) -> None:
+        self._connections.add(connection)
+        replies: list[bytes] = []
+        with contextlib.suppress(OSError):  # the client may leave at any moment
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            for command in commands(lambda: connection.recv(2**16)):
+                if (reply := self._execute(command)) is not None:
+                    replies.append(reply)
+                if command.last and replies:
+                    connection.sendall(b";".join(replies) + b"\n")
+                    replies.clear()
+        self._connections.discard(connection)
+
+    def _execute(self, command: Command) -> bytes | None:
+        with self._busy:
+            fault = next((f for f in self.faults if re.search(f.at, command.header)), None)
+            if fault:
+                self.faults.remove(fault)
+            match fault:
+                case Fault(kind="drop"):
+                    raise ConnectionAbortedError
+                case Fault(kind="error"):
+                    self.instrument.report(ScpiError(-240, "Hardware error"))
+                    return None
+                case Fault(kind="stall", seconds=seconds):
+                    self._closing.wait(seconds)
+                case Fault(kind="corrupt"):
+                    command = _corrupted(command)
+            reply = self.instrument.execute(command)
+        if fault and fault.kind == "late":
+            self._closing.wait(fault.seconds)
+        return reply
+
+
+def _corrupted(command: Command) -> Command:
+    def flip(block: bytes) -> bytes:
+        return block[:-2] + bytes(byte ^ 0xFF for byte in block[-2:-1]) + block[-1:]
+
+    arguments = tuple(flip(a) if isinstance(a, bytes) else a for a in command.arguments)
+    return replace(command, arguments=arguments)

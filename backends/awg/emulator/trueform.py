@@ -1,0 +1,131 @@
+"""An emulated Keysight 33500B or 33600A."""
+
+import re
+
+import numpy as np
+
+from walshcompile.arrays import IntArray
+
+from .instrument import Instrument, NotReady, Shot
+from .syntax import Argument, ScpiError, block_of, one_of, real, switch, text_of, whole
+
+_TOP_RATES = {"3351": 160e6, "3352": 250e6, "3361": 660e6, "3362": 1e9}
+_FILTERS = {"NORM": "normal", "STEP": "step", "OFF": "off"}
+_FULL_SCALE = 32767
+_PAGE = 128
+
+
+class EmulatedTrueform(Instrument):
+    """`waveforms[channel][NAME]` holds the words. `memory` is in samples for each channel.
+
+    The documents leave open whether VOLT is the span of the data or of the DAC: `spans` chooses.
+    """
+
+    def __init__(self, product: str = "33522B", memory: int = 2**20, spans: str = "data") -> None:
+        super().__init__(f"Agilent Technologies,{product},EMULATOR,1", 2 - int(product[4]) % 2)
+        self.waveforms: dict[int, dict[str, IntArray]] = {n: {} for n in self.channels}
+        self._memory, self._spans = memory, spans
+        newer = product.startswith("336")
+        self._shortest, self._unfiltered_rate = (32, 250e6) if newer else (8, 62.5e6)
+        top_rate, source = _TOP_RATES[product[:4]], "[SOURce#:]"
+        arb, burst = f"{source}FUNCtion:ARBitrary", f"{source}BURSt"
+        functions = one_of("SINusoid", "SQUare", "RAMP", "PULSe", "NOISe", "DC", "ARBitrary")
+        triggers = one_of("IMMediate", "EXTernal", "TIMer", "BUS")
+        add = self.setting
+        add("byte_order", "FORMat:BORDer", one_of("NORMal", "SWAPped"), "NORM")
+        add("output", "OUTPut#[:STATe]", switch, False)
+        add("load", "OUTPut#:LOAD", _load, 50.0)
+        add("polarity", "OUTPut#:POLarity", one_of("NORMal", "INVerted"), "NORM")
+        add("sync", "OUTPut:SYNC", switch, True)
+        add("function", f"{source}FUNCtion", functions, "SIN")
+        add("filter", f"{arb}:FILTer", one_of("NORMal", "STEP", "OFF"), "STEP")
+        add("sample_rate", f"{arb}:SRATe", lambda rate: real(rate, 1e-6, top_rate), 40e3)
+        add("unit", f"{source}VOLTage:UNIT", one_of("VPP", "VRMS", "DBM"), "VPP")
+        add("amplitude", f"{source}VOLTage", lambda volts: real(volts, 1e-3, 10), 0.1)
+        add("offset", f"{source}VOLTage:OFFSet", lambda volts: real(volts, -5, 5), 0.0)
+        add("burst", f"{burst}:STATe", switch, False)
+        add("burst_mode", f"{burst}:MODE", one_of("TRIGgered", "GATed"), "TRIG")
+        add("burst_count", f"{burst}:NCYCles", lambda count: whole(count, 1, 1e8), 1)
+        add("burst_phase", f"{burst}:PHASe", lambda degrees: real(degrees, -360, 360), 0.0)
+        add("trigger", "TRIGger#:SOURce", triggers, "IMM")
+        self.on(arb, self._select)  # ahead of the plain setting, whose query it shares
+        add("waveform", arb, text_of, "")
+        self.on(f"{arb}:SYNChronize", lambda n: None)
+        data = f"{source}DATA"
+        self.on(f"{data}:ARBitrary:DAC", lambda n, name, *rest: self._store(n, name, rest, "i2"))
+        self.on(f"{data}:ARBitrary", lambda n, name, *rest: self._store(n, name, rest, "f4"))
+        self.on(f"{data}:VOLatile:CLEar", self._clear)
+        self.on(f"{data}:VOLatile:FREE?", self._free)
+        self.on(f"{data}:VOLatile:CATalog?", lambda n: '"' + '","'.join(self.waveforms[n]) + '"')
+        self.on(f"{data}:ATTRibute:POINts?", lambda n, name: len(self._words(n, name)))
+        self.on(
+            f"{data}:ATTRibute:AVERage?",
+            lambda n, name: float(self._words(n, name).mean()) / _FULL_SCALE,
+        )
+
+    def settle(self) -> None:
+        """The rate is limited while the filter is off."""
+        for n in self.channels:
+            too_fast = self.settings["sample_rate", n] > self._unfiltered_rate
+            if too_fast and self.settings["filter", n] == "OFF":
+                self.settings["sample_rate", n] = self._unfiltered_rate
+                raise ScpiError(-221, "Settings conflict; sample rate lowered for filter OFF")
+
+    def shot(self, channel: int) -> Shot:
+        """The burst, into 50 Ω. The output rests on the first sample."""
+        self.require(channel, output=True, function="ARB", unit="VPP", load=50, polarity="NORM")
+        self.require(channel, burst=True, burst_mode="TRIG", burst_count=1, burst_phase=0)
+        if self.settings["trigger", channel] not in ("BUS", "EXT"):
+            raise NotReady(f"channel {channel} triggers itself")
+        words = self.waveforms[channel].get(self.settings["waveform", channel])
+        if words is None:
+            raise NotReady(f"channel {channel} has no waveform selected")
+        span = int(words.max()) - int(words.min()) if self._spans == "data" else 0
+        volts = words * (self.settings["amplitude", channel] / (span or 2 * _FULL_SCALE))
+        return Shot(
+            volts=volts,
+            sample_rate=self.settings["sample_rate", channel],
+            offset=self.settings["offset", channel],
+            rest=float(volts[0]),
+            marker=np.full(len(volts), self.settings["sync", 1]),
+            interpolation=_FILTERS[self.settings["filter", channel]],
+        )
+
+    def _store(self, n: int, name: Argument, values: tuple[Argument, ...], kind: str) -> None:
+        if not re.fullmatch(r"[A-Z]\w{0,11}", name := text_of(name).upper(), re.ASCII):
+            raise ScpiError(-224, "Illegal parameter value; bad waveform name")
+        if name in self.waveforms[n]:
+            raise ScpiError(786, "Specified arb waveform already exists")
+        if len(values) == 1:
+            dtype = np.dtype(("<" if self.settings["byte_order", 1] == "SWAP" else ">") + kind)
+            points = np.frombuffer(block_of(values[0], dtype.itemsize), dtype).astype(np.float64)
+        elif len(values) <= 65536:
+            points = np.array([real(value) for value in values])
+        else:
+            raise ScpiError(-223, "Too much data")
+        words = np.rint(points * (_FULL_SCALE if kind == "f4" else 1))
+        if len(words) < self._shortest or not np.abs(words).max() <= _FULL_SCALE:
+            raise ScpiError(-222, "Data out of range")
+        if len(words) > self._free(n):
+            raise ScpiError(781, "Not enough memory to store new arb waveform")
+        self.waveforms[n][name] = words.astype(np.int16)
+
+    def _words(self, n: int, name: Argument) -> IntArray:
+        if (words := self.waveforms[n].get(text_of(name).upper())) is None:
+            raise ScpiError(785, "Specified arb waveform does not exist")
+        return words
+
+    def _select(self, n: int, name: Argument) -> None:
+        self._words(n, name)
+        self.settings["waveform", n] = text_of(name).upper()
+
+    def _clear(self, n: int) -> None:
+        self.waveforms[n].clear()
+        self.settings["waveform", n] = ""
+
+    def _free(self, n: int) -> int:
+        return self._memory - sum(-(-len(w) // _PAGE) * _PAGE for w in self.waveforms[n].values())
+
+
+def _load(argument: Argument) -> float:
+    return 9.9e37 if text_of(argument).upper().startswith("INF") else real(argument, 1, 1e4)

@@ -1,0 +1,76 @@
+"""What every generator shares: a preset that a job may tighten, but not stretch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from walshcompile.arrays import BoolArray
+from walshcompile.errors import DeviceError, InputError
+from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.device import Device
+from walshcompile.units import format_si
+
+
+def check_limits(device: Device, preset: Mapping[str, Any], limits: Mapping[str, Any]) -> None:
+    """Refuse a device outside the model's `limits`, or with a finer buffer grid than `preset`."""
+    model = device.model
+    if device.bits not in limits["bits"]:
+        choices = " or ".join(map(str, limits["bits"]))
+        raise InputError(f"must be {choices} on the {model} as it is set up here.", "bits")
+    check_range(device.sample_rate, limits["sample_rate"], "S/s", "sample_rate", model)
+    if device.granularity % preset["granularity"]:
+        message = f"must be a multiple of {preset['granularity']} on the {model}."
+        raise InputError(message, "granularity")
+    if device.min_samples < preset["min_samples"]:
+        raise InputError(f"must be at least {preset['min_samples']} on the {model}.", "min_samples")
+    if device.max_samples is None or device.max_samples > limits["max_samples"]:
+        message = f"must be at most {limits['max_samples']}, the largest memory of the {model}."
+        raise InputError(message, "max_samples")
+
+
+def check_range(value: float, bounds: list[float], unit: str, key: str, model: str) -> None:
+    """Refuse a value outside `bounds`, both ends included."""
+    low, high = bounds
+    if not low <= value <= high:
+        span = format_si(low, unit) + ("" if low == high else f" to {format_si(high, unit)}")
+        raise InputError(
+            f"must be {span} on the {model} as it is set up here, not {format_si(value, unit)}.",
+            key,
+        )
+
+
+def check_memory(gates: Mapping[str, Codes], device: Device, page: int = 1) -> None:
+    """Refuse gates that do not fit together in a memory that is handed out in pages of samples."""
+    total = sum(-(-codes.length // page) * page for codes in gates.values())
+    if device.max_samples is not None and total > device.max_samples:
+        raise DeviceError(
+            f"the gates need {total} samples of memory together, and there are "
+            f"{device.max_samples}. Split the job, lower the sample rate, or raise this key if "
+            "the instrument has a larger memory.",
+            "device.max_samples",
+        )
+
+
+def active_span(codes: Codes) -> tuple[int, int]:
+    """The first sample of the gate itself, and the one after its last."""
+    return codes.active or (0, codes.length)
+
+
+def marker_samples(codes: Codes) -> BoolArray:
+    """For each sample, whether it belongs to the gate itself."""
+    marker = np.zeros(codes.length, dtype=np.bool_)
+    marker[slice(*active_span(codes))] = True
+    return marker
+
+
+def damaged(path: str, problem: str) -> InputError:
+    """The error for a file of a build that cannot be played."""
+    return InputError(f"{problem}. Compile the job again.", source=path)
+
+
+def content_of(files: Mapping[str, bytes], path: str) -> bytes:
+    """One file of a build."""
+    if path not in files:
+        raise damaged(path, "is missing")
+    return files[path]

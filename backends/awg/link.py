@@ -1,0 +1,235 @@
+"""A VISA connection on which nothing hangs.
+
+pyvisa applies no timeout to a write, and casts arrays unchecked. So only bytes pass through here,
+and each call runs on a thread of its own that is abandoned at a deadline.
+"""
+
+import contextlib
+import re
+import socket
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from walshcompile.errors import InputError, InstrumentError, shown
+
+_T = TypeVar("_T")
+
+_CHUNK = 2**16  # bytes that a socket must take within one timeout
+_SLOWEST = 50e3  # bytes per second that any bus manages
+_MOST_ERRORS = 32
+_SETTINGS = ("timeout", "read_termination")
+
+
+def block_header(size: int) -> bytes:
+    """The opening of an IEEE 488.2 definite-length block of `size` bytes."""
+    return f"#{len(str(size))}{size}".encode()
+
+
+class Link:
+    """Talks to a resource given by name, or to an open one, which gets its settings back.
+
+    Any failure is an InstrumentError. `timeout` is in s.
+    """
+
+    def __init__(self, resource: Any, library: str, timeout: float) -> None:
+        self._timeout = timeout
+        self._name = resource if isinstance(resource, str) else None
+        self._resource: Any = None if isinstance(resource, str) else resource
+        self._manager = None if self._name is None else _manager(self._name, library)
+        self._saved: dict[str, Any] = {}
+        self._in_step = True  # whether the next reply belongs to the next query
+
+    def open(self) -> None:
+        """Connect, and discard any reply that an earlier user left unread."""
+        self._guard("opening the connection", self._open)
+
+    def reconnect(self) -> None:
+        """Replace a connection on which a call failed, so that no late reply is ever read."""
+        if not self._in_step:
+            self._hang_up()
+            self._guard("reconnecting", lambda: self._open(again=True))
+            self._in_step = True
+
+    def close(self) -> None:
+        """Close a resource opened here. Leave the caller's either in step or closed."""
+        if self._name is not None:
+            self._hang_up()
+        elif self._saved:
+            try:
+                self.reconnect()
+                self._guard("restoring the settings", self._restore)
+            except InstrumentError:
+                self._hang_up()
+
+    def write(
+        self, text: str, block: bytes | None = None, sent: Callable[[int], None] = lambda size: None
+    ) -> None:
+        """Send a message that may end in a block. `sent` gets the size of each piece of that."""
+        doing = f"sending {shown(text)}"
+        if block is None:
+            self._write(doing, f"{text}\n".encode("ascii"))
+            return
+        opening = text.encode("ascii") + block_header(len(block))
+        if self._resource.resource_info.resource_class != "SOCKET":
+            # Other buses mark the end of each write as the end of the message.
+            self._write(doing, opening + block + b"\n", len(block) / _SLOWEST)
+            sent(len(block))
+            return
+        self._write(doing, opening)
+        self._in_step = False
+        for start in range(0, len(block), _CHUNK):
+            self._write(doing, piece := block[start : start + _CHUNK])
+            sent(len(piece))
+        self._write(doing, b"\n")
+        self._in_step = True
+
+    def query(self, text: str, after: str = "") -> str:
+        """Send a query and read one line. `after` names the command that it follows up."""
+
+        def exchange() -> bytes:
+            self._resource.write_raw(f"{text}\n".encode("ascii"))
+            return bytes(self._resource.read_raw())
+
+        doing = f"waiting for {shown(after)} to finish" if after else f"asking {shown(text)}"
+        return self._guard(doing, exchange).decode("ascii", "backslashreplace").strip()
+
+    def query_number(self, text: str) -> float:
+        """Send a query whose answer is one number."""
+        reply = self.query(text)
+        try:
+            return float(reply)
+        except ValueError:
+            raise self.misread(text, reply) from None
+
+    def query_block(self, text: str, size: int) -> bytes:
+        """Send a query whose answer is a block of `size` bytes."""
+
+        def exchange() -> bytes:
+            resource = self._resource
+            resource.write_raw(f"{text}\n".encode("ascii"))
+            # Stopping at each line feed among the samples would be hundreds of times slower.
+            resource.read_termination = None
+            opening = resource.read_bytes(2)
+            count = resource.read_bytes(int(opening[1:])) if re.match(b"#[1-9]", opening) else b""
+            if not count.isdigit() or int(count) != size:
+                raise self.misread(text, opening + count)
+            block = bytes(resource.read_bytes(size))
+            resource.read_termination = "\n"
+            resource.read_raw()
+            return block
+
+        return self._guard(f"asking {shown(text)}", exchange, size / _SLOWEST)
+
+    def check_errors(self, after: str) -> None:
+        """Drain the error queue, and raise whatever was in it."""
+        found: list[str] = []
+        while len(found) < _MOST_ERRORS:
+            reply = self.query("SYST:ERR?", after)
+            if not (code := re.match(r"([-+]?\d{1,9})\s*,", reply)):
+                raise self.misread("SYST:ERR?", reply)
+            if int(code[1]) == 0:
+                break
+            found.append(ascii(reply[:200])[1:-1])
+        if found:
+            listed = "; ".join(dict.fromkeys(found))
+            raise InstrumentError(f"the instrument reported {listed} after {shown(after)}.")
+
+    def misread(self, query: str, reply: object) -> InstrumentError:
+        """The error for a reply that makes no sense, after which no other can be trusted."""
+        self._in_step = False
+        return InstrumentError(f"the instrument answered {shown(query)} with {shown(reply)}.")
+
+    def _open(self, again: bool = False) -> None:
+        milliseconds = max(round(self._timeout * 1000), 1)
+        if self._manager is not None:
+            self._resource = self._manager.open_resource(self._name, open_timeout=milliseconds)
+        elif again:
+            self._resource.open(open_timeout=milliseconds)
+        else:
+            self._saved = {name: getattr(self._resource, name) for name in _SETTINGS}
+        resource = self._resource
+        resource.timeout, resource.read_termination = milliseconds, "\n"
+        if (raw := self._socket()) is not None:
+            # Otherwise each command followed by a query waits 40 ms for an acknowledgement.
+            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if resource.resource_info.resource_class != "SOCKET" or not (again or self._name):
+            resource.clear()
+
+    def _restore(self) -> None:
+        for name, value in self._saved.items():
+            setattr(self._resource, name, value)
+
+    def _write(self, doing: str, message: bytes, extra: float = 0.0) -> None:
+        def write() -> None:
+            self._resource.timeout = (self._timeout + extra) * 1000
+            count = self._resource.write_raw(message)
+            self._resource.timeout = self._timeout * 1000
+            if count < len(message):
+                raise OSError(f"only {count} of {len(message)} bytes went out")
+
+        self._guard(doing, write, extra)
+
+    def _socket(self) -> socket.socket | None:
+        """The socket under a pyvisa-py session. Nothing depends on finding it."""
+        with contextlib.suppress(Exception):
+            raw = self._resource.visalib.sessions[self._resource.session].interface
+            return raw if isinstance(raw, socket.socket) else None
+        return None
+
+    def _hang_up(self) -> None:
+        if (raw := self._socket()) is not None:
+            with contextlib.suppress(OSError):
+                raw.shutdown(socket.SHUT_RDWR)  # unlike close, this wakes a blocked write
+        if self._resource is not None:
+            with contextlib.suppress(InstrumentError):
+                self._guard("closing the connection", self._resource.close)
+
+    def _guard(self, doing: str, call: Callable[[], _T], extra: float = 0.0) -> _T:
+        from pyvisa.constants import StatusCode
+
+        results: list[_T] = []
+        errors: list[Exception] = []
+
+        def run() -> None:
+            try:
+                results.append(call())
+            except Exception as error:  # pyvisa's backends raise all kinds, bare Exception too
+                errors.append(error)
+
+        was_in_step, self._in_step = self._in_step, False
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        thread.join(self._timeout + extra + 0.25)
+        if results:
+            self._in_step = was_in_step
+            return results[0]
+        if errors and isinstance(errors[0], InstrumentError):
+            raise errors[0]
+        if not errors or getattr(errors[0], "error_code", None) == StatusCode.error_timeout:
+            raise InstrumentError(
+                f"timed out after {self._timeout + extra:.3g} s while {doing}: the instrument "
+                "is busy, or has dropped the connection."
+            )
+        raise InstrumentError(f"the connection failed while {doing} ({errors[0]}).")
+
+
+def _manager(name: str, library: str) -> Any:
+    """pyvisa shares one manager among all users of a library, so it is never closed here."""
+    import pyvisa
+
+    try:
+        manager = pyvisa.ResourceManager(library)
+    except (OSError, ValueError) as error:
+        message = f"the VISA library {shown(library)} cannot be loaded ({error}). Try '@py'."
+        raise InputError(message, "visa_library") from None
+    try:
+        if library == "@py":  # a vendor's library also knows aliases
+            pyvisa.rname.parse_resource_name(name)
+    except ValueError:
+        raise InputError(
+            f"{shown(name)} is not a VISA resource name. "
+            "Write it like TCPIP::<host>::5025::SOCKET or TCPIP::<host>::INSTR.",
+            "resource",
+        ) from None
+    return manager

@@ -1,0 +1,47 @@
+"""SCPI scripts: one message a line, `#` comments, and `<path>` for a block from a build's file."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from walshcompile.errors import located
+from walshcompile.hardware.backend import Files
+
+from .limits import content_of, damaged
+
+_OPENING = "# walshcompile SCPI script, format 1"
+_BLOCK = re.compile(r"<([\w./-]+)(?: (\w+))?>$")
+
+
+@dataclass(frozen=True)
+class Message:
+    """A line of a script. The bytes of `block` follow the text, as a definite-length block."""
+
+    text: str
+    block: bytes | None = None
+
+
+def write_script(purpose: str, lines: Iterable[str]) -> bytes:
+    """A script's file."""
+    return "\n".join((_OPENING, f"# {purpose}", *lines, "")).encode("ascii")
+
+
+def read_script(files: Files, path: str, extract: Callable[[bytes, str], bytes]) -> list[Message]:
+    """A script's messages. `extract(content, part)` gives the block for `<path part>`."""
+    content = content_of(files, path)
+    if not content.isascii():
+        raise damaged(path, "is not ASCII text")
+    lines = [line.strip() for line in content.decode("ascii").splitlines()]
+    if lines[:1] != [_OPENING]:
+        raise damaged(path, "is not a script that this version can read")
+    messages = []
+    for line in lines:
+        if not line or line.startswith("#"):
+            continue
+        if found := _BLOCK.search(line):
+            data = content_of(files, found[1])
+            with located(source=found[1]):
+                messages.append(Message(line[: found.start()], extract(data, found[2] or "")))
+        else:
+            messages.append(Message(line))
+    return messages

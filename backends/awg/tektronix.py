@@ -1,0 +1,152 @@
+"""Tektronix AWG5200 and AWG70000: `.wfmx` files, sent into the waveform list and read back."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from walshcompile.arguments import Number
+from walshcompile.errors import InputError, InstrumentError
+from walshcompile.hardware.backend import Files
+from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.device import Device
+
+from .emulator import EmulatedTektronix, Instrument
+from .limits import marker_samples
+from .link import Link
+from .scpi import ScpiBackend, ScpiOptions
+from .script import Message
+from .wfmx import read_wfmx, write_wfmx
+
+Channel = Annotated[int, Number(None, 1, 8)]
+
+_READ_SAMPLES = 2**17  # in one query
+
+
+@dataclass(frozen=True, kw_only=True)
+class TektronixOptions(ScpiOptions):
+    """`channels` carry I and Q. `trigger` is the trigger input."""
+
+    channels: tuple[Channel, Channel] = (1, 2)
+    trigger: Literal["A", "B"] = "A"
+
+
+class Tektronix(ScpiBackend):
+    """Writes `<gate>/i.wfmx` and `q.wfmx`, which load as waveforms `<gate>_i` and `<gate>_q`."""
+
+    Options = TektronixOptions
+
+    def preset(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A marker costs the DAC one bit."""
+        defaults = super().preset(given)
+        return {**defaults, "bits": defaults["bits"] - bool(given.get("marker"))}
+
+    def limits(self, device: Device) -> Mapping[str, Any]:
+        """With a marker the top resolution is out of reach."""
+        limits = super().limits(device)
+        return {**limits, "bits": limits["bits"][:-1]} if device.options["marker"] else limits
+
+    def check(self, device: Device) -> None:
+        """Also refuses channels that the series lacks."""
+        super().check(device)
+        first, second = self.channels(device)
+        if first == second or max(first, second) > (count := self.limits(device)["channels"]):
+            raise InputError(f"must be two different channels from 1 to {count}.", "channels")
+
+    def channels(self, device: Device) -> tuple[int, int]:
+        """As the job chose them."""
+        first, second = device.options["channels"]
+        return first, second
+
+    def emulator(self, device: Device) -> Instrument:
+        """The product of the series that has the most channels."""
+        return EmulatedTektronix(next(iter(self.facts()["products"])), device.max_samples or 0)
+
+    def extract(self, content: bytes, part: str) -> bytes:
+        """A file's samples, or its marker 1 moved from bit 0 to where SCPI wants it."""
+        samples, markers = read_wfmx(content)
+        if part == "markers":
+            return ((markers & 1) * np.uint8(self.facts()["marker_byte"])).tobytes()
+        return samples.tobytes()
+
+    def disarm(self, device: Device) -> list[str]:
+        """Our two outputs off. Stopping applies to all channels."""
+        return [*(f"OUTP{n}:STAT 0" for n in self.channels(device)), "AWGC:STOP"]
+
+    def arm(self, device: Device) -> list[str]:
+        """Outputs on, then run."""
+        return [*(f"OUTP{n}:STAT 1" for n in self.channels(device)), "AWGC:RUN", "*OPC?"]
+
+    def setup(self, device: Device) -> list[str]:
+        """No reset, which would empty the waveform list."""
+        options = device.options
+        lines = ["INST:MODE AWG", "SOUR:RCC OFF", f"CLOC:SRAT {device.sample_rate:.15g}", "*OPC?"]
+        for n, offset in zip(self.channels(device), options["offsets"], strict=True):
+            lines += [line.format(n=n, offset=offset) for line in self.facts()["output_stage"]]
+            lines += [
+                f"SOUR{n}:DAC:RES {device.bits}",
+                f"SOUR{n}:VOLT {options['amplitude']:.9g}",
+                f"OUTP{n}:WVAL:ANAL:STAT ZERO",
+                f"SOUR{n}:RMOD TRIG",
+                f"SOUR{n}:TINP {options['trigger']}TR",
+            ]
+        if options["marker"]:
+            lines.append(f"OUTP{self.channels(device)[0]}:WVAL:MARK1 LOW")
+        return lines
+
+    def gate(
+        self, name: str, index: int, codes: Codes, device: Device
+    ) -> tuple[Files, list[str], list[str]]:
+        """The marker is marker 1 of the I channel."""
+        samples, full_scale = codes.samples(), self.codebook(device).full_scale
+        files, load, select = {}, [], []
+        for column, (part, n) in enumerate(zip("iq", self.channels(device), strict=True)):
+            path, label = f"{name}/{part}.wfmx", f'"{name}_{part}"'
+            marker = marker_samples(codes) if device.options["marker"] and part == "i" else None
+            files[path] = write_wfmx(samples[:, column] / full_scale, marker)
+            load += [
+                f"WLIS:WAV:NEW {label},{codes.length}",
+                f"WLIS:WAV:DATA {label},0,{codes.length},<{path} samples>",
+            ]
+            if marker is not None:
+                load.append(f"WLIS:WAV:MARK:DATA {label},0,{codes.length},<{path} markers>")
+            load.append("*OPC?")
+            select.append(f"SOUR{n}:CASS:WAV {label}")
+        return files, load, [*select, "*OPC?"]
+
+    def survey(
+        self, link: Link, names: Sequence[str], device: Device, notify: Callable[[str], None]
+    ) -> list[str]:
+        """Only waveforms with our names are deleted."""
+        listed = {name.strip('" ') for name in link.query("WLIS:LIST?").split(",")}
+        old = [label for name in names for part in "iq" if (label := f"{name}_{part}") in listed]
+        if self.limits(device)["channels"] > 2:
+            notify(
+                "All channels share the clock and the run state: this stops them and sets their "
+                "sample rate, and arming restarts any whose output is on."
+            )
+        if old:
+            notify(f"This replaces the waveforms {', '.join(old)}.")
+        return [f'WLIS:WAV:DEL "{label}"' for label in old]
+
+    def read_back(self, link: Link, loaded: Sequence[Message], device: Device) -> str:
+        """Compare every byte, samples and markers alike."""
+        for message in loaded:
+            header, label = message.text.split(",")[0].split()
+            block, width = message.block or b"", 1 if "MARK" in header else 4
+            for start in range(0, len(block) // width, _READ_SAMPLES):
+                sent = block[start * width : (start + _READ_SAMPLES) * width]
+                query = f"{header}? {label},{start},{len(sent) // width}"
+                if link.query_block(query, len(sent)) != sent:
+                    raise InstrumentError(f"wrong read-back: {query} differs from what was sent.")
+        return "Every sample was read back."
+
+    def await_armed(self, link: Link, timeout: float) -> None:
+        """Poll until the instrument waits for a trigger, or plays."""
+        deadline = time.monotonic() + timeout
+        while link.query_number("AWGC:RST?") not in (1, 2):
+            if time.monotonic() > deadline:
+                raise InstrumentError(f"the instrument did not start within {timeout:.3g} s.")
+            time.sleep(0.05)

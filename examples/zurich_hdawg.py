@@ -1,0 +1,49 @@
+"""Compile two gates for a Zurich Instruments HDAWG, and hand them to the zhinst-toolkit driver.
+
+Running this file only compiles. With an instrument, call arm(hdawg, build, "y90"), where hdawg
+comes from the toolkit's session.connect_device.
+"""
+
+import json
+
+import walshcompile as wc
+
+
+def arm(hdawg, build, gate):
+    """Load all gates into the first core. Each edge on trigger input 1 then plays `gate`."""
+    if not build.passed or gate not in build.gates:
+        raise ValueError(f"{gate} is not a gate of a build that passed")
+    settings = json.loads(build.files["settings.json"])
+    core = hdawg.awgs[0]
+    core.enable(False)
+    hdawg.system.awg.channelgrouping(0)  # each core drives two outputs
+    hdawg.system.clocks.sampleclock.freq(settings["sample_clock_hz"])
+    for output in (0, 1):
+        hdawg.sigouts[output].on(False)
+        core.outputs[output].modulation.mode(0)  # the codes go out as they were verified
+        core.outputs[output].gains[output](1.0)
+        core.outputs[output].hold(False)  # back to zero after the last sample
+    core.auxtriggers[0].channel(0)
+    core.auxtriggers[0].slope(1)  # the rising edge
+    hdawg.triggers.out[0].source(4)  # marker 1 of output 1
+    core.load_sequencer_program(build.files["program.seqc"].decode())
+
+    core.userregs[0](settings["gates"][gate])  # read once, when the sequencer starts
+    for output in (0, 1):
+        hdawg.sigouts[output].on(True)
+    core.enable_sequencer(single=True)
+
+
+def compile_gates():
+    """The same as wc.load_build(folder) after `walshcompile compile`."""
+    hdawg = wc.device("zurich-hdawg", full_scale_rabi="12.5 MHz", marker=True)
+    phases = {"x90": "0 deg", "y90": "90 deg"}
+    gates = {
+        name: wc.gates.wamf(angle="pi/2", duration="200 ns", phase=phase)
+        for name, phase in phases.items()
+    }
+    return wc.compile_job(wc.Job(device=hdawg, gates=gates))
+
+
+if __name__ == "__main__":
+    print(compile_gates().files["program.seqc"].decode())

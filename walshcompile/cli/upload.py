@@ -1,0 +1,70 @@
+"""`walshcompile upload`: verify a build, then send it to an instrument or the emulator."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..report.terminal import print_verdict
+from ..uploading import upload
+from .output import console, print_json, progress_bar
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """The build, where it goes, and how the instrument is left."""
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="a folder that compile wrote")
+    add("--resource", metavar="NAME", help="the instrument, like TCPIP::<host>::5025::SOCKET")
+    add("--dry-run", action="store_true", help="send to the emulator, and judge what it would play")
+    add("--select", metavar="GATE", help="the gate that a trigger plays (default: the first)")
+    add("--arm", action="store_true", help="turn the outputs on once all has been checked")
+    add("--force", action="store_true", help="upload a build that is over budget")
+    add("--timeout", default="10 s", metavar="TIME", help="the longest wait (default: 10 s)")
+    add("--visa-library", default="@py", metavar="LIBRARY", help="@py (default), @ivi or a path")
+
+
+def run(arguments: Namespace) -> int:
+    """Upload, and say how the instrument was left."""
+    notices: list[str] = []
+
+    def notify(message: str) -> None:
+        notices.append(message)
+        console(stderr=True).print(message, soft_wrap=True)
+
+    with progress_bar("Uploading") as progress:
+        result = upload(
+            arguments.folder,
+            arguments.resource,
+            dry_run=arguments.dry_run,
+            force=arguments.force,
+            arm=arguments.arm,
+            select=arguments.select,
+            timeout=_seconds_if_bare(arguments.timeout),
+            visa_library=arguments.visa_library,
+            progress=progress,
+            notify=notify,
+        )
+    if arguments.json:
+        details = {
+            "dry_run": result.dry_run,
+            "instrument": result.instrument,
+            "selected": result.selected,
+            "armed": arguments.arm,
+            "state": result.state,
+            "notices": notices,
+        }
+        print_json({**result.build.report(), "upload": details})
+        return 0
+    out = console()
+    for name, gate in result.build.gates.items():
+        out.print(f"{name}: ", end="")
+        print_verdict(out, gate)
+    out.print(f"{result.instrument}: {result.state}", soft_wrap=True)
+    if result.dry_run:
+        out.print("This was a dry run: no instrument was contacted.")
+    return 0
+
+
+def _seconds_if_bare(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,115 @@
+"""Sending a build to its instrument or to the emulator, only after it has been verified."""
+
+import logging
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from .arguments import Number, choose, convert
+from .build import Build, load_build
+from .errors import BudgetError, InputError, located, shown
+from .hardware.backend import Upload
+from .hardware.registry import backend_for
+
+_Timeout = Annotated[float, Number("time", 1e-3, 86400)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class UploadResult:
+    """What an upload did. After a dry run, `build` is judged on what the emulator would play.
+
+    `instrument` is the reply to *IDN?, `state` says how the instrument was left, and `selected` is
+    the gate that a trigger plays.
+    """
+
+    build: Build
+    instrument: str
+    state: str
+    selected: str
+    dry_run: bool
+
+    @property
+    def passed(self) -> bool:
+        """Whether every gate is within the budget. False only after `force`."""
+        return self.build.passed
+
+
+def upload(
+    build: Build | str | os.PathLike[str],
+    resource: Any = None,
+    *,
+    dry_run: bool = False,
+    force: bool = False,
+    arm: bool = False,
+    select: str | None = None,
+    timeout: float | str = 10.0,
+    visa_library: str = "@py",
+    progress: Callable[[int, int], None] | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> UploadResult:
+    """Verify a build or a build folder, then send all its gates and select one, or else the first.
+
+    `resource` is a VISA resource name or an open pyvisa resource; a dry run ignores it. The outputs
+    go on only with `arm`. `timeout` is the longest wait for the instrument, in s. `progress` gets
+    the bytes sent and in all. `notify` hears beforehand what will be cleared, and by default logs
+    a warning.
+
+    Raises InputError for a damaged build, BudgetError for one over budget unless `force` is set,
+    and InstrumentError, which says what state the instrument is in.
+    """
+    for key, flag in (("dry_run", dry_run), ("force", force), ("arm", arm)):
+        with located(key):
+            convert(flag, bool)  # the text "no" must not arm an instrument
+    with located("timeout"):
+        seconds = convert(timeout, _Timeout)
+    if not dry_run and not (isinstance(resource, str) or hasattr(resource, "write_raw")):
+        problem = "is missing" if resource is None else f"cannot be {shown(resource)}"
+        raise InputError(
+            f"{problem}. Name the instrument's VISA resource, or ask for a dry run.", "resource"
+        )
+    verified = _verified(build)
+    names, device = list(verified.gates), verified.job.device
+    with located("select"):
+        selected = names[0] if select is None else choose(select, {name: name for name in names})
+    _enforce_budget(verified, force, "Nothing was sent.")
+    request = Upload(
+        resource=None if dry_run else resource,
+        select=selected,
+        arm=arm,
+        timeout=seconds,
+        visa_library=visa_library,
+        progress=progress or (lambda sent, total: None),
+        notify=notify or logging.getLogger("walshcompile").warning,
+    )
+    receipt = backend_for(device.model).upload(verified.files, names, device, request)
+    if receipt.played is not None:
+        verified = verified.judged(receipt.played)
+        _enforce_budget(verified, force, "That is how the emulator would play it.")
+    return UploadResult(
+        build=verified,
+        instrument=receipt.instrument,
+        state=receipt.state,
+        selected=selected,
+        dry_run=dry_run,
+    )
+
+
+def _verified(build: object) -> Build:
+    """The build, judged on the very bytes that will be sent."""
+    if isinstance(build, str | os.PathLike):
+        return load_build(build)
+    if not isinstance(build, Build):
+        raise InputError(f"must be a Build or its folder, not {shown(build)}.", "build")
+    device = build.job.device
+    return build.judged(backend_for(device.model).decode(build.files, list(build.gates), device))
+
+
+def _enforce_budget(build: Build, force: bool, outcome: str) -> None:
+    failed = [name for name, gate in build.gates.items() if not gate.passed]
+    if failed and not force:
+        listed = ", ".join(failed[:5]) + (f" and {len(failed) - 5} more" if failed[5:] else "")
+        raise BudgetError(
+            f"the build is over budget in {listed}. {outcome} "
+            "`walshcompile verify` shows why; to upload it anyway, use --force."
+        )
