@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arguments import checked
+from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
 from ..pulse import Pulse
 from ..rotations import error_vector
 from ..units import format_frequency
 from .filters import response_power
-from .moments import filter_order, moment_scale
+from .moments import filter_order
 from .noise import PowerLaw, Spectrum, Sum, check_spectrum
 from .spectral_nodes import (
     diverges_at_zero,
@@ -27,7 +28,7 @@ from .spectral_nodes import (
     tail_nodes,
     tone_nodes,
 )
-from .static import with_static_error
+from .static import lever, with_static_error
 from .toggling import Noise
 
 _TOLERANCE = 5e-5  # on a bound; the error itself is far smaller
@@ -42,10 +43,11 @@ class StrongNoiseWarning(UserWarning):
 
 
 @checked
-def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing") -> float:
+def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> float:
     """The mean of 1 - |Tr(V†U)|² / 4 to first order in the noise, to 1e-4 relative.
 
-    V is the pulse's own noiseless unitary. The average gate infidelity is 2/3 of this. Warns with
+    V is the pulse's own noiseless unitary. The average gate infidelity is 2/3 of this. The
+    spectrum knows which noise it is; `noise`, if given, must agree. Warns with
     `StrongNoiseWarning` when higher orders matter.
     """
     value = quiet_infidelity(pulse, spectrum, noise)
@@ -54,8 +56,9 @@ def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing") -> 
     return value
 
 
-def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing") -> float:
+def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> float:
     """`infidelity` with no warning."""
+    noise = noise or spectrum.noise
     check_spectrum(spectrum, noise)
     if noise == "amplitude" and not pulse.rabi_rates @ (pulse.rabi_rates * pulse.durations):
         return 0.0
@@ -109,15 +112,16 @@ class _Shape:
     @classmethod
     def of(cls, pulse: Pulse, noise: Noise) -> "_Shape":
         durations, rates = pulse.durations, np.abs(pulse.rabi_rates)
-        steps = float(np.abs(np.diff(pulse.drive, prepend=0, append=0)).sum())
+        drive, turning = pulse.drive, rates + np.abs(pulse.detunings)
         if noise == "dephasing":
-            turning = rates + np.abs(pulse.detunings)
-            bends = steps + float((rates * turning) @ durations)
+            bends = _variation(drive) + float((rates * turning) @ durations)
             return cls(pulse.duration, 2 + float(rates @ durations), 2, bends, pulse.duration)
-        drift = float(np.abs(rates * pulse.detunings) @ durations) / 2
+        # Only a detuning turns R between its jumps.
+        speeds = np.abs(rates * pulse.detunings) / 2
+        bends = _variation(drive * pulse.detunings) / 2 + float((speeds * turning) @ durations)
         energy, gap = float(rates**2 @ durations) / 4, float(durations[durations > 0].min())
-        # With a detuning R also turns between its jumps, and only the first bound is used.
-        return cls(energy, steps / 2 + drift, steps / 2, math.inf if drift else 0.0, gap)
+        jumps = _variation(drive) / 2
+        return cls(energy, jumps + float(speeds @ durations), jumps, bends, gap)
 
     def tail(self, spectrum: Spectrum, low: float, left: float) -> tuple[float, float]:
         """The infidelity from above `low`, where `left` of the energy lies, and its uncertainty."""
@@ -132,12 +136,17 @@ class _Shape:
         return left * mean, min(anywhere, highest, ripple * swing if swing else 0.0)
 
 
+def _variation(values: FloatArray | ComplexArray) -> float:
+    """The sum of the steps from zero, through the values, and back to zero."""
+    return float(np.abs(np.diff(values, prepend=0, append=0)).sum())
+
+
 def _swing(spectrum: Spectrum, low: float) -> float:
     """The total variation of S / ω² above `low`, starting from zero."""
     knots = spectrum.knots[spectrum.knots > low]
     octaves = math.log2(knots.max(initial=low) / low) + 2
     omega = np.union1d(low * 2.0 ** np.arange(octaves), knots)
-    return float(np.abs(np.diff(spectrum.continuum(omega) / omega**2, prepend=0, append=0)).sum())
+    return _variation(spectrum.continuum(omega) / omega**2)
 
 
 def _regularised(term: Spectrum, pulse: Pulse) -> Spectrum:
@@ -185,16 +194,16 @@ def slow_variance(spectrum: Spectrum, duration: float) -> float:
 
 
 def strength_warning(
-    pulse: Pulse, spectrum: Spectrum, noise: Noise = "dephasing", first_order: float | None = None
+    pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None, first_order: float | None = None
 ) -> str | None:
     """A sentence if the noise is too strong for first order. `first_order` saves computing it."""
+    noise = noise or spectrum.noise
     if first_order is None:
         first_order = quiet_infidelity(pulse, spectrum, noise)
-    lever = pulse.duration if noise == "dephasing" else moment_scale(pulse, noise)
-    if not lever:
+    if not (scale := lever(pulse, noise)):
         return None
     variance = slow_variance(spectrum, pulse.duration)
-    smallness = variance * lever**2
+    smallness = variance * scale**2
     if math.isinf(variance):
         reason = "with no low_cutoff its variance is infinite"
     elif smallness > _STRONG:

@@ -269,7 +269,7 @@ class Table(_Density):
                 "frequencies",
             )
         omega, _ = self._rows
-        if not 1e-12 <= omega[omega > 0].min(initial=1.0) or omega[-1] > 1e16:
+        if omega[omega > 0].min(initial=1.0) < 1e-12 or omega[-1] > 1e16:
             raise InputError("must be zero or from 1e-12 to 1e16 rad/s.", "frequencies")
         steps = np.diff(omega)
         if not steps.all():
@@ -289,7 +289,7 @@ class Table(_Density):
 
     @cached_property
     def _logarithmic(self) -> tuple[FloatArray, FloatArray]:
-        """The log of the ratio of frequencies and of levels over each step; 0 where it is linear."""
+        """The log ratio of frequencies and of levels over each step; 0 where it is linear."""
         omega, levels = self._rows
         usable = (omega[:-1] > 0) & (levels[:-1] > 0) & (levels[1:] > 0)
         usable &= self.interpolation == "log"

@@ -24,11 +24,8 @@ from .tables import Column, read_table
 
 _MAX_TERMS = 256
 _FREQUENCY = Column("frequency", "frequency", aliases=("f", "freq", "frequencies", "omega", "ω"))
-_LEVEL = Column(
-    "psd",
-    aliases=("level", "levels", "density", "spectrum", "spectral density", "power spectral density")
-    + ("noise", "s", "s(f)", "s(ω)", "s(omega)"),
-)
+_LEVEL_NAMES = ("level", "levels", "density", "spectrum", "noise", "s", "s(f)", "s(ω)", "s(omega)")
+_LEVEL = Column("psd", aliases=(*_LEVEL_NAMES, "spectral density", "power spectral density"))
 _CONVENTIONS = {
     "quantity": 'Write "detuning" for the qubit\'s frequency error δ, or "beta" for β = δ/2',
     "sided": 'Write "one" if positive frequencies hold the whole variance, as on a spectrum '

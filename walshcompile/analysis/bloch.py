@@ -1,0 +1,44 @@
+"""The path that a pulse takes a state along, on the Bloch sphere."""
+
+import numpy as np
+
+from ..arguments import SignedFrequency, checked
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..pulse import Pulse, unit_vectors
+from ..rotations import multiply, propagators, scan
+from .static import with_static_error
+
+_STEP = 0.05  # rad between points
+_MAX_TURN = 1e5  # rad; a pulse that turns further is drawn in longer steps
+
+
+@checked
+def bloch_path(
+    pulse: Pulse,
+    *,
+    start: tuple[float, float, float] = (0.0, 0.0, 1.0),
+    detuning: SignedFrequency = 0.0,
+    amplitude_error: float = 0.0,
+) -> tuple[FloatArray, FloatArray]:
+    """Times in s, and ⟨σx⟩, ⟨σy⟩, ⟨σz⟩ at each, shaped (points, 3).
+
+    `start` is the direction of the first state, by default |0⟩. `detuning` (δ in rad/s) and
+    `amplitude_error` (a fraction) are static errors.
+    """
+    if not any(start):
+        raise InputError("has no direction. Write (0, 0, 1) for |0⟩.", "start")
+    pulse = with_static_error(pulse, "dephasing", detuning / 2)
+    pulse = with_static_error(pulse, "amplitude", amplitude_error)
+    turns = np.hypot(pulse.rabi_rates, pulse.detunings) * pulse.durations
+    step = _STEP * max(turns.sum() / _MAX_TURN, 1)
+    pulse = pulse.subdivided(np.maximum(np.ceil(turns / step), 1).astype(np.int64))
+    angles = pulse.rabi_rates * pulse.durations, pulse.detunings * pulse.durations
+    a, b = scan(propagators(unit_vectors(pulse.phases), *angles))
+    x, y, z = start
+    half = np.arctan2([np.hypot(x, y)], z) / 2
+    state = np.cos(half) + 0j, np.sin(half) * np.exp(1j * np.arctan2(y, x))
+    up, down = multiply((np.append(1, a), np.append(0, b)), state)
+    transverse = 2 * up.conj() * down
+    path = np.column_stack((transverse.real, transverse.imag, abs(up) ** 2 - abs(down) ** 2))
+    return pulse.edges, path

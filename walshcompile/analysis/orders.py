@@ -1,0 +1,62 @@
+"""Filter order away from zero frequency: the p in F ∝ ω^(2p + 2), at a point or over a band."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arguments import Frequency, checked
+from ..arrays import BoolArray, FloatArray, finite_array
+from ..errors import InputError
+from ..pulse import Pulse
+from .filters import response_power
+from .moments import MAX_ORDER, legendre_moments, moment_scale, series
+from .toggling import Noise, noise_names
+
+_ROUNDING = 1e-12  # a moment under this, relative to its natural size, is taken to vanish
+_LOWEST = 1e-9  # in ωτ; no slope changes below it
+_FIT_POINTS = 1024
+
+
+def instantaneous_order(pulse: Pulse, omega: ArrayLike, noise: Noise = "dephasing") -> FloatArray:
+    """(d ln F / d ln ω) / 2 - 1 at each `omega` (rad/s). It tends to `filter_order` at zero."""
+    [noise] = noise_names([noise])
+    frequencies = finite_array(omega, "omega")
+    if not moment_scale(pulse, noise):
+        return np.full(frequencies.shape, float(MAX_ORDER))
+    phases = np.maximum(np.abs(frequencies.ravel()) * pulse.duration, _LOWEST)
+    steps = 1e-4 / np.maximum(phases, 1)
+    either_side = phases * np.exp([-steps, steps])
+    below, above = _log_power(pulse, either_side, noise, phases < 1)
+    orders: FloatArray = (above - below) / (4 * steps)
+    return orders.reshape(frequencies.shape)
+
+
+@checked
+def local_order(
+    pulse: Pulse, band: tuple[Frequency, Frequency], noise: Noise = "dephasing"
+) -> float:
+    """The order of the power law that best fits F over `band` (rad/s), on log-log axes."""
+    if band[0] >= band[1]:
+        raise InputError("must rise from low to high.", "band")
+    if not moment_scale(pulse, noise):
+        return float(MAX_ORDER)
+    low, high = np.log(np.maximum(np.multiply(band, pulse.duration), [_LOWEST, 2 * _LOWEST]))
+    offsets = (np.arange(_FIT_POINTS) - (_FIT_POINTS - 1) / 2) * (high - low) / _FIT_POINTS
+    phases = np.exp((low + high) / 2 + offsets)
+    [logs] = _log_power(pulse, phases[None], noise, phases < 1)
+    return float(offsets @ logs / (offsets @ offsets) / 2)
+
+
+def _log_power(pulse: Pulse, phases: FloatArray, noise: Noise, low: BoolArray) -> FloatArray:
+    """ln(F / ω²) at rows of ωτ. The `low` columns come from moments, where F itself is rounding."""
+    power = np.empty(phases.shape)
+    if low.any():
+        moments = legendre_moments(pulse, [noise], MAX_ORDER + 4)[0]
+        sizes = np.linalg.norm(moments[:MAX_ORDER], axis=1)
+        moments[: np.cumprod(sizes < _ROUNDING * moment_scale(pulse, noise)).sum()] = 0
+        response = np.polynomial.polynomial.polyval(1j * phases[:, low], series(moments))
+        unit = pulse.duration if noise == "dephasing" else 1.0
+        power[:, low] = (np.abs(response * unit) ** 2).sum(axis=0)
+    if not low.all():
+        omega = phases[:, ~low] / pulse.duration
+        power[:, ~low] = response_power(pulse, omega.ravel(), [noise]).reshape(omega.shape)
+    return np.log(np.maximum(power, np.finfo(np.float64).tiny))
