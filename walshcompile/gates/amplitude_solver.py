@@ -9,7 +9,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -103,7 +102,7 @@ def _lowest_peak(conditions: _Conditions, start: FloatArray) -> FloatArray | Non
     gradient = np.eye(count + 1)[count]
     margins = np.column_stack((np.vstack((np.eye(count), -np.eye(count))), np.ones(2 * count)))
     padding = np.eye(count, count + 1)
-    constraints: list[Any] = [
+    constraints = [
         {
             "type": "eq",
             "fun": lambda unknowns: conditions.values(unknowns[:count]),
@@ -111,8 +110,8 @@ def _lowest_peak(conditions: _Conditions, start: FloatArray) -> FloatArray | Non
         },
         {"type": "ineq", "fun": lambda unknowns: margins @ unknowns, "jac": lambda _: margins},
     ]
-    result = minimize(
-        lambda unknowns: unknowns[count],
+    result = minimize(  # type: ignore[call-overload, unused-ignore]
+        lambda unknowns: float(unknowns[count]),
         np.append(start, np.abs(start).max()),
         jac=lambda _: gradient,
         method="SLSQP",
