@@ -200,3 +200,8 @@ def test_bad_input_names_its_key(family, keywords, message):
 def test_every_family_is_public_under_its_name():
     assert {name: getattr(gates, name) for name in FAMILIES} == FAMILIES
     assert gates.file.__name__ == "file"
+
+
+def test_a_notebook_shows_a_gate_by_its_own_segments():
+    page = gates.wamf(pi, duration="200 ns", shape="gaussian")._repr_html_()
+    assert "wamf: 200 ns, 4 segments" in page

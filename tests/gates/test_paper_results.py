@@ -9,6 +9,7 @@ from numpy import pi
 
 import walshcompile as wc
 from walshcompile import gates
+from walshcompile.analysis.static import magnus_order
 from walshcompile.rotations import gate_error, rotation
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference.json").read_text())
@@ -92,8 +93,8 @@ def test_wpmf_phase(paley, turns):
     assert wc.filter_order(pulse, "amplitude") == 1
 
 
-@pytest.mark.parametrize(("family", "magnus_order"), [("sk1", 1), ("p2", 2), ("bb1", 2)])
-def test_static_amplitude_error_cancels_further_than_the_filter_order(family, magnus_order):
+@pytest.mark.parametrize(("family", "order"), [("sk1", 1), ("p2", 2), ("bb1", 2)])
+def test_static_amplitude_error_cancels_further_than_the_filter_order(family, order):
     gate = getattr(gates, family)(pi / 2, duration=1.0)
     pulse = gate.pulse
     small, large = (
@@ -103,7 +104,8 @@ def test_static_amplitude_error_cancels_further_than_the_filter_order(family, ma
         )
         for error in (1e-3, 2e-3)
     )
-    assert np.log2(large / small) == pytest.approx(2 * magnus_order + 2, abs=0.01)
+    assert np.log2(large / small) == pytest.approx(2 * order + 2, abs=0.01)
+    assert magnus_order(pulse, "amplitude") == order
     assert wc.filter_order(pulse, "amplitude") == 1
 
 

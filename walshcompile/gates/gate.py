@@ -49,3 +49,9 @@ class Gate:
     def stretched(self, factor: float) -> Self:
         """The same gate, taking `factor` times as long."""
         return replace(self, pulse=self.pulse.stretched(factor))
+
+    def _repr_html_(self) -> str:
+        # Only a notebook asks for this, so the report layer and its plots load only there.
+        from ..report.page import render_gate
+
+        return render_gate(self)
