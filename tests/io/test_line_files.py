@@ -164,7 +164,7 @@ def test_oscilloscope_exports_give_the_record(step, head, template, keywords):
     [
         ("time,value", "{s},{v}", {}, "no unit.*time_unit"),
         ("time,value", "{s},{v}", {"time_unit": "Hz"}, "time_unit: 'Hz'"),
-        ("time (ns),a,b", "{t},{v},{v}", {}, "column: is missing.*'a', 'b'"),
+        ("time (ns),a,b", "{t},{v},{v}", {}, "column: must name.*'a', 'b'"),
         ("time (ns),CH1", "{t},{v}", {"column": "CH2"}, "Did you mean 'CH1'"),
         ("time (ns),level (dBm)", "{t},{v}", {}, "decibels"),
         ("time (ns),value", "{t:.0f},{v}", {}, "not after the row above"),

@@ -1,11 +1,13 @@
 """`walshcompile sweep`: compile a job over a grid of values or a table of calibrations."""
 
+import itertools
 import logging
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from rich.text import Text
 
@@ -146,16 +148,8 @@ def _show(result: Sweep, arguments: Namespace) -> None:
         cells = [[number(row[n]) if n in figures else _cell(row[n]) for n in names] for row in rows]
         output.print(table(headers, cells))
     failed = [row for row in rows if row["status"] != "passed"]
-    # An error is the whole point's, so it is told once.
-    places = (
-        (f"Point {row['point']}" + ("" if row["status"] == "error" else f", {row['gate']}"), row)
-        for row in failed
-    )
-    reasons = list(dict.fromkeys(f"{place}: {row['reason']}" for place, row in places))
-    for reason in reasons[:_MAX_REASONS]:
-        output.print(_cell(reason), soft_wrap=True)
-    if len(reasons) > _MAX_REASONS:
-        output.print(f"{len(reasons) - _MAX_REASONS:,} more are in the table.")
+    for line in _reasons(failed):
+        output.print(_cell(line), soft_wrap=True)
     verdict = ("PASS", "bold green") if result.passed else ("FAIL", "bold red")
     tally = f"{counts['passed']:,} of {len(rows):,} gates are within budget"
     if failed:
@@ -166,6 +160,19 @@ def _show(result: Sweep, arguments: Namespace) -> None:
     output.print(
         f"Wrote {', '.join(str(arguments.output / name) for name in written)}", soft_wrap=True
     )
+
+
+def _reasons(failed: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The first few reasons for failure, each told once."""
+    points: dict[str, dict[int, None]] = {}
+    for row in failed:
+        gate = "" if row["status"] == "error" else f"{row['gate']}: "  # an error names its own
+        points.setdefault(gate + row["reason"], {})[row["point"]] = None
+    lines = [
+        f"Point {first}{f' and {len(others):,} more' if others else ''}: {reason}"
+        for reason, (first, *others) in itertools.islice(points.items(), _MAX_REASONS)
+    ]
+    return lines + ["The table has the other reasons."] * (len(points) > _MAX_REASONS)
 
 
 def _cell(value: object) -> str:

@@ -19,10 +19,12 @@ _FIGURES = {
     "dephasing_c2": "dephasing C2",
     "amplitude_c2": "amplitude C2",
     "infidelity": "infidelity",
+    "spill_rad": "spill (rad)",
 }
 _FLOOR = 1e-16  # a smaller figure, or zero, is drawn here
 _MAX_NAMED = 9  # lines in a legend
 _MAX_LINES = 200
+_MARKERS = "os^Dv*"
 _COLOURS = [f"C{index}" for index in (0, 1, 2, 4, 5, 6, 7, 8, 9)]  # red is for failures
 
 
@@ -33,7 +35,14 @@ def sweep_figure(rows: Rows, x: str, others: Sequence[str]) -> "Figure":
     def known(column: str) -> bool:
         return any(row[column] is not None for row in rows)
 
-    names = [name for name in _FIGURES if name != "infidelity" or known(name)]
+    # A figure with no limit still shows where it is all that there is to see.
+    names = [name for name in _FIGURES if known(f"limit_{name}") or name == "gate_error"]
+    if not known("limit_dephasing_c2") and not known("limit_amplitude_c2"):
+        names[1:1] = ["dephasing_c2", "amplitude_c2"]
+    if known("infidelity") and "infidelity" not in names:
+        names.append("infidelity")
+    if not any(row["spill_rad"] for row in rows):
+        names = [name for name in names if name != "spill_rad"]
     figure = Figure(figsize=(9, 1 + 2.1 * len(names)), layout="constrained")
     panels = figure.subplots(len(names), sharex=True)
     entries: dict[str, Any] = {}
@@ -74,7 +83,7 @@ def _draw(axes: "Axes", rows: Rows, x: str, y: str, others: Sequence[str]) -> No
         limits = np.maximum(_numbers(rows, f"limit_{figure}"), _FLOOR)
         over &= values > limits
         _draw_limits(axes, positions, limits)
-        axes.set_ylabel(("worst-case " if y != figure else "") + _FIGURES[figure])
+        axes.set_ylabel(("worst " if y != figure else "") + _FIGURES[figure])
         if np.isfinite(values).any():
             axes.set_yscale("log")
             low, high = np.log10(axes.get_ylim())
@@ -99,12 +108,18 @@ def _draw_lines(
     from matplotlib import colormaps
 
     groups, shading = _groups(rows, others), _shading(rows, others)
-    style: dict[str, Any] = {"marker": "o", "markersize": _size(rows), "linewidth": joined * 1.1}
+    style: dict[str, Any] = {"markersize": _size(rows), "linewidth": joined * 1.1}
     if len(groups) > _MAX_LINES:
         shades = colormaps["viridis"](shading(_numbers(rows, others[-1]))) if shading else "C0"
         axes.scatter(x, y, s=4, c=shades)
         return
+    gates = list(dict.fromkeys(key[0] for key in groups))
+    markers = dict(zip(gates, _MARKERS, strict=False)) if len(gates) <= len(_MARKERS) else {}
+    if len(groups) > _MAX_NAMED:
+        for gate, marker in markers.items():
+            axes.plot([], [], marker, color="grey", label=gate)
     for index, (key, members) in enumerate(groups.items()):
+        style["marker"] = markers.get(key[0], "o")
         order = np.array(members)[np.argsort(x[members], kind="stable")]
         if len(groups) <= _MAX_NAMED:
             parts = [key[0], *(_named(*pair) for pair in zip(others, key[1:], strict=True))]

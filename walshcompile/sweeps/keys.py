@@ -41,11 +41,7 @@ def places_of(key: str, document: dict[str, Any]) -> tuple[Place, ...]:
 def short_matches(key: str, document: dict[str, Any]) -> list[Place]:
     """The places whose last keys are `key`, in any letter case and word spacing."""
     wanted = squashed(key)
-    places = [
-        place
-        for place in leaves(document)
-        if any(squashed(dotted(place[start:])) == wanted for start in range(1, len(place)))
-    ]
+    places = [place for place in leaves(document) if wanted in map(squashed, _endings(place))]
     for section, name in _defaults():
         if not places and squashed(name) == wanted:
             places = list(_follow(document, [section, name], ()))
@@ -116,6 +112,12 @@ def _defaults() -> list[tuple[str, str]]:
     # Not the budget: a column "gate_error" is far likelier a measurement than a limit.
     device = [("device", name) for name in hints(Device) if name not in ("model", "options")]
     return device + [("compile", name) for name in hints(Options)]
+
+
+def _endings(place: Place) -> list[str]:
+    """The short names of a place. A tolerance or a spectrum's term needs its table's name too."""
+    in_table = str(place[-2:][0]).lower().endswith(("tolerance", "_spectrum"))
+    return [dotted(place[start:]) for start in range(1, len(place) - in_table)]
 
 
 def _lists_tables(node: Any) -> bool:

@@ -45,15 +45,14 @@ class Sweep:
         return {status: counts[status] for status in ("passed", "over budget", "error")}
 
     def plot(self, y: str = "dephasing_c2", axes: "Axes | None" = None, *, x: str = "") -> "Axes":
-        """Column `y` against column `x`, by default the last axis, with a line for all else."""
+        """Column `y` against column `x`, by default the longest axis, with a line for all else."""
         names = {name.partition(" (")[0]: name for name in self.rows[0]}
         names |= {name: name for name in self.rows[0]}
         with located("y"):
             y = choose(y, names)
         with located("x"):
-            x = choose(x or self.dimensions[-1], names)
-        others = [name for name in self.dimensions if name != x]
-        return plot_sweep(self.rows, x, y, others if x in self.dimensions else others[1:], axes)
+            x = choose(x or _by_length(self)[-1], names)
+        return plot_sweep(self.rows, x, y, _independent_of(self, x), axes)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in self.counts.items())
@@ -67,5 +66,18 @@ def write_results(sweep: Sweep, folder: Path) -> None:
     write_atomically(
         folder / TABLE, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
     )
-    figure = sweep_figure(sweep.rows, sweep.dimensions[-1], sweep.dimensions[:-1])
+    x = _by_length(sweep)[-1]
+    figure = sweep_figure(sweep.rows, x, _independent_of(sweep, x))
     write_atomically(folder / PLOT, figure_bytes(figure, folder / PLOT))
+
+
+def _by_length(sweep: Sweep) -> list[str]:
+    """The axes from the shortest to the longest, which is the first such."""
+    return sorted(sweep.dimensions, key=lambda name: -len({row[name] for row in sweep.rows}))[::-1]
+
+
+def _independent_of(sweep: Sweep, x: str) -> list[str]:
+    """The axes that still vary where column `x` is fixed, so that each step needs its own line."""
+    steps = len({row[x] for row in sweep.rows})
+    pairs = {name: {(row[x], row[name]) for row in sweep.rows} for name in _by_length(sweep)}
+    return [name for name, found in pairs.items() if len(found) > steps]

@@ -11,7 +11,7 @@ from ..report.wording import notes, reason
 
 Row = dict[str, Any]
 
-BUDGETED = ("gate_error", "dephasing_c2", "amplitude_c2", "infidelity")
+BUDGETED = ("gate_error", "dephasing_c2", "amplitude_c2", "infidelity", "spill_rad")
 COLUMNS = (
     "gate",
     "status",
@@ -22,7 +22,6 @@ COLUMNS = (
     *BUDGETED,
     "dephasing_band_cost",
     "amplitude_band_cost",
-    "spill_rad",
     *(f"worst_{name}" for name in BUDGETED),
     *(f"limit_{name}" for name in BUDGETED),
     "refit",
@@ -36,7 +35,8 @@ def build_rows(build: Build) -> list[list[Any]]:
     rows = []
     for name, gate in build.gates.items():
         figures, lowering = gate.judgement.figures, gate.lowering
-        worst = _budgeted(gate.worst_case) if gate.worst_case else {}
+        checks = {c.name.replace("spill", "spill_rad"): c for c in gate.judgement.checks}
+        worst = _budgeted(gate.worst_case, checks["spill_rad"].value) if gate.worst_case else {}
         row = {
             "gate": name,
             "status": "passed" if gate.passed else "over budget",
@@ -44,11 +44,10 @@ def build_rows(build: Build) -> list[list[Any]]:
             "gate_duration_s": lowering.frame.gate / build.job.device.sample_rate,
             "window_s": figures.duration,
             "peak_rabi_hz": lowering.table.peak / (2 * np.pi),
-            **_budgeted(figures),
+            **_budgeted(figures, gate.spill),
             **{f"{noise}_band_cost": figures.of(noise).band_cost for noise in NOISES},
-            "spill_rad": gate.spill,
             **{f"worst_{figure}": value for figure, value in worst.items()},
-            **{f"limit_{check.name}": check.limit for check in gate.judgement.checks},
+            **{f"limit_{figure}": check.limit for figure, check in checks.items()},
             "refit": lowering.refit.status,
             "reason": reason(gate),
             "notes": " ".join(notes(build.job, gate)),
@@ -64,6 +63,11 @@ def error_cells(gate: str, message: str) -> list[Any]:
     return [row.get(column) for column in COLUMNS]
 
 
-def _budgeted(figures: Figures) -> dict[str, float | None]:
+def _budgeted(figures: Figures, spill: float) -> dict[str, float | None]:
     c2 = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
-    return {"gate_error": figures.gate_error, **c2, "infidelity": figures.infidelity}
+    return {
+        "gate_error": figures.gate_error,
+        **c2,
+        "infidelity": figures.infidelity,
+        "spill_rad": spill,
+    }

@@ -141,7 +141,7 @@ def _range(first: str, last: str, step: str | None, count: str, log: str | None)
     """Values from the first to the last, in the unit of the first."""
     texts = [first, last, *([step] if step else [])]
     dimension: Dimension = next(filter(None, map(dimension_of, texts)), "ratio")
-    units = (re.fullmatch(rf"{_NUMBER} ?([^-+*/\d\s].*)", text) for text in texts)
+    units = (re.fullmatch(rf"(?>{_NUMBER}) ?([^-+*/\d\s].*)", text) for text in texts)
     unit = next((m[1] for m in units if m and not re.search(r"pi|π", m[1])), "")
     if unit and any(type(typed(text)) is not str and typed(text) for text in texts):
         raise InputError("mixes numbers with and without a unit. Give each its own.")
