@@ -52,8 +52,8 @@ def upload(
 
     `resource` is a VISA resource name or an open pyvisa resource; a dry run ignores it. The outputs
     go on only with `arm`. `timeout` is the longest wait for the instrument, in s. `progress` gets
-    the bytes sent and in all. `notify` hears beforehand what will be cleared, and by default logs
-    a warning.
+    the bytes moved and in all, read-back included. `notify` hears beforehand what will be cleared,
+    and by default logs a warning.
 
     Raises InputError for a damaged build, BudgetError for one over budget unless `force` is set,
     and InstrumentError, which says what state the instrument is in.

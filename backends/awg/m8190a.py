@@ -114,11 +114,11 @@ class M8190A(ScpiBackend):
                 notify(f"Changing to {device.bits}-bit words clears all segments of channel {n}.")
                 room.append(f"TRAC{n}:DEL:ALL")
             elif ours:
-                notify(f"This replaces segments {', '.join(map(str, ours))} of channel {n}.")
+                notify(f"The upload replaces segments {', '.join(map(str, ours))} of channel {n}.")
                 room += [f"TRAC{n}:DEL {segment}" for segment in ours]
         return room
 
-    def read_back(self, link: Link, loaded: Sequence[Message], device: Device) -> str:
+    def read_back(self, link: Link, loaded: Sequence[Message], moved: Callable[[int], None]) -> str:
         """Compare every word. They come back as text, so a wrong byte order shows too."""
         for message in loaded:
             header, segment = message.text.split(",")[0].split()
@@ -128,6 +128,7 @@ class M8190A(ScpiBackend):
                 query = f"{header}? {segment},{start},{len(sent)}"
                 if _integers(link, query) != sent:
                     raise InstrumentError(f"wrong read-back: {query} differs from what was sent.")
+                moved(2 * len(sent))
         return "Every sample was read back."
 
 

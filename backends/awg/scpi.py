@@ -1,4 +1,4 @@
-"""What the SCPI generators share: their scripts, decoding by emulation, and the upload's order.
+"""What the SCPI generators share: their scripts, and decoding by emulation.
 
 A build holds `setup.scpi`, `load.scpi`, a `select.scpi` for each gate and `arm.scpi`, which run in
 that order. Only the last turns an output on.
@@ -6,14 +6,14 @@ that order. Only the last turns an output on.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from walshcompile.arguments import Number, Voltage
-from walshcompile.errors import InputError, InstrumentError, shown
+from walshcompile.errors import InstrumentError, shown
 from walshcompile.hardware.backend import Backend, Files, Receipt, Upload
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
@@ -24,6 +24,7 @@ from .emulator.server import Server
 from .limits import check_limits, check_memory, check_range, damaged
 from .link import Link, block_header
 from .script import Message, read_script, write_script
+from .transfer import send, transfer
 
 Offset = Annotated[float, Number("voltage", -5, 5)]
 
@@ -47,6 +48,8 @@ class ScpiBackend(Backend):
 
     #: Memory is handed out in pages of this many samples.
     page: ClassVar[int] = 1
+    #: Whether the read-back moves all the samples a second time.
+    returns_samples: ClassVar[bool] = True
 
     @abstractmethod
     def setup(self, device: Device) -> list[str]:
@@ -77,8 +80,11 @@ class ScpiBackend(Backend):
         """Say what the upload will clear, changing nothing. Returns the commands that make room."""
 
     @abstractmethod
-    def read_back(self, link: Link, loaded: Sequence[Message], device: Device) -> str:
-        """Compare the memory with the messages that carried blocks. Returns what was compared."""
+    def read_back(self, link: Link, loaded: Sequence[Message], moved: Callable[[int], None]) -> str:
+        """Compare the memory with the messages that carried blocks, and say what was compared.
+
+        `moved` gets the size in bytes of each piece that came back.
+        """
 
     def await_armed(self, link: Link, timeout: float) -> None:
         """Return once a trigger would play."""
@@ -188,116 +194,19 @@ class ScpiBackend(Backend):
     ) -> Receipt:
         """Send the scripts. A dry run then selects and arms each gate in turn on the emulator."""
         if request.resource is not None:
-            return self._transfer(files, names, device, request)
+            return transfer(self, files, names, device, request)
         with Server(self.emulator(device)) as server:
             local = replace(request, resource=server.resource, visa_library="@py")
-            receipt = self._transfer(files, names, device, local)
+            receipt = transfer(self, files, names, device, local)
             link, played = Link(server.resource, "@py", request.timeout), {}
             try:
                 link.open()
                 for name in names:
                     for path in (f"{name}/select.scpi", "arm.scpi"):
-                        _run(link, read_script(files, path, self.extract))
+                        send(link, read_script(files, path, self.extract))
                     played[name] = self.played(server.instrument, device)
             except NotReady as error:
                 raise InstrumentError(f"the emulator would not play the build: {error}.") from None
             finally:
                 link.close()
         return replace(receipt, played=played)
-
-    def _transfer(
-        self, files: Files, names: Sequence[str], device: Device, request: Upload
-    ) -> Receipt:
-        paths = ("setup.scpi", "load.scpi", f"{request.select}/select.scpi", "arm.scpi")
-        setup, load, select, arm = (read_script(files, path, self.extract) for path in paths)
-        link = Link(request.resource, request.visa_library, request.timeout)
-        touched = arming = False
-        try:
-            link.open()
-            identity = self._identify(link, device)
-            room = self.survey(link, names, device, request.notify)
-            touched = True
-            _run(link, [*setup, *map(Message, room), *load], request.progress)
-            checked = "Nothing was read back."
-            if device.options["read_back"]:
-                checked = self.read_back(link, [m for m in load if m.block is not None], device)
-            _run(link, select)
-            if request.arm:
-                arming = True
-                _run(link, arm)
-                self.await_armed(link, request.timeout)
-            self._confirm_outputs(link, device, on=request.arm)
-            link.check_errors("the upload")
-        except BaseException as error:
-            state = self._make_safe(link, device, arming) if touched else "Nothing was changed."
-            if isinstance(error, InstrumentError):
-                raise InstrumentError(f"{error.message} {state}") from None
-            if not isinstance(error, InputError):
-                request.notify(state)
-            raise
-        finally:
-            link.close()
-        outputs = "ON, and each trigger plays it once" if request.arm else "off"
-        return Receipt(
-            instrument=identity,
-            state=f"Loaded {len(names)} gate{'s' * (len(names) > 1)}. {checked} "
-            f"{request.select} is selected. The outputs are {outputs}.",
-        )
-
-    def _identify(self, link: Link, device: Device) -> str:
-        reply = link.query("*IDN?")
-        if len(fields := reply.split(",")) < 4 or not reply.isprintable():
-            raise link.misread("*IDN?", reply)
-        products, product = self.facts()["products"], fields[1].strip().upper()
-        if product not in products:
-            raise InstrumentError(
-                f"the instrument is a {shown(product)}, but a {self.model} build needs one of "
-                f"{', '.join(products)}. Check the resource name, or compile for that instrument."
-            )
-        if device.sample_rate > products[product]:
-            raise InstrumentError(
-                f"the {product} plays at most {format_si(products[product], 'S/s')}. "
-                "Set device.sample_rate to that, and compile again."
-            )
-        return reply
-
-    def _confirm_outputs(self, link: Link, device: Device, *, on: bool) -> None:
-        for channel in self.channels(device):
-            if link.query_number(query := self.facts()["output_query"].format(channel)) != on:
-                raise InstrumentError(f"{query} shows that the output is {'off' if on else 'on'}.")
-
-    def _make_safe(self, link: Link, device: Device, arming: bool) -> str:
-        """After a failure, turn the outputs off if that can be done, and describe the state."""
-        advice = "Its waveforms may be incomplete: upload again before use."
-        try:
-            link.reconnect()
-            for line in self.disarm(device):
-                link.write(line)
-            self._confirm_outputs(link, device, on=False)
-        except InstrumentError:
-            known = "THE OUTPUTS MAY BE ON" if arming else "It was not armed"
-            return f"{known}, and its outputs cannot be read: check the front panel. {advice}"
-        return f"It is not armed, and its outputs are off. {advice}"
-
-
-def _run(
-    link: Link,
-    messages: Iterable[Message],
-    progress: Callable[[int, int], None] = lambda sent, total: None,
-) -> None:
-    """Send each message and check the error queue, so that an error names its command."""
-    messages = list(messages)
-    done, total = 0, sum(len(message.block or b"") for message in messages)
-
-    def sent(size: int) -> None:
-        nonlocal done
-        done += size
-        progress(done, total)
-
-    for message in messages:
-        if message.text == "*OPC?":
-            if link.query_number("*OPC?") != 1:
-                raise link.misread("*OPC?", "something other than 1")
-        else:
-            link.write(message.text, message.block, sent)
-        link.check_errors(message.text)

@@ -52,7 +52,8 @@ class Tektronix(ScpiBackend):
         """Also refuses channels that the series lacks."""
         super().check(device)
         first, second = self.channels(device)
-        if first == second or max(first, second) > (count := self.limits(device)["channels"]):
+        count = self.limits(device)["channels"]
+        if first == second or max(first, second) > count:
             raise InputError(f"must be two different channels from 1 to {count}.", "channels")
 
     def channels(self, device: Device) -> tuple[int, int]:
@@ -124,14 +125,14 @@ class Tektronix(ScpiBackend):
         old = [label for name in names for part in "iq" if (label := f"{name}_{part}") in listed]
         if self.limits(device)["channels"] > 2:
             notify(
-                "All channels share the clock and the run state: this stops them and sets their "
-                "sample rate, and arming restarts any whose output is on."
+                "All channels share the clock and the run state: the upload stops them and sets "
+                "their sample rate, and arming restarts any whose output is on."
             )
         if old:
-            notify(f"This replaces the waveforms {', '.join(old)}.")
+            notify(f"The upload replaces the waveforms {', '.join(old)}.")
         return [f'WLIS:WAV:DEL "{label}"' for label in old]
 
-    def read_back(self, link: Link, loaded: Sequence[Message], device: Device) -> str:
+    def read_back(self, link: Link, loaded: Sequence[Message], moved: Callable[[int], None]) -> str:
         """Compare every byte, samples and markers alike."""
         for message in loaded:
             header, label = message.text.split(",")[0].split()
@@ -141,6 +142,7 @@ class Tektronix(ScpiBackend):
                 query = f"{header}? {label},{start},{len(sent) // width}"
                 if link.query_block(query, len(sent)) != sent:
                     raise InstrumentError(f"wrong read-back: {query} differs from what was sent.")
+                moved(len(sent))
         return "Every sample was read back."
 
     def await_armed(self, link: Link, timeout: float) -> None:

@@ -43,6 +43,7 @@ class Trueform(ScpiBackend):
 
     Options = TrueformOptions
     page = 128
+    returns_samples = False
 
     def preset(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """Without its filter the instrument has a lower top rate."""
@@ -132,12 +133,12 @@ class Trueform(ScpiBackend):
     ) -> list[str]:
         """The instrument can neither overwrite nor delete a single waveform."""
         notify(
-            "This resets the instrument's settings, and clears all waveforms from the volatile "
+            "The upload resets the instrument's settings, and clears all waveforms from the volatile "
             "memory of both channels: it cannot replace just one. Stored files are kept."
         )
         return []
 
-    def read_back(self, link: Link, loaded: Sequence[Message], device: Device) -> str:
+    def read_back(self, link: Link, loaded: Sequence[Message], moved: Callable[[int], None]) -> str:
         """No query returns the samples, so compare their number and their mean."""
         for message in loaded:
             source, label = re.split(r":DATA:\S+ ", message.text.rstrip(","))

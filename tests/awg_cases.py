@@ -1,0 +1,77 @@
+"""Codes and targets for the tests of the AWG backends."""
+
+import runpy
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import walshcompile as wc
+from walshcompile.hardware.backend import Upload
+from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.registry import backend_for
+
+SCPI_MODELS = [
+    "keysight-33500b",
+    "keysight-33600a",
+    "keysight-m8190a",
+    "tektronix-awg5200",
+    "tektronix-awg70000",
+]
+MODELS = [*SCPI_MODELS, "zurich-hdawg", "qblox-qcm"]
+ONE_OF_EACH = ["keysight-33500b", "keysight-m8190a", "tektronix-awg5200"]
+
+
+@dataclass
+class Target:
+    """A model with keys, and shortcuts for driving its backend with bare codes."""
+
+    model: str
+    keys: dict = field(default_factory=dict)
+
+    def __post_init__(self):
+        self.device = wc.device(self.model, full_scale_rabi="10 MHz", **self.keys)
+        self.backend = backend_for(self.model)
+        self.full_scale = self.backend.codebook(self.device).full_scale
+
+    def codes(self, pairs, active=None):
+        """The pairs, padded with zeros at the end to a length that the device plays."""
+        words = np.zeros((self.backend.buffer_length(len(pairs), self.device), 2), np.int16)
+        words[: len(pairs)] = pairs
+        return Codes.from_samples(words, active)
+
+    def noise(self, seed, count=100):
+        """Random codes that reach both full scales, between two zeros."""
+        top = self.full_scale
+        pairs = np.random.default_rng(seed).integers(-top, top + 1, (count, 2))
+        pairs[[0, 1, 2, -1]] = (0, 0), (top, -top), (-top, top), (0, 0)
+        return self.codes(pairs, (1, count - 1))
+
+    def encode(self, **gates):
+        return dict(self.backend.encode(gates, self.device))
+
+    def decode(self, files, *names):
+        return self.backend.decode(files, names, self.device)
+
+    def emulator(self):
+        return self.backend.emulator(self.device)
+
+    def upload(self, resource, gates, **request):
+        request = Upload(resource=resource, **{"select": next(iter(gates)), **request})
+        return self.backend.upload(self.encode(**gates), list(gates), self.device, request)
+
+    def playing(self, instrument):
+        return self.backend.played(instrument, self.device).samples()
+
+
+def runs(top, lengths):
+    """A strategy for Codes made of flat runs."""
+    level = st.sampled_from([0, 1, -1, top, -top]) | st.integers(-top, top)
+    rows = st.lists(st.tuples(lengths, level, level), min_size=1, max_size=40).map(np.array)
+    return rows.map(lambda r: Codes(r[:, 0], r[:, 1:].astype(np.int16)))
+
+
+def example(name):
+    """The globals of a file in examples/."""
+    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / name))

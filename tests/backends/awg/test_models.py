@@ -1,0 +1,114 @@
+"""What holds for every AWG model."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from awg_cases import MODELS, Target
+
+import walshcompile as wc
+
+SAMPLES = Path(__file__).parent / "samples"
+# The codes of the frozen builds, whose one gate is called "g" and has a marker.
+FROZEN = [(0, 0), *[(100, -7)] * 12, (-255, 255), (10, 1), (3, -128), *[(0, 0)] * 4]
+
+
+def frozen_files(model):
+    folder = SAMPLES / model
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_frozen_artifact_still_plays(model):
+    target = Target(model, {"marker": True})
+    decoded = target.decode(frozen_files(model), "g")["g"]
+    np.testing.assert_array_equal(decoded.samples(), target.codes(FROZEN).samples())
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_missing_or_cut_file_is_named(model):
+    target, files = Target(model, {"marker": True}), frozen_files(model)
+    for path, content in files.items():
+        others = {other: data for other, data in files.items() if other != path}
+        with pytest.raises(wc.InputError) as caught:
+            target.decode(others, "g")
+        assert caught.value.source == path
+        for broken in (b"", content[:17], b"\xff\xfe" + content + b"\0"):
+            with pytest.raises(wc.InputError, match="Compile the job again"):
+                target.decode({**others, path: broken}, "g")
+
+
+@pytest.mark.parametrize("marker", [False, True])
+@pytest.mark.parametrize("model", MODELS)
+def test_a_dry_run_plays_each_of_several_gates(model, marker):
+    target = Target(model, {"marker": marker})
+    names = ["x90", "9-a_name_longer_than_twelve-1", "9-a_name_longer_than_twelve-2"]
+    gates = {name: target.noise(seed, 100 + seed) for seed, name in enumerate(names)}
+    played = target.upload(None, gates).played
+    for name, codes in gates.items():
+        np.testing.assert_array_equal(played[name].samples(), codes.samples())
+        assert (played[name].active is not None) == marker
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "rate", "full_scale"),
+    [
+        ("keysight-33500b", {}, 250e6, 32767),
+        ("keysight-33500b", {"filter": "off"}, 62.5e6, 32767),
+        ("keysight-33600a", {}, 1e9, 8191),
+        ("keysight-m8190a", {}, 8e9, 8191),
+        ("keysight-m8190a", {"bits": 12}, 12e9, 2047),
+        ("tektronix-awg5200", {}, 2.5e9, 32767),
+        ("tektronix-awg5200", {"marker": True}, 2.5e9, 16383),
+        ("tektronix-awg70000", {}, 25e9, 511),
+        ("zurich-hdawg", {}, 2.4e9, 32767),
+        ("qblox-qcm", {}, 1e9, 32767),
+    ],
+)
+def test_a_preset_compiles_a_y_gate_onto_plus_q(model, keys, rate, full_scale):
+    device = wc.device(model, full_scale_rabi="1 MHz", **keys)
+    gate = wc.gates.primitive(angle="pi", duration="2 us", phase="90 deg")
+    build = wc.compile_job(wc.Job(device=device, gates={"y": gate}))
+    assert build.passed
+    assert device.sample_rate == rate
+    # Half a turn in 2 us is 250 kHz: a quarter of full scale for the gate's length.
+    area = build.gates["y"].samples.sum(axis=0) / rate / full_scale
+    np.testing.assert_allclose(area, [0, 0.25 * 2e-6], atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [
+        ("keysight-33500b", {"sample_rate": "251 MS/s"}),
+        ("keysight-33500b", {"filter": "off", "sample_rate": "100 MS/s"}),
+        ("keysight-33500b", {"bits": 12}),
+        ("keysight-33500b", {"amplitude": "11 V"}),
+        ("keysight-33500b", {"amplitude": "10 V", "offsets": ["0 V", "1 mV"]}),
+        ("keysight-33500b", {"max_samples": 2**25}),
+        ("keysight-33600a", {"min_samples": 8}),
+        ("keysight-m8190a", {"sample_rate": "12 GS/s"}),
+        ("keysight-m8190a", {"granularity": 64}),
+        ("keysight-m8190a", {"bits": 12, "granularity": 48}),
+        ("tektronix-awg5200", {"marker": True, "bits": 16}),
+        ("tektronix-awg5200", {"channels": [3, 3]}),
+        ("tektronix-awg70000", {"channels": [1, 3]}),
+        ("tektronix-awg70000", {"offsets": ["1 mV", "0 V"]}),
+        ("zurich-hdawg", {"sample_rate": "1.1 GS/s"}),
+        ("zurich-hdawg", {"marker": True, "bits": 16}),
+        ("qblox-qcm", {"sample_rate": "2 GS/s"}),
+    ],
+)
+def test_what_the_instrument_cannot_do_is_refused_by_key(model, keys):
+    with pytest.raises(wc.InputError) as caught:
+        Target(model, keys)
+    assert caught.value.key == list(keys)[-1]
+
+
+@pytest.mark.parametrize("model", MODELS[:-1])
+def test_gates_that_fit_alone_may_not_fit_together(model):
+    target = Target(model, {"max_samples": 4000})
+    codes = target.noise(0, 2400)
+    assert target.decode(target.encode(a=codes), "a")["a"].length == 2400
+    with pytest.raises(wc.DeviceError, match="samples of memory together"):
+        target.encode(a=codes, b=codes)
