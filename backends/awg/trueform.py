@@ -133,8 +133,8 @@ class Trueform(ScpiBackend):
     ) -> list[str]:
         """The instrument can neither overwrite nor delete a single waveform."""
         notify(
-            "The upload resets the instrument's settings, and clears all waveforms from the volatile "
-            "memory of both channels: it cannot replace just one. Stored files are kept."
+            "The upload resets the instrument's settings, and clears all waveforms from the "
+            "volatile memory of both channels: it cannot replace just one. Stored files are kept."
         )
         return []
 
