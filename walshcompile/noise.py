@@ -1,7 +1,7 @@
 """Noise spectra, as `walshcompile.noise`."""
 
-from .analysis.infidelity import StrongNoiseWarning
 from .analysis.noise import Lorentzian, PowerLaw, QuasiStatic, Spectrum, Sum, Table, Tone, White
+from .analysis.strength import StrongNoiseWarning
 
 __all__ = [
     "Lorentzian",

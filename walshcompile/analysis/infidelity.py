@@ -1,4 +1,4 @@
-"""The first-order infidelity (1/2π) ∫ S F / ω² dω, and whether first order is enough.
+"""The first-order infidelity (1/2π) ∫ S F / ω² dω, with no grid from the caller.
 
 F / ω² falls only as 1/ω², so its tail cannot be dropped. But Parseval's theorem gives its whole
 integral. So the density is integrated exactly up to some frequency, what remains of the whole is
@@ -15,7 +15,6 @@ from ..arguments import checked
 from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
 from ..pulse import Pulse
-from ..rotations import error_vector
 from ..units import format_frequency
 from .filters import response_power
 from .moments import filter_order
@@ -28,18 +27,12 @@ from .spectral_nodes import (
     tail_nodes,
     tone_nodes,
 )
-from .static import lever, with_static_error
+from .strength import StrongNoiseWarning, doubt
 from .toggling import Noise
 
 _TOLERANCE = 5e-5  # on a bound; the error itself is far smaller
 _MOST_PHASE = 1.6e7  # in ωτ, up to which the response is integrated
 _LONGEST_STRIDE = 2e6  # in ωτ; bounds the memory of one step
-_STRONG = 0.1  # ξ², or an infidelity, at which first order is about a tenth off
-_NEGLIGIBLE = 1e-9  # an infidelity that no experiment sees
-
-
-class StrongNoiseWarning(UserWarning):
-    """The noise is too strong for the first-order infidelity to be trusted."""
 
 
 @checked
@@ -181,53 +174,10 @@ class _Remainder(Spectrum):
         return ((self.omega, self.variance),)
 
 
-def slow_variance(spectrum: Spectrum, duration: float) -> float:
-    """⟨β²⟩, with noise above 2/τ weighted by (2/ωτ)² since it averages out within the pulse."""
-    if any(map(diverges_at_zero, spectrum.parts)):
-        return math.inf
-    corner, limit = 2 / duration, static_limit(spectrum, duration)
-    omega, weights = panels(spectrum, limit, corner)
-    density = float(spectrum.continuum(omega) @ weights) + corner * tail_nodes(spectrum, corner)[2]
-    tones, variances = tone_nodes(spectrum)
-    sharp = float(variances @ (corner / np.maximum(tones, corner)) ** 2)
-    return static_variance(spectrum, limit) + density / math.pi + sharp
-
-
 def strength_warning(
     pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None, first_order: float | None = None
 ) -> str | None:
     """A sentence if the noise is too strong for first order. `first_order` saves computing it."""
-    noise = noise or spectrum.noise
     if first_order is None:
         first_order = quiet_infidelity(pulse, spectrum, noise)
-    if not (scale := lever(pulse, noise)):
-        return None
-    variance = slow_variance(spectrum, pulse.duration)
-    smallness = variance * scale**2
-    if math.isinf(variance):
-        reason = "with no low_cutoff its variance is infinite"
-    elif smallness > _STRONG:
-        reason = f"ξ² is {smallness:.2g}, and should be far below 1"
-    elif first_order > _STRONG:
-        reason = f"the infidelity is {first_order:.2g}, and should be far below 1"
-    else:
-        floor = max(_STRONG * first_order, _NEGLIGIBLE)
-        # No pulse has a second-order term above 3 (ξ² / 2)², which spares the propagation.
-        second = _second_order(pulse, noise, variance) if smallness**2 > floor else 0.0
-        if second <= floor:
-            return None
-        reason = f"its slow part adds about {second:.1e} at second order to {first_order:.1e}"
-    return (
-        f"The {noise} noise is too strong for a first-order infidelity: {reason}. "
-        "Simulate the gate for a figure that holds."
-    )
-
-
-def _second_order(pulse: Pulse, noise: Noise, variance: float) -> float:
-    """The mean infidelity from the second Magnus term of a static Gaussian β."""
-    beta, ideal = math.sqrt(variance), pulse.unitary()
-    errors = [
-        error_vector(with_static_error(pulse, noise, sign * beta).unitary(), ideal)
-        for sign in (-1, 1)
-    ]
-    return 3 * float(np.sum(np.mean(errors, axis=0) ** 2))
+    return doubt(pulse, spectrum, first_order)

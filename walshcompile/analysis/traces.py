@@ -68,11 +68,11 @@ class TraceSource:
         if self.spectrum.support[1]:
             traces += self._resolved(generator, count)
         for term in self.spectrum.parts:
-            for omega, variance in term.tones:
+            for tone, variance in term.tones:
                 if isinstance(term, QuasiStatic):
                     traces += generator.normal(0, math.sqrt(variance), count)
                 else:
-                    traces += self._sinusoids(generator, np.full(count, omega), variance)
+                    traces += self._sinusoids(generator, np.full(count, tone), variance)
         omega, widths, variances, chances, modes = self._tail
         for mode in range(modes):
             # One draw from each equally likely stratum, then anywhere within the node's width.
@@ -87,17 +87,14 @@ class TraceSource:
         self, generator: np.random.Generator, omega: FloatArray, variance: float | FloatArray
     ) -> FloatArray:
         """Cell means of one sinusoid of random phase for each trace."""
-        phases = generator.uniform(0, 2 * np.pi, len(omega))
-        widths = np.diff(self.edges)[:, None]
-        peaks = np.sqrt(2 * variance)
-        if omega.min() * widths.min() < 1e-4:  # the difference below would cancel
-            middles = self.edges[:-1, None] + widths / 2
-            means: FloatArray = np.cos(middles * omega + phases) * np.sinc(
-                widths * omega / 2 / np.pi
-            )
-            return means * peaks
-        means = np.diff(np.sin(self.edges[:, None] * omega + phases), axis=0)
-        return means * (peaks / omega) / widths
+        widths, cycles = np.diff(self.edges)[:, None], omega / (2 * np.pi)
+        middles = self.edges[:-1, None] + widths / 2
+        waves = _sine(middles * cycles + generator.random(len(omega)))
+        halves = widths / 2 * cycles
+        waves *= _sine(halves)
+        means: FloatArray = waves / halves
+        means *= np.sqrt(2 * variance) / (2 * np.pi)
+        return means
 
     @cached_property
     def _tail(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, int]:
@@ -142,6 +139,14 @@ class TraceSource:
         return spread, gather
 
 
+def _sine(turns: FloatArray) -> FloatArray:
+    """sin(2π turns) to 1e-7. Single precision is several times faster, once the turns are gone."""
+    angles = (turns - np.rint(turns)).astype(np.float32)
+    angles *= 2 * np.pi
+    sines: FloatArray = np.sin(angles, out=angles)
+    return sines
+
+
 def _kernel(positions: FloatArray) -> tuple[IntArray, FloatArray]:
     """The grid points around each position, and a Gaussian's value at them."""
     points = np.floor(positions).astype(np.int64)[..., None] + np.arange(1 - _HALF, _HALF + 1)
@@ -149,7 +154,8 @@ def _kernel(positions: FloatArray) -> tuple[IntArray, FloatArray]:
 
 
 def _kernel_transform(angles: FloatArray) -> FloatArray:
-    return math.sqrt(2 * math.pi * _SPREAD) * np.exp(-_SPREAD / 2 * angles**2)
+    values: FloatArray = math.sqrt(2 * math.pi * _SPREAD) * np.exp(-_SPREAD / 2 * angles**2)
+    return values
 
 
 def _pooled(nodes: Nodes, duration: float) -> Nodes:

@@ -1,19 +1,18 @@
 """The `[noise]` table of a job file, and the record of its spectra that a build keeps."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..analysis.noise import (
-    KINDS,
+from ..analysis.noise import KINDS, Table
+from ..analysis.noise_base import (
     RMS_HINTS,
     UNIT_ADVICE,
     Spectrum,
     Sum,
-    Table,
     check_spectrum,
     density_unit,
 )
@@ -85,12 +84,13 @@ def _joined(terms: list[Spectrum]) -> Spectrum:
 
 
 def _term_record(term: Spectrum) -> dict[str, Any]:
-    values = {name: getattr(term, name) for name in hints(KINDS[term.kind])}
+    kind: Callable[..., Spectrum] = KINDS[term.kind]
+    values = {name: getattr(term, name) for name in hints(kind)}
     plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
     return {"kind": term.kind, **plain}
 
 
-def _kind(keys: dict[str, Any]) -> type[Spectrum]:
+def _kind(keys: dict[str, Any]) -> Callable[..., Spectrum]:
     """Take `kind` out of an entry's keys."""
     with located("kind"):
         if "kind" not in keys:
