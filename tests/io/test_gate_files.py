@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+import walshcompile as wc
 from walshcompile.errors import InputError
 from walshcompile.io.gate_files import file
 
@@ -85,3 +86,16 @@ def test_a_walsh_spectrum_with_phase_terms(gate):
 def test_a_doubtful_gate_is_refused(gate, text, keywords, message):
     with pytest.raises(InputError, match=message):
         gate(text, **keywords)
+
+
+def test_a_builds_own_segment_table_compiles_to_the_same_samples(tmp_path):
+    device = wc.device(sample_rate="1 GS/s", bits=14, full_scale_rabi="25 MHz")
+
+    def built(gate):
+        options = wc.Options(refit=False)
+        return wc.compile_job(wc.Job(device=device, gates={"g": gate}, options=options))
+
+    first = built(wc.gates.bb1(angle=np.pi / 2, duration=207e-9))
+    first.write(tmp_path)
+    second = built(file(tmp_path / "g" / "segments.csv"))
+    assert np.array_equal(second.gates["g"].samples, first.gates["g"].samples)

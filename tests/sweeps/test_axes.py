@@ -28,6 +28,8 @@ def variable(key, values):
         ("line[0].order", [("line", 0, "order")]),
         ("line.tolerance.cutoff", [("line", 0, "tolerance", "cutoff")]),
         ("y-90.angle", [("gates", "Y-90", "angle")]),
+        ("x.phase", [("gates", "x", "phase")]),
+        ("*.angle", [("gates", "x", "angle"), ("gates", "Y-90", "angle")]),
         ("gates.*.phase", [("gates", "x", "phase"), ("gates", "Y-90", "phase")]),
     ],
 )
@@ -142,7 +144,7 @@ def test_angles_in_turns_shares_and_file_names_keep_their_meaning(table):
 def test_a_missing_calibration_fails_its_own_row(table):
     axis = table("qubit,cutoff (MHz)\nq0,NaN\nq1,80\nq2,\n")
     assert list(axis.errors) == [0, 2]
-    assert axis.errors[2].startswith("line 4, column 'cutoff (MHz)'")
+    assert axis.errors[2].startswith("q.csv: line 4, column 'cutoff (MHz)'")
 
 
 @pytest.mark.parametrize(
@@ -158,6 +160,7 @@ def test_a_missing_calibration_fails_its_own_row(table):
         ("qubit,bits (dB)\nq0,8\n", {}, "takes none"),
         ("qubit,note\nq0,a\n", {}, "no column that names"),
         ("qubit,bits\nq0,8\n", {"T1": None}, "no column 'T1'"),
+        ("qubit,bits\nq0,8\nq1,8\nTotal,16\n", {}, "line 4: 'Total'"),
         ("a,b\n1,2\n", {}, "no header row"),
     ],
 )

@@ -164,3 +164,10 @@ def test_the_stored_journal_format_is_still_read(tmp_path):
     (tmp_path / "points.jsonl").write_text(sample)
     key = json.loads(sample.splitlines()[1])["key"]
     assert Journal(tmp_path).find(key, None).rows[0][:3] == ["x", "passed", 100]
+
+
+def test_a_column_named_like_a_result_hides_nothing(tmp_path):
+    (tmp_path / "q.csv").write_text("status,bits\nretired,14\n")
+    (row,) = sweep(document(), {"refit": [False]}, table=tmp_path / "q.csv").rows
+    assert (row["status_label"], row["status"]) == ("retired", "passed")
+    assert (row["refit"], row["refit_status"]) == (False, "off")

@@ -76,7 +76,11 @@ def run(arguments: Namespace) -> int:
     grid = _pairs(arguments.vary, "--vary", "device.bits=10,12,14")
     columns = _pairs(arguments.column, "--column", "Rabi=device.full_scale_rabi")
     try:
-        with _cluster(arguments.scheduler) as executor, progress_bar("Sweeping") as progress:
+        with (
+            _no_logging(),
+            _cluster(arguments.scheduler) as executor,
+            progress_bar("Sweeping") as progress,
+        ):
             result = sweep(
                 arguments.job,
                 grid,
@@ -112,6 +116,16 @@ def _pairs(words: list[str], option: str, example: str) -> dict[str, str]:
 
 
 @contextmanager
+def _no_logging() -> Iterator[None]:
+    """Dask logs a traceback for each thing that goes wrong, which the rows tell already."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@contextmanager
 def _cluster(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
@@ -120,7 +134,6 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         if not address.strip():
             raise InputError("is empty. Give the address that `dask scheduler` prints.")
         distributed = import_extra("distributed", "cluster")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors show in the rows
         try:
             client = distributed.Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:

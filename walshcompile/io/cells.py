@@ -89,7 +89,9 @@ def _find_header(
             break
         for delimiter in _DELIMITERS:
             headers = _header_cells(line, delimiter)
-            known = [place for place, header in enumerate(headers) if is_known(header)]
+            known = [
+                i for i, cell in enumerate(headers) if not looks_numeric(cell) and is_known(cell)
+            ]
             if not known:
                 continue
             used = delimiter if len(headers) > 1 else "\t"  # a lone cell may hold spaces

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..errors import InputError, located, shown
-from ..limits import MAX_DATA_BYTES
+from ..limits import MAX_DATA_BYTES, MAX_EXPRESSION_LENGTH
 from ..units import UNIT_OPTIONAL, Dimension, parse_quantity
 from .cells import Cells, split_bare_table, split_table
 from .decimals import decimal_mark, with_decimal_point
@@ -213,6 +213,8 @@ def _quantity(text: str, dimension: Dimension | None, unit: str) -> float:
     """A cell that is more than a plain number. Its own unit comes before the header's."""
     if not text:
         raise InputError("is empty. Fill it in, or remove the row.")
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise InputError(f"is longer than {MAX_EXPRESSION_LENGTH} characters. Give one number.")
     if not re.match(r"[-+(\s]*(?:\.?\d|pi|π)", text, re.IGNORECASE) or dimension is None:
         raise InputError(f"{shown(text)} is not a finite number. Mend it, or remove the row.")
     if re.fullmatch(r"\([\d.eE\s]+\)[^-+*/]*|\([\d.]+[^-+*/]*\)|[\d.]+-", text):

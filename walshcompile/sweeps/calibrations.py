@@ -17,6 +17,7 @@ from ..limits import MAX_DATA_BYTES
 from ..units import parse_quantity
 from .axes import Axis, Variable, job_dimension
 from .keys import SECTIONS, Place, dotted, known_keys, places_of, short_matches, squashed
+from .rows import RESERVED
 from .values import column_unit, dimension_of, typed, with_si_unit
 
 _LABEL = re.compile(
@@ -51,11 +52,15 @@ def calibration_axis(
         if not settings:
             raise InputError("has no column that names a value of the job. Add or map one.")
     labels = [
-        Variable(header, [row[index] for row in cells.rows])
+        Variable(header + "_label" * (header in RESERVED), [row[index] for row in cells.rows])
         for index, header in enumerate(cells.headers)
         if header and index not in settings
     ]
     axis = _settings(str(path), cells.only(settings), [places[i] for i in settings], document)
+    for label in labels[:1]:
+        if label.values[-1].lower().rstrip(":") in ("total", "sum", "mean", "average"):
+            message = f"{shown(label.values[-1])} sums up the rows above. Remove that row."
+            raise InputError(message, f"line {cells.lines[-1]}", str(path))
     return replace(axis, variables=(*labels, *axis.variables))
 
 
@@ -122,7 +127,7 @@ def _settings(
         for row in cells.rows
     ]
     table = Table(source, replace(cells, rows=numeric), columns)
-    variables, errors = [], {}
+    variables, errors = [], dict[int, str]()
     for index, (column, found) in enumerate(zip(columns, places, strict=True)):
         values = _numbers(table, column)
         for row, text in enumerate(row[index] for row in cells.rows):
@@ -131,7 +136,8 @@ def _settings(
             values[row] = text if is_path[index] else typed(text)
             if not text or (column.dimension and text.lower() != "auto"):
                 place = f"line {cells.lines[row]}, column {shown(cells.headers[index])}"
-                errors[row] = f"{place}: {shown(text)} is no value. Fill it in."
+                fault = f"{shown(text)} is not a finite number" if text else "is empty"
+                errors.setdefault(row, f"{Path(source).name}: {place}: {fault}. Fill it in.")
         name = dotted(found[0]) if len(found) == 1 else column.name
         variables.append(Variable(name, values, found, column.dimension))
     return Axis(tuple(variables), errors)

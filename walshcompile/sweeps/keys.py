@@ -30,7 +30,7 @@ def places_of(key: str, document: dict[str, Any]) -> tuple[Place, ...]:
     places = short_matches(key, document)
     if not places:
         raise InputError(f"is not in the job. {suggest(key, known_keys(document))}")
-    if len(places) > 1:
+    if len(places) > 1 and words[0] != "*":
         choices = [dotted(place) for place in places[:6]]
         if all(len(place) == 3 and str(place[0]).lower() == "gates" for place in places):
             choices.append(f"gates.*.{places[0][-1]} for all")
@@ -42,6 +42,10 @@ def short_matches(key: str, document: dict[str, Any]) -> list[Place]:
     """The places whose last keys are `key`, in any letter case and word spacing."""
     wanted = squashed(key)
     places = [place for place in leaves(document) if wanted in map(squashed, _endings(place))]
+    gate, _, name = key.strip().lower().partition(".")
+    gates = next((named for section, named in document.items() if section.lower() == "gates"), None)
+    if not places and name and isinstance(gates, dict) and gate in ("*", *map(str.lower, gates)):
+        return list(places_of(f"gates.{key.strip()}", document))
     for section, name in _defaults():
         if not places and squashed(name) == wanted:
             places = list(_follow(document, [section, name], ()))

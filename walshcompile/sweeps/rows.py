@@ -24,10 +24,11 @@ COLUMNS = (
     "amplitude_band_cost",
     *(f"worst_{name}" for name in BUDGETED),
     *(f"limit_{name}" for name in BUDGETED),
-    "refit",
+    "refit_status",
     "reason",
     "notes",
 )
+RESERVED = frozenset(("point", *COLUMNS))
 
 
 def build_rows(build: Build) -> list[list[Any]]:
@@ -48,7 +49,7 @@ def build_rows(build: Build) -> list[list[Any]]:
             **{f"{noise}_band_cost": figures.of(noise).band_cost for noise in NOISES},
             **{f"worst_{figure}": value for figure, value in worst.items()},
             **{f"limit_{figure}": check.limit for figure, check in checks.items()},
-            "refit": lowering.refit.status,
+            "refit_status": lowering.refit.status,
             "reason": reason(gate),
             "notes": " ".join(notes(build.job, gate)),
         }

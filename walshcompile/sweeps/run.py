@@ -20,7 +20,7 @@ from .fingerprint import source_fingerprint
 from .journal import TABLE, Journal
 from .points import Points, Task
 from .result import Sweep, write_results
-from .rows import COLUMNS, error_cells
+from .rows import COLUMNS, RESERVED, error_cells
 from .spreading import Batch, in_this_process, on_executor, on_processes
 from .values import as_json, column_header
 from .worker import ONE_THREAD, Outcome, compile_tasks, job_of
@@ -170,11 +170,11 @@ def _points(
 
 
 def _check_headers(points: Points) -> None:
-    taken = {"point", *COLUMNS}
+    taken = set(RESERVED)
     for variable in points.variables:
         if (header := column_header(variable.name, variable.dimension)) in taken:
             raise InputError(
-                f"the table of results has a column {shown(header)} already. Rename it."
+                f"the table of results has a column {shown(header)} already. Use another name."
             )
         taken.add(header)
 
