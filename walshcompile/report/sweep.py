@@ -174,7 +174,7 @@ def _positions(axes: "Axes", cells: list[Any], name: str) -> tuple[FloatArray, b
         return positions, True
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     ticked = list(places)[:: 1 + len(places) // 40]
-    labels = [_literal(str(cell)[:24]) for cell in ticked]
+    labels = [_literal(_short(str(cell))) for cell in ticked]
     rotation = 90 if len(labels) * (2 + max(map(len, labels))) > 90 else 0
     axes.set_xticks([places[cell] for cell in ticked], labels, rotation=rotation)
     axes.set_xlabel(_literal(name))
@@ -196,7 +196,7 @@ def _named(column: str, value: Any) -> str:
 
     name, unit = _split_unit(column)
     if isinstance(value, str):
-        return value[:24]
+        return _short(value)
     text = EngFormatter(unit)(value) if unit else f"{value:g}" if type(value) is float else value
     return f"{name.rpartition('.')[2]} {text}"
 
@@ -220,6 +220,11 @@ def _spans_decades(values: FloatArray) -> bool:
 
 def _size(rows: Rows) -> float:
     return 4 if len(rows) < 200 else 1.5
+
+
+def _short(text: str) -> str:
+    """Long names, such as paths, differ at their ends."""
+    return text if len(text) <= 28 else "…" + text[-27:]
 
 
 def _literal(text: str) -> str:
