@@ -4,6 +4,7 @@ from .hardware.distortions import FIR, IIR, Compression, Droop, Mixer, Reflectio
 from .hardware.line import Line
 from .hardware.lowpass import Bessel, Butterworth, Gaussian
 from .hardware.measured import FrequencyResponse, StepResponse
+from .io.line_files import step_response, touchstone
 
 __all__ = [
     "FIR",
@@ -18,4 +19,6 @@ __all__ = [
     "Mixer",
     "Reflection",
     "StepResponse",
+    "step_response",
+    "touchstone",
 ]

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import convert
 from ..arrays import ComplexArray, FloatArray, finite_array
+from ..errors import located
 from ..pulse import Pulse, unit_vectors
 from .gridding import gridded_transform
 from .toggling import NOISES, Noise, frames, noise_names
@@ -28,6 +30,8 @@ def filter_functions(
     pulse: Pulse, omega: ArrayLike, noises: Sequence[Noise] = NOISES
 ) -> dict[Noise, FloatArray]:
     """F for both noises, by name, at little more than the cost of one."""
+    with located("pulse"):
+        convert(pulse, Pulse)
     frequencies = finite_array(omega, "omega")
     names = noise_names(noises)
     powers = response_power(pulse, frequencies.ravel(), names) * frequencies.ravel() ** 2

@@ -48,8 +48,8 @@ def own_segments(gate: Gate) -> tuple[FloatArray, list[slice]]:
     """The durations of the gate's segments that take time, and the pulse's pieces of each."""
     if not gate.pieces:
         return gate.pulse.durations[gate.pulse.durations > 0], []
-    stops = np.cumsum(gate.pieces)
-    starts = stops - gate.pieces
+    stops = np.cumsum(gate.pieces, dtype=np.int64)
+    starts = np.append(0, stops[:-1])
     durations = np.add.reduceat(gate.pulse.durations, starts)
     kept = durations > 0
     return durations[kept], list(map(slice, starts[kept], stops[kept]))
@@ -80,7 +80,7 @@ def exact_ticks(durations: FloatArray) -> int | None:
 
 def _steps(durations: FloatArray, rate: float, timing: Timing, least: int) -> IntArray:
     if timing == "uniform":
-        steps = np.maximum(np.floor(whole(durations * rate) + 0.5), least).astype(np.int64)
+        steps: IntArray = np.maximum(whole(durations * rate) + 0.5, least).astype(np.int64)
         if steps.sum() > MAX_SAMPLES:
             raise DeviceError(f"needs more than {MAX_SAMPLES:,} samples. Use fewer segments.")
         return steps

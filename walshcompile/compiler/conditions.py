@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.moments import legendre_basis, legendre_moments
 from ..analysis.toggling import NOISES, Noise, frames
 from ..arrays import ComplexArray, FloatArray
 from ..pulse import Pulse
 from ..rotations import error_vector
+from .noise_cost import NoiseCost
 
+_CEILING_WEIGHT = 0.1  # makes that row about as steep as the others
 _SMALL_ANGLE = 0.03  # rad in one step of the midpoint rule, which then errs by 4e-5
 
 
@@ -19,11 +23,15 @@ class Conditions:
     """The target rotation, and that many vanishing moments for each noise.
 
     `caps` also fixes the length of the first moment that does not vanish, which sets the band cost.
+    For a noise in `held`, the moments take those values instead of zero. `ceiling` fixes a cost
+    under the job's noise at a value.
     """
 
     target: ComplexArray
     orders: Mapping[Noise, int]
     caps: Mapping[Noise, float] = field(default_factory=dict)
+    held: Mapping[Noise, FloatArray] = field(default_factory=dict)
+    ceiling: tuple[NoiseCost, float] | None = None
 
     def count(self, noise: Noise) -> int:
         """How many moments of a noise matter."""
@@ -33,9 +41,12 @@ class Conditions:
         """The gate's error vector, then for each noise its moments and any excess over the cap."""
         parts = [error_vector(pulse.unitary(), self.target)]
         for noise, moments in self.moments(pulse).items():
-            parts.append(moments[: self.orders[noise]].ravel())
+            parts.append((moments[: self.orders[noise]] - self.held.get(noise, 0)).ravel())
             if noise in self.caps:
                 parts.append(np.array([np.linalg.norm(moments[-1]) - self.caps[noise]]))
+        if self.ceiling:
+            cost, value = self.ceiling
+            parts.append(np.array([cost.of(pulse) / value - 1]) * _CEILING_WEIGHT)
         return np.concatenate(parts)
 
     def moments(self, pulse: Pulse) -> dict[Noise, FloatArray]:
@@ -68,20 +79,33 @@ class Conditions:
         yield summed(scalar * axes + _cross(error[:, None], axes)) / 2
         middles = np.cumsum(fine.durations) - fine.durations / 2
         basis = legendre_basis(middles * (2 / pulse.duration) - 1, max(count, 1))
+        toggled = {"dephasing": part.z, "amplitude": part.transverse.real * (fine.rabi_rates / 2)}
         for noise in NOISES:
-            toggled = part.z / pulse.duration
-            if noise == "amplitude":
-                toggled = part.transverse.real * (fine.rabi_rates / 2)
+            unit = pulse.duration if noise == "dephasing" else 1
             for index, polynomial in enumerate(basis[: self.count(noise)]):
-                shares = toggled * (polynomial * fine.durations)
-                moment = shares.sum(axis=1)
-                rows = _cross(moment[:, None] - np.cumsum(shares, axis=1) + shares / 2, axes)
+                shares = toggled[noise] * (polynomial * fine.durations / unit)
+                rows = _cross(_from_here_on(shares), axes)
                 if noise == "amplitude":
                     rows += axes * (polynomial / 2)
                 if index == self.orders[noise]:
+                    moment = shares.sum(axis=1)
                     rows = moment[None] / (np.linalg.norm(moment) or 1) @ rows
                 yield summed(rows)
+        if self.ceiling:
+            cost, value = self.ceiling
+            lever = np.zeros(axes.shape)
+            for noise in cost.nodes:
+                pull = cost.pull(pulse, noise, middles)
+                lever += _from_here_on(_cross(pull, toggled[noise]) * fine.durations)
+                lever += pull / 2 if noise == "amplitude" else 0
+            yield summed((lever * axes).sum(axis=0, keepdims=True)) * (_CEILING_WEIGHT / value)
 
 
-def _cross(a: FloatArray, b: ComplexArray) -> ComplexArray:
+def _from_here_on(shares: FloatArray) -> FloatArray:
+    """The sum from the middle of each segment to the end."""
+    sums = np.cumsum(shares, axis=1)
+    return sums[:, -1:] - sums + shares / 2
+
+
+def _cross(a: FloatArray, b: NDArray[Any]) -> NDArray[Any]:
     return np.stack([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])

@@ -11,8 +11,8 @@ from ..gates.gate import Gate
 from ..hardware.chain import Chain
 from .clock import exact_ticks, own_segments
 from .conditions import Conditions
+from .levels import solve
 from .plan import Plan, plan_gate
-from .refit import solve
 
 Binding = Literal["peak rate", "padding", "ticks"]
 

@@ -1,87 +1,85 @@
-"""For targets that hold one level per segment: the nearby integers that keep the conditions."""
+"""Searching the integers near a set of codes for ones that keep the conditions better."""
 
 import numpy as np
 
 from ..analysis.toggling import NOISES
-from ..arrays import ComplexArray, FloatArray, IntArray
+from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from ..hardware.chain import Chain
 from ..hardware.codes import Codes
 from .conditions import Conditions
 from .job import DEFAULT_C2
 from .plan import OVER, Plan
-from .quantize import nearest_codes
-from .solver import Point
 
-_MAX_MOVES = 96  # the pairs of this many single moves are tried in each round
+_MAX_ROWS = 512  # a longer buffer has this many movable rows, evenly spread
+_MAX_FIRST_MOVES = 96  # the best single moves, each tried with every second move
 _ROUNDS = 200
+_SCALES = (10.0, 1.0, 100.0)  # how gate error and the two C2 typically compare under code noise
+_STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 def searched_codes(
-    plan: Plan, conditions: Conditions, solution: Point, gradients: ComplexArray
+    plan: Plan, chain: Chain, conditions: Conditions, codes: Codes, enough: float
 ) -> Codes:
-    """Start from the nearest codes, and take steps of one code, alone or in pairs, while they help.
+    """Take steps of one code, alone or in pairs, while they help and the residual is over `enough`.
 
     Over a few codes the conditions are linear, so no trial needs the chain.
     """
-    codes, rows = nearest_codes(plan, solution.drive), plan.synthesis.rows
-    codebook, full_scale = plan.codebook, plan.job.device.full_scale_rabi
-    slopes = gradients.conj() * (full_scale * _weights(plan, conditions))[:, None]
-    words = codes.words[rows].astype(np.int64)
+    codebook, words = plan.codebook, codes.words.astype(np.int64)
     levels = codebook.levels(words)
-    residual = (slopes @ (levels - solution.drive / full_scale)).real
-    patterns, effects = _moves(plan, words, slopes)
-    # Words may pass the limit by what rounding to the nearest would give them anyway.
-    ceiling = max(plan.rabi_limit / full_scale * OVER, float(np.abs(levels).max()))
-    usable = np.ones(len(effects), dtype=np.bool_)
+    played = chain.play(codes.ticks, levels)
+    residual = conditions.residual(played.pulse)
+    rows, patterns = _movable(plan, levels)
+    if np.linalg.norm(residual) <= enough or not len(rows):
+        return codes
+    blocks = [played.pullback(block)[:, rows] for block in conditions.gradients(played.pulse)]
+    weights = _weights(plan, conditions, residual)
+    effects = _effects(plan, words[rows], patterns, np.concatenate(blocks)) * weights
+    residual = residual * weights
+    # Words may pass the limit by no more than rounding has already taken them.
+    limit = plan.rabi_limit / plan.job.device.full_scale_rabi * OVER
+    ceiling, usable = max(limit, float(np.abs(levels).max())), np.ones(len(effects), dtype=np.bool_)
     for _ in range(_ROUNDS):
         chosen = _best_moves(residual, effects, usable)
-        if not chosen:
+        if not chosen or np.linalg.norm(residual / weights) <= enough / 10:
             break
-        trial = words.copy()
-        for move in chosen:
-            column, axis, sign = patterns[move]
-            if plan.basis is None:
-                trial[column, axis] += sign
-            else:
-                trial[:, axis] += sign * np.rint(plan.basis[:, column]).astype(np.int64)
-        trial = codebook.wrapped(trial)
-        sizes = np.abs(codebook.levels(trial))
-        if codebook.holds(trial).all() and sizes.max() <= ceiling:
-            words, residual = trial, residual + effects[chosen].sum(axis=0)
+        steps, columns = np.divmod(chosen, patterns.shape[1])
+        trial = codebook.wrapped(words[rows] + patterns[:, columns] @ _STEPS[steps])
+        if codebook.holds(trial).all() and np.abs(codebook.levels(trial)).max() <= ceiling:
+            words[rows], residual = trial, residual + effects[chosen].sum(axis=0)
         else:
             usable[chosen[-1]] = False
-    found = codes.words.copy()
-    found[rows] = words
-    return Codes(codes.ticks, found, codes.active)
+    return Codes(codes.ticks, words.astype(codes.words.dtype), codes.active)
 
 
-def _weights(plan: Plan, conditions: Conditions) -> FloatArray:
-    """Each condition counts by its share of the budget."""
+def _movable(plan: Plan, levels: ComplexArray) -> tuple[IntArray, IntArray]:
+    """The rows that may change, and the patterns in which they do, shaped (rows, patterns)."""
+    if plan.basis is not None:
+        return np.arange(len(levels))[plan.synthesis.rows], np.rint(plan.basis).astype(np.int64)
+    rows = np.flatnonzero(levels)
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _MAX_ROWS)).astype(int))]
+    return rows, np.eye(len(rows), dtype=np.int64)
+
+
+def _weights(plan: Plan, conditions: Conditions, residual: FloatArray) -> FloatArray:
+    """Each condition counts by its share of the budget or, once well within it, by its scale."""
     budget = plan.job.budget
-    limits = [budget.gate_error] * 3
-    for noise in NOISES:
-        rows = 3 * conditions.orders[noise] + (noise in conditions.caps)
-        limits += [budget.c2(noise, 1) or DEFAULT_C2] * rows
-    return 1 / np.sqrt(np.maximum(limits, 1e-30))
+    rows = [3, *(3 * conditions.orders[noise] + (noise in conditions.caps) for noise in NOISES)]
+    limits = [budget.gate_error, *(budget.c2(noise, 1) or DEFAULT_C2 for noise in NOISES)]
+    weights = np.repeat(np.maximum(limits, 1e-30), rows) ** -0.5
+    return weights if np.linalg.norm(residual * weights) > 0.5 else np.repeat(_SCALES, rows) ** -0.5
 
 
-def _moves(plan: Plan, words: IntArray, slopes: ComplexArray) -> tuple[IntArray, FloatArray]:
-    """Each move as (row or basis column, word, sign), and what it does to the residual."""
-    codebook, moves, effects = plan.codebook, [], []
-    free = (
-        np.flatnonzero(plan.table.drive) if plan.basis is None else np.arange(plan.basis.shape[1])
-    )
-    for axis, sign in ((0, 1), (0, -1), (1, 1), (1, -1)):
-        step = sign * np.eye(2, dtype=np.int64)[axis]
-        by_row = (slopes * (codebook.levels(words + step) - codebook.levels(words))).real
-        effects.append((by_row[:, free] if plan.basis is None else by_row @ plan.basis).T)
-        moves.append(np.column_stack((free, np.full((len(free), 2), (axis, sign)))))
-    return np.concatenate(moves), np.concatenate(effects)
+def _effects(plan: Plan, words: IntArray, patterns: IntArray, slopes: ComplexArray) -> FloatArray:
+    """What each step of each pattern adds to the residual, shaped (moves, conditions)."""
+    levels = plan.codebook.levels(words)
+    changes = (plan.codebook.levels(words + step) - levels for step in _STEPS)
+    return np.concatenate([((slopes.conj() * change).real @ patterns).T for change in changes])
 
 
-def _best_moves(residual: FloatArray, effects: FloatArray, usable: np.ndarray) -> list[int]:
+def _best_moves(residual: FloatArray, effects: FloatArray, usable: BoolArray) -> list[int]:
     """The one or two moves that shorten the residual most; none if none does."""
     after = np.where(usable, ((residual + effects) ** 2).sum(axis=1), np.inf)
-    firsts = np.argsort(after, kind="stable")[:_MAX_MOVES]
+    firsts = np.argsort(after, kind="stable")[:_MAX_FIRST_MOVES]
     pairs = after[firsts, None] + after - residual @ residual + 2 * effects[firsts] @ effects.T
     first, second = np.unravel_index(pairs.argmin(), pairs.shape)
     enough = (residual @ residual) * (1 - 1e-3) - 1e-12 * float((effects**2).sum(axis=1).max())

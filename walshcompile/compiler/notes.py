@@ -25,7 +25,7 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
         )
     shortest = plan.layout.step * plan.layout.min_steps
     if len(short := np.flatnonzero(wanted < shortest)):
-        yield f"{_listed(short)} lengthened to the device's shortest, {format_time(shortest / rate)}."
+        yield f"{_listed(short)} lengthened to the shortest, {format_time(shortest / rate)}."
     if (change := float(np.abs(wanted / got - 1).max())) > 1e-9:
         if timing == "nearest":
             yield f"Rounding changed the angle of a segment by up to {_percent(change)}."
@@ -34,7 +34,7 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     if padding := frame.lead + frame.padding:
         judged = "" if plan.job.options.window == "buffer" else ", which the verdict leaves out"
         share = _percent(padding / frame.length)
-        yield f"The device adds {padding:,} zeros, {share} of the buffer{judged}."
+        yield f"The device adds {padding:,} zero{'s' * (padding > 1)}, {share} of the buffer{judged}."
 
 
 def lost_segments(plan: Plan) -> tuple[int, ...]:
@@ -60,7 +60,8 @@ def line_notes(plan: Plan) -> Iterator[str]:
     """Delays taken out of measured lines, and how well their data cover the signal."""
     for index, line in enumerate(plan.job.lines):
         if (delay := line.removed_delay(plan.chain.grid)) is not None:
-            yield f"A delay of {format_time(delay, 4)} was removed from line[{index}]."
+            early = ": its data respond before time zero" if delay < 0 else ""
+            yield f"A delay of {format_time(delay, 4)} was removed from line[{index}]{early}."
         low, high = line.coverage(plan.chain.grid)
         if (share := _energy_outside(plan, low, high)) > _UNCOVERED[0]:
             problem = (

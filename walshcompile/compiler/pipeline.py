@@ -17,13 +17,13 @@ from ..pulse import Pulse
 from .diagnosis import diagnose
 from .job import Job
 from .notes import code_notes, line_notes, lost_segments, timing_notes
-from .plan import SETTLED, Plan, chain_for, filter_orders, plan_gate
+from .plan import Plan, chain_for, filter_orders, plan_gate
 from .quantize import nearest_codes
-from .refit import Candidate, candidate, refit
+from .refit import Candidate, Refit, candidate, refit
 from .result import Judgement, Lowering, RefitOutcome
 from .robustness import tolerances, variations, worst_of
 from .synthesis import Synthesis
-from .verify import Figures, check_budget, measure, play_resolved
+from .verify import Figures, check_budget, deliver, measure
 
 Progress = Callable[[int, int], None]
 
@@ -84,21 +84,20 @@ def lower(job: Job, gate: Gate) -> tuple[Lowering, Codes]:
 
 def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
     """Play decoded codes through the lines, and hold the result against the budget."""
-    merged, target = codes.merged(), lowering.gate.target
-    levels = backend_for(job.device.model).codebook(job.device).levels(merged.words)
-    resolved = play_resolved(chain_for(job, lowering.frame, codes.length), merged.ticks, levels)
-    pulse, spill = resolved.played.pulse, resolved.played.spill
-    figures = measure(pulse, target, job.noise)
-    varied = variations(job, resolved.chain, merged.ticks, levels, target)
-    cases = [(figures, spill)]
+    target, codebook = lowering.gate.target, backend_for(job.device.model).codebook(job.device)
+    chain = chain_for(job, lowering.frame, codes.length)
+    merged = codes.merged()
+    delivery = deliver(chain, merged, codebook, target, job.noise)
+    pulse, spill, figures = delivery.played.pulse, delivery.played.spill, delivery.figures
+    varied = variations(job, delivery.chain, merged.ticks, codebook.levels(merged.words), target)
+    worst, most_spill = None, spill
     if tolerances(job):
-        cases += [(case.figures, case.spill) for case in varied]
-    verdicts = (check_budget(*case, job.budget, lowering.orders) for case in cases)
-    checks = tuple(max(same, key=lambda c: c.value) for same in zip(*verdicts, strict=True))
-    worst = worst_of([case[0] for case in cases]) if tolerances(job) else None
-    notes = [strength_warning(pulse, spectrum, noise) for noise, spectrum in job.noise.items()]
-    if not resolved.converged:
-        notes.append(f"The line is resolved only to {resolved.change:.1e} in the root of C2.")
+        worst = worst_of([figures, *(case.figures for case in varied)])
+        most_spill = max(spill, *(case.spill for case in varied))
+    checks = check_budget(worst or figures, most_spill, job.budget, lowering.orders)
+    notes = [strength_warning(pulse, s, n, figures.of(n).infidelity) for n, s in job.noise.items()]
+    if not delivery.resolved:
+        notes.append(f"The line is resolved only to {delivery.change:.1e} in the root of C2.")
     return Judgement(
         codes, pulse, figures, spill, tuple(varied), worst, checks, tuple(filter(None, notes))
     )
@@ -127,11 +126,8 @@ def plain_pulse(job: Job, lowering: Lowering) -> Pulse:
 def _quantized_figures(plan: Plan, plain: Candidate) -> Figures:
     if not plan.chain.lines:
         return plain.figures
-    codes = plain.codes.merged()
-    held = play_resolved(
-        replace(plan.chain, lines=()), codes.ticks, plan.codebook.levels(codes.words)
-    )
-    return measure(held.played.pulse, plan.gate.target, plan.job.noise)
+    bare = replace(plan.chain, lines=())
+    return deliver(bare, plain.codes, plan.codebook, plan.gate.target, plan.job.noise).figures
 
 
 def _fit(
@@ -141,21 +137,21 @@ def _fit(
     options = plan.job.options
     while True:
         plain = candidate(plan, plan.table, nearest_codes(plan, plan.table.drive))
-        if not options.refit:
-            return plan, plain, plain, RefitOutcome("off")
-        result = refit(plan, orders, plain)
+        result = refit(plan, orders, plain) if options.refit else Refit(plain, None, solvable=True)
         # A refit that raises the last level leaves more to ring down.
-        if options.settle != "auto" or result.chosen.resolved.played.spill < SETTLED:
+        tail = result.chosen.delivery.played.tail
+        if options.settle != "auto" or (longer := plan.settled_after(tail)) is plan:
             break
-        if (needed := plan.settling(result.chosen.table)) <= plan.frame.settle:
-            break
-        plan = plan.settled(needed)
-    diagnosis = None if result.solvable else diagnose(plan, plain.resolved.chain, orders)
+        plan = longer
+    if not options.refit:
+        return plan, plain, plain, RefitOutcome("off")
+    diagnosis = None if result.solvable else diagnose(plan, plain.delivery.chain, orders)
     outcome = RefitOutcome(
         "kept" if result.orders is None else "mended" if result.orders == orders else "partial",
         result.orders,
         result.distance,
         diagnosis,
+        result.held,
     )
     return plan, plain, result.chosen, outcome
 

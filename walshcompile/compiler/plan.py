@@ -24,7 +24,7 @@ from .job import Job
 from .synthesis import Synthesis
 from .table import Frame, SegmentTable
 
-SETTLED = 1e-4  # rad still to come, under which settle = "auto" stops waiting
+_SETTLED = 1e-4  # rad still to come, under which settle = "auto" stops waiting
 OVER = 1 + 1e-12  # a level this far above a limit is rounding, not excess
 
 
@@ -93,16 +93,14 @@ class Plan:
             )
         return replace(self, frame=Frame(lead, self.table.length, settle, length - used))
 
-    def settling(self, table: SegmentTable) -> int:
-        """The samples after which under 1e-4 rad is still to come, up to a quarter of the gate."""
-        longest = self.table.length // 4
-        if not self.chain.lines and self.job.options.smooth is None:
-            return 0
-        frame = Frame(0, table.length, longest, 0)
-        trial = replace(self, table=table, frame=frame)
-        chain = replace(trial.chain, window=frame.active)
-        tail = chain.play(trial.synthesis.ticks, trial.synthesis.levels(table.drive)).tail
-        return min(int((tail >= SETTLED).sum()), longest)
+    def settled_after(self, tail: FloatArray) -> "Plan":
+        """The plan with its window extended until `tail`, the rotation to come, is under 1e-4 rad.
+
+        Settling never takes more than a quarter of the gate.
+        """
+        wait = int((tail >= _SETTLED).sum())
+        settle = min(self.chain.window[1] - self.frame.active[1] + wait, self.frame.gate // 4)
+        return self.settled(settle) if wait and settle > self.frame.settle else self
 
 
 def chain_for(job: Job, frame: Frame, length: int) -> Chain:
@@ -121,7 +119,7 @@ def plan_gate(job: Job, gate: Gate) -> Plan:
             raise DeviceError(_too_strong(plan, peak, fitting))
         plan = _clocked(job, gate.stretched(fitting / gate.pulse.duration))
     if job.options.settle == "auto":
-        return plan.settled(plan.settling(plan.table))
+        return plan.settled(_settling(plan))
     samples = whole(np.array(min(job.options.settle * job.device.sample_rate, 1e15)))
     return plan.settled(math.ceil(samples))
 
@@ -132,10 +130,23 @@ def filter_orders(pulse: Pulse) -> dict[Noise, int]:
     for noise, moments in zip(NOISES, legendre_moments(pulse, NOISES, MAX_ORDER + 1), strict=True):
         sizes = np.linalg.norm(moments, axis=1) / (moment_scale(pulse, noise) or 1)
         leading = np.maximum.accumulate(sizes)[:-1]
-        vanishing = leading <= np.clip(0.02 * sizes[1:], 1e-9, 5e-3)
+        vanishing = leading <= 1e-9
+        if not vanishing.any():
+            vanishing = leading <= np.minimum(0.02 * sizes[1:], 5e-3)
         driven = pulse.rabi_rates.any()
         orders[noise] = int(np.flatnonzero(vanishing).max(initial=-1)) + 1 if driven else 0
     return orders
+
+
+def _settling(plan: Plan) -> int:
+    """The samples that the smoothing and the lines need to ring down after the plain table."""
+    if not plan.chain.lines and plan.job.options.smooth is None:
+        return 0
+    longest = plan.frame.gate // 4
+    roomy = replace(plan, frame=Frame(0, plan.frame.gate, longest, 0))
+    chain, synthesis = replace(roomy.chain, window=roomy.frame.active), roomy.synthesis
+    tail = chain.play(synthesis.ticks, synthesis.levels(plan.table.drive)).tail
+    return min(int((tail >= _SETTLED).sum()), longest)
 
 
 def _clocked(job: Job, gate: Gate) -> Plan:

@@ -58,7 +58,7 @@ def _nearest_combination(levels: ComplexArray, basis: FloatArray, plan: Plan) ->
     spare = 0.0
     while True:
         scale = max(1 - spare / plan.codebook.full_scale, 0)
-        words = np.rint(basis @ np.rint(weights * scale)).astype(np.int64)
+        words: IntArray = np.rint(basis @ np.rint(weights * scale)).astype(np.int64)
         if plan.codebook.holds(words).all():
             return words
         spare = max(spare + 0.5, 1.2 * spare)

@@ -6,19 +6,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..analysis.moments import legendre_moments, moment_scale
+from ..analysis.noise import Spectrum
 from ..analysis.toggling import NOISES, Noise
-from ..hardware.chain import Chain
+from ..arrays import FloatArray
+from ..gates.gate import Gate
 from ..hardware.codes import Cartesian, Codes
+from ..pulse import Pulse
 from .conditions import Conditions
-from .freedom import MAX_PARTS, Freedom, cut
+from .levels import solve
 from .neighbours import searched_codes
-from .plan import OVER, Plan
+from .noise_cost import NoiseCost
+from .plan import Plan
 from .quantize import carried_codes, nearest_codes
 from .solver import Point, Problem
 from .table import SegmentTable
-from .verify import Figures, Resolved, measure, play_resolved
+from .verify import Delivery, Figures, deliver
 
 _MARGINS = (1e-4, 1e-3, 1e-2)  # by which a cap undercuts the plain lowering, tried in turn
+_OWN_DESIGNS = ("walsh", "file", "custom")
+_SMALL = 0.1  # a moment under this share of its natural size was made small on purpose
+_FINE_ENOUGH = 5e-6  # a residual whose square is far below what any line is known to
+_LEAST_RATIO = 0.1  # a wider gap in cost is more than spare freedom can close
 
 
 @dataclass(frozen=True)
@@ -27,8 +36,12 @@ class Candidate:
 
     table: SegmentTable
     codes: Codes
-    resolved: Resolved
-    figures: Figures
+    delivery: Delivery
+
+    @property
+    def figures(self) -> Figures:
+        """The delivered figures."""
+        return self.delivery.figures
 
 
 @dataclass(frozen=True)
@@ -42,122 +55,110 @@ class Refit:
     orders: Mapping[Noise, int] | None
     solvable: bool
     distance: float = 0.0
+    held: tuple[Noise, ...] = ()
 
 
 def candidate(plan: Plan, table: SegmentTable, codes: Codes) -> Candidate:
     """Play codes through the plan's chain and measure them."""
-    merged = codes.merged()
-    resolved = play_resolved(plan.chain, merged.ticks, plan.codebook.levels(merged.words))
-    figures = measure(resolved.played.pulse, plan.gate.target, plan.job.noise)
-    return Candidate(table, codes, resolved, figures)
+    delivery = deliver(plan.chain, codes, plan.codebook, plan.gate.target, plan.job.noise)
+    return Candidate(table, codes, delivery)
 
 
 def refit(plan: Plan, orders: Mapping[Noise, int], plain: Candidate) -> Refit:
     """Solve for the ideal orders, or failing that for lower ones. Never do worse than `plain`."""
     if not plan.table.drive.any():
         return Refit(plain, None, solvable=True)
-    solvable, chain = False, plain.resolved.chain
-    for aim in _lesser_orders(orders):
-        conditions = Conditions(plan.gate.target, aim)
-        for margin in (*_MARGINS, None):
-            solved = solve(plan, chain, conditions, plan.rabi_limit)
-            if solved is None:
-                break
-            solvable |= aim == orders
-            tried = []
-            for trial in _quantized(plan, *solved):
-                if _no_worse(plan, orders, trial.figures, plain.figures):
-                    return Refit(trial, aim, solvable, solved[1].distance)
-                tried.append(trial)
-            if margin is None or plan.job.noise:
-                break
-            caps = _caps(conditions, orders, solved[1], tried[0].figures, plain.figures, margin)
-            if not caps:
-                break
-            conditions = replace(conditions, caps={**conditions.caps, **caps})
+    solvable = False
+    for conditions in _aims(plan, orders, plain.figures):
+        restored = {n: 0 if n in conditions.held else conditions.orders[n] for n in NOISES}
+        for trial, distance in _trials(plan, conditions, orders, plain):
+            solvable |= restored == orders
+            if _no_worse(plan, orders, trial.figures, plain.figures):
+                return Refit(trial, restored, solvable, distance, tuple(conditions.held))
     return Refit(plain, None, solvable)
 
 
-def solve(
-    plan: Plan, chain: Chain, conditions: Conditions, limit: float
-) -> tuple[Problem, Point] | None:
-    """The real levels that meet the conditions under a Rabi rate `limit`, if any are found."""
-    bound = limit
-    for _ in range(4):
-        solved = _solve_coarsest(plan, chain, conditions, bound)
-        if solved is None:
-            return None
-        problem, point = solved
-        peak = replace(plan, table=problem.freedom.table).peak(point.drive)
-        if peak <= limit * OVER:
-            return solved
-        if problem.freedom.reach is None:
-            return None
-        # Smoothing overshoots, so the table must stay further below the limit.
-        bound = float(np.abs(point.drive).max()) * limit / peak * (1 - 1e-3)
-    return None
-
-
-def _solve_coarsest(
-    plan: Plan, chain: Chain, conditions: Conditions, limit: float
-) -> tuple[Problem, Point] | None:
-    """Keep the gate's segments, unless cutting them finer needs a much smaller change."""
-    table = plan.table
-    if plan.basis is not None:
-        freedoms = [Freedom.by_basis(table, plan.basis)]
-    elif plan.layout.hold == "segment":
-        freedoms = [Freedom.by_group(table, table.segments)]
-    else:
-        table, parts = cut(table)
-        freedoms = [Freedom.by_group(table, parts // size) for size in (MAX_PARTS, 8, 4, 1)]
-    finest = Problem(replace(plan, table=table).synthesis, chain, conditions, freedoms[-1], limit)
-    start = finest.at(finest.freedom.origin())
-    gradients = finest.gradients(start)
-    slopes = finest.freedom.jacobian(gradients)
-    least = np.linalg.norm(finest.step(slopes, start.x, start.residual, 0.0, start.x))
-    best, size = None, 0
-    for freedom in freedoms:
-        if freedom.origin().size == size:
-            continue  # the segments are too short to cut further
-        problem, size = replace(finest, freedom=freedom), freedom.origin().size
-        x = freedom.bounded(freedom.origin(), limit)
-        point = problem.solve(problem.at(x) if x.any() else replace(start, x=x), gradients)
-        if point.met and (best is None or point.distance < 0.8 * best[1].distance):
-            best = problem, point
-        if best is not None and best[1].distance <= 2 * least + 1e-3:
-            break
-    return best
-
-
-def _quantized(plan: Plan, problem: Problem, point: Point) -> Iterator[Candidate]:
-    """The ways to round a solution, best first."""
-    table = problem.freedom.table.with_drive(point.drive)
-    if plan.layout.hold == "segment":
-        gradients = problem.gradients(point)
-        yield candidate(plan, table, searched_codes(plan, problem.conditions, point, gradients))
-    else:
-        table = table.merged()
-        if isinstance(plan.codebook, Cartesian):
-            yield candidate(plan, table, carried_codes(replace(plan, table=table), table.drive))
-    yield candidate(plan, table, nearest_codes(replace(plan, table=table), table.drive))
-
-
-def _lesser_orders(orders: Mapping[Noise, int]) -> list[dict[Noise, int]]:
+def _aims(plan: Plan, orders: Mapping[Noise, int], plain: Figures) -> Iterator[Conditions]:
     """The ideal orders, then first order at most, then each noise alone, then the rotation."""
+    small = _near_filters(plan.gate, orders, plain)
+    for count in range(max(map(len, small.values()), default=0), 0, -1):
+        held = {noise: moments[:count] for noise, moments in small.items()}
+        counts = {**orders, **{noise: len(moments) for noise, moments in held.items()}}
+        yield Conditions(plan.gate.target, counts, held=held)
     first = {noise: min(orders[noise], 1) for noise in NOISES}
     none = dict.fromkeys(NOISES, 0)
-    aims = [
-        dict(orders),
-        first,
-        *(none | {noise: first[noise]} for noise in NOISES if first[noise]),
-    ]
-    aims.append(none)
-    return [aim for index, aim in enumerate(aims) if aim not in aims[:index]]
+    aims = [dict(orders), first, *(none | {n: 1} for n in NOISES if orders[n]), none]
+    for index, aim in enumerate(aims):
+        if aim not in aims[:index]:
+            yield Conditions(plan.gate.target, aim)
+
+
+def _near_filters(
+    gate: Gate, orders: Mapping[Noise, int], plain: Figures
+) -> dict[Noise, FloatArray]:
+    """The leading moments of a user's own gate that are small, and that the hardware spoils.
+
+    A gate optimised for a band has order 0, yet filters as long as these keep their values.
+    """
+    if gate.family not in _OWN_DESIGNS:
+        return {}
+    held = {}
+    for noise, moments in zip(NOISES, legendre_moments(gate.pulse, NOISES, 4), strict=True):
+        sizes = np.linalg.norm(moments, axis=1)
+        count = int(np.cumprod(sizes < _SMALL * moment_scale(gate.pulse, noise)).sum())
+        if count and not orders[noise] and plain.of(noise).c2 > 1.2 * sizes[0] ** 2:
+            held[noise] = moments[:count]
+    return held
+
+
+def _trials(
+    plan: Plan, conditions: Conditions, orders: Mapping[Noise, int], plain: Candidate
+) -> Iterator[tuple[Candidate, float]]:
+    """Lowerings that meet the conditions, best first, each with its distance from the plain."""
+    chain = plain.delivery.chain
+    first = solved = solve(plan, chain, conditions, plan.rabi_limit)
+    for margin in (*_MARGINS, None):
+        if solved is None:
+            break
+        trial = _quantized(plan, *solved)
+        yield trial, solved[1].distance
+        # It was worse than the plain lowering. Spend spare freedom on undercutting that.
+        if margin is None:
+            break
+        pulse, figures = solved[1].played.pulse, (trial.figures, plain.figures)
+        if plan.job.noise:
+            tighter = _with_ceiling(conditions, plan.job.noise, pulse, *figures, margin)
+        else:
+            tighter = _with_caps(conditions, orders, pulse, *figures, margin)
+        if tighter is None:
+            break
+        conditions = tighter
+        solved = solve(plan, chain, conditions, plan.rabi_limit)
+    if first is not None and conditions.orders == orders:
+        # Nearest codes keep a symmetry that may make the gate exact.
+        table = _table(plan, *first)
+        codes = nearest_codes(replace(plan, table=table), table.drive)
+        yield candidate(plan, table, codes), first[1].distance
+
+
+def _table(plan: Plan, problem: Problem, point: Point) -> SegmentTable:
+    table = problem.freedom.table.with_drive(point.drive)
+    return table if plan.layout.hold == "segment" else table.merged()
+
+
+def _quantized(plan: Plan, problem: Problem, point: Point) -> Candidate:
+    """A solution in the integer codes that keep its conditions best."""
+    table = _table(plan, problem, point)
+    carry = plan.layout.hold == "sample" and isinstance(plan.codebook, Cartesian)
+    codes = (carried_codes if carry else nearest_codes)(replace(plan, table=table), table.drive)
+    conditions = replace(problem.conditions, ceiling=None)  # its margin is wider than a code
+    codes = searched_codes(plan, problem.chain, conditions, codes, _FINE_ENOUGH)
+    return candidate(plan, table, codes)
 
 
 def _no_worse(plan: Plan, orders: Mapping[Noise, int], trial: Figures, plain: Figures) -> bool:
-    if trial.infidelity is not None and plain.infidelity is not None:
-        return trial.infidelity + trial.gate_error <= plain.infidelity + plain.gate_error
+    if plan.job.noise:
+        return _total(trial) <= _total(plain)
     filtered = [noise for noise in NOISES if orders[noise]]
     allowed = max(plain.gate_error, plan.job.budget.gate_error if filtered else 0)
     return trial.gate_error <= allowed and all(
@@ -165,22 +166,44 @@ def _no_worse(plan: Plan, orders: Mapping[Noise, int], trial: Figures, plain: Fi
     )
 
 
-def _caps(
+def _with_caps(
     conditions: Conditions,
     orders: Mapping[Noise, int],
-    point: Point,
+    pulse: Pulse,
     trial: Figures,
     plain: Figures,
     margin: float,
-) -> dict[Noise, float]:
-    """For each noise that got worse, the next moment's length that gives the plain band cost."""
+) -> Conditions | None:
+    """For each noise that got worse, fix the next moment where it gives the plain band cost."""
     ratios = {
         noise: plain.of(noise).band_cost / trial.of(noise).band_cost
         for noise in NOISES
         if orders[noise] and trial.of(noise).band_cost > plain.of(noise).band_cost
     }
-    moments = replace(conditions, caps=dict.fromkeys(ratios, 0.0)).moments(point.played.pulse)
-    return {
+    if min(ratios.values(), default=0) < _LEAST_RATIO:
+        return None
+    moments = replace(conditions, caps=dict.fromkeys(ratios, 0.0)).moments(pulse)
+    caps = {
         noise: float(np.linalg.norm(moments[noise][-1])) * math.sqrt(ratio) * (1 - margin)
         for noise, ratio in ratios.items()
     }
+    return replace(conditions, caps={**conditions.caps, **caps})
+
+
+def _with_ceiling(
+    conditions: Conditions,
+    spectra: Mapping[Noise, Spectrum],
+    pulse: Pulse,
+    trial: Figures,
+    plain: Figures,
+    margin: float,
+) -> Conditions | None:
+    """Fix the cost under the job's noise where it gives the plain lowering's total."""
+    cost = NoiseCost.near(pulse, spectra)
+    now = cost.of(pulse)
+    value = now - (_total(trial) - _total(plain)) - margin * _total(plain)
+    return replace(conditions, ceiling=(cost, value)) if value > _LEAST_RATIO * now else None
+
+
+def _total(figures: Figures) -> float:
+    return figures.gate_error + (figures.infidelity or 0)

@@ -23,13 +23,15 @@ class RefitOutcome:
 
     `status` is "mended" when the rotation and every ideal order are restored, "partial" when only
     `orders` are, "kept" when the plain lowering is at least as good, and "off". `distance` is the
-    rms change of the drive over its rms value.
+    rms change of the drive over its rms value. For the noises in `held`, the ideal gate has order 0
+    but small leading moments, and those were kept.
     """
 
     status: Literal["mended", "partial", "kept", "off"]
     orders: Mapping[Noise, int] | None = None
     distance: float = 0.0
     diagnosis: Diagnosis | None = None
+    held: tuple[Noise, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,7 @@ class CompiledGate:
 
     @property
     def samples(self) -> IntArray:
-        """Integer I and Q, shaped (samples, 2). Polar words are rounded to the amplitude's scale."""
+        """Integer I and Q, shaped (samples, 2). Polar words are converted and rounded."""
         codes, cartesian = self.codes, Cartesian(self.codebook.full_scale)
         if isinstance(self.codebook, Polar):
             codes = Codes(codes.ticks, cartesian.nearest(self.codebook.levels(codes.words)))

@@ -90,7 +90,7 @@ class Problem:
         damping: float,
         anchor: FloatArray,
     ) -> FloatArray:
-        """The parameters nearest `anchor`, within the limit, that zero the residual as linearised."""
+        """The parameters nearest `anchor`, within the limit, that zero the linearised residual."""
         matrix = jacobian.reshape(len(residual), -1)
         free = np.ones(x.size, dtype=np.bool_)
         start, bounded = anchor.ravel().copy(), x

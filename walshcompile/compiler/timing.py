@@ -173,7 +173,7 @@ def _fits(job: Job, gate: Gate, unpadded: bool) -> Fits:
 def _nearest(
     planned: Callable[[int], Plan], ticks: float, fewest: float, unit: int, unpadded: bool
 ) -> list[int]:
-    """The multiples of `unit` nearest `ticks` on either side, from `fewest` up, that can be played."""
+    """The playable multiples of `unit` nearest `ticks` on either side, from `fewest` up."""
     lowest = max(math.ceil(fewest / unit - 1e-9), 1)
     below, above = math.floor(ticks / unit + 1e-9), math.ceil(ticks / unit - 1e-9)
     sides = (

@@ -10,14 +10,15 @@ from ..analysis.infidelity import quiet_infidelity
 from ..analysis.moments import legendre_moments
 from ..analysis.noise import Spectrum
 from ..analysis.toggling import NOISES, Noise
-from ..arrays import ComplexArray, FloatArray, IntArray
+from ..arrays import ComplexArray, FloatArray
 from ..errors import located
 from ..hardware.chain import Chain, Played
+from ..hardware.codes import Codebook, Codes
 from ..pulse import Pulse
 from ..rotations import error_vector, gate_error
 from .job import Budget
 
-_RESOLVED = 1e-7  # the most that halving the step may move √C2 or the gate's error vector
+_RESOLVED = 5e-8  # the most that halving the step may move √C2 or the gate's error vector
 _MAX_CELLS = 2**24
 
 
@@ -65,51 +66,63 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Resolved:
-    """A waveform, and the coarsest chain whose step, if halved, moves it by only `change`."""
+class Delivery:
+    """What codes deliver, on a chain whose step, if halved, moves the result by only `change`."""
 
     played: Played
+    figures: Figures
     chain: Chain
     change: float
 
     @property
-    def converged(self) -> bool:
+    def resolved(self) -> bool:
         """Whether the step is fine enough."""
         return self.change <= _RESOLVED
 
 
 def measure(pulse: Pulse, target: ComplexArray, noise: Mapping[Noise, Spectrum]) -> Figures:
     """The figures of any pulse, ideal or delivered."""
-    figures, all_moments = {}, legendre_moments(pulse, NOISES, DEFAULT_BAND_MOMENTS)
-    for name, moments in zip(NOISES, all_moments, strict=True):
+    moments = legendre_moments(pulse, NOISES, DEFAULT_BAND_MOMENTS)
+    return _figures(pulse, gate_error(pulse.unitary(), target), moments, noise)
+
+
+def deliver(
+    chain: Chain,
+    codes: Codes,
+    codebook: Codebook,
+    target: ComplexArray,
+    noise: Mapping[Noise, Spectrum],
+) -> Delivery:
+    """Play codes and measure them, halving the step between samples until it no longer matters."""
+    merged = codes.merged()
+    ticks, levels = merged.ticks, codebook.levels(merged.words)
+    played, change = chain.play(ticks, levels), 0.0
+    while True:
+        unitary = played.pulse.unitary()
+        moments = legendre_moments(played.pulse, NOISES, DEFAULT_BAND_MOMENTS)
+        if chain.transparent:
+            break
+        finer = chain.finer.play(ticks, levels)
+        shifts = legendre_moments(finer.pulse, NOISES, 1)[:, 0] - moments[:, 0]
+        turn = error_vector(finer.pulse.unitary(), unitary)
+        change = float(np.linalg.norm([turn, *shifts], axis=1).max())
+        if change <= _RESOLVED or 4 * chain.grid.cells > _MAX_CELLS:
+            break
+        chain, played = chain.finer, finer
+    figures = _figures(played.pulse, gate_error(unitary, target), moments, noise)
+    return Delivery(played, figures, chain, change)
+
+
+def _figures(
+    pulse: Pulse, error: float, moments: FloatArray, noise: Mapping[Noise, Spectrum]
+) -> Figures:
+    figures = []
+    for name, rows in zip(NOISES, moments, strict=True):
         with located(f"noise.{name}"):
             infidelity = quiet_infidelity(pulse, noise[name], name) if name in noise else None
-        cost = default_band_cost(moments, name, pulse.duration)
-        figures[name] = NoiseFigures(float(moments[0] @ moments[0]), cost, infidelity)
-    error = gate_error(pulse.unitary(), target)
-    return Figures(pulse.duration, error, figures["dephasing"], figures["amplitude"])
-
-
-def play_resolved(chain: Chain, ticks: IntArray, levels: ComplexArray) -> Resolved:
-    """Play the levels, halving the step between samples until that no longer matters."""
-    played = chain.play(ticks, levels)
-    if chain.transparent:
-        return Resolved(played, chain, 0.0)
-    unitary, moments = _signature(played.pulse)
-    while True:
-        played = chain.finer.play(ticks, levels)
-        finer_unitary, finer_moments = _signature(played.pulse)
-        change = max(
-            float(np.linalg.norm(error_vector(finer_unitary, unitary))),
-            float(np.linalg.norm(finer_moments - moments, axis=1).max()),
-        )
-        if change <= _RESOLVED or 4 * chain.grid.cells > _MAX_CELLS:
-            return Resolved(played, chain, change)
-        chain, unitary, moments = chain.finer, finer_unitary, finer_moments
-
-
-def _signature(pulse: Pulse) -> tuple[ComplexArray, FloatArray]:
-    return pulse.unitary(), legendre_moments(pulse, NOISES, 1)[:, 0]
+        cost = default_band_cost(rows, name, pulse.duration)
+        figures.append(NoiseFigures(float(rows[0] @ rows[0]), cost, infidelity))
+    return Figures(pulse.duration, error, *figures)
 
 
 def check_budget(

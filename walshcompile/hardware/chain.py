@@ -138,5 +138,5 @@ class Chain:
 
 
 def _still_to_come(levels: ComplexArray) -> FloatArray:
-    """The sum from each entry on. Ringing passes through zero, so take the most it ever is again."""
+    """The sum from each entry on, or the most it ever is again: ringing passes through zero."""
     return np.maximum.accumulate(np.abs(np.cumsum(levels[::-1])))[::-1]

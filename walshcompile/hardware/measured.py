@@ -167,12 +167,12 @@ def _inverse_transform(
         )
     near = slice(max(above - 4, 0), above + 4)
     bulk = -float(np.median(np.diff(np.unwrap(np.angle(response[near]))) / np.diff(offsets[near])))
-    # Beyond four times the sample rate the held signal has nothing that moves a qubit.
-    widest = 8 * np.pi / grid.period
+    spacing = np.diff(offsets[near]).min() / 2
+    # Far beyond the sample rate the held signal has nothing that moves a qubit.
+    widest = np.clip(spacing * _MAX_POINTS / 8, 8 * np.pi / grid.period, 64 * np.pi / grid.period)
     low, high = max(offsets[0], -widest), min(offsets[-1], widest)
     reach = max(-low, high)
-    spacing = max(np.diff(offsets[near]).min() / 2, 8 * reach / _MAX_POINTS)
-    count = 2 ** math.ceil(math.log2(max(8 * reach / spacing, 256)))
+    count = 2 ** math.ceil(math.log2(np.clip(8 * reach / spacing, 256, _MAX_POINTS)))
     omega = np.fft.fftfreq(count) * (8 * reach)
     spline = CubicSpline(offsets, response * unit_vectors(bulk * offsets))
     # Past the data the last value is held, then faded out smoothly so that nothing rings.

@@ -135,7 +135,7 @@ def _swap(folder: Path, files: Mapping[str, bytes], stale: list[str]) -> None:
         # If this fails too, the staging folder stays: it holds the earlier files.
         for source, target in reversed(done):
             target.rename(source)
-        _tidy(staging, [target for _, target in done], folder)
+        _tidy(staging, [folder / path for path in files], folder)
         raise
     _tidy(staging, [folder / path for path in stale], folder)
 

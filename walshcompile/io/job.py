@@ -4,7 +4,7 @@ import os
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..arguments import Duration, call, choose, convert, convert_table, hints, lower_keys
 from ..compiler.job import Budget, Job, Options, check_names
@@ -28,6 +28,7 @@ from .text import read_text
 FORMAT = 1
 PARAMETRIC_LINES = (Butterworth, Bessel, Gaussian, FIR, IIR, Droop, Reflection, Compression, Mixer)
 
+_T = TypeVar("_T")
 _SECTIONS = ("format", "device", "line", "gates", "sequences", "compile", "budget", "noise")
 _LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
     **{line.kind: (line, line) for line in PARAMETRIC_LINES},
@@ -112,7 +113,7 @@ def _line(table: object, folder: Path) -> Line:
     return call(make, keys, folder)
 
 
-def _selected(keys: dict[str, Any], key: str, choices: Mapping[str, Any]) -> Any:
+def _selected(keys: dict[str, Any], key: str, choices: Mapping[str, _T]) -> _T:
     """Take out the key that says what an entry is, and look it up."""
     if key not in keys:
         for other in keys:
@@ -148,7 +149,7 @@ def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate]:
 
 
 def _sequence(keys: dict[str, Any], gates: Mapping[str, Gate], room: int, folder: Path) -> Gate:
-    keys = convert_table(keys, hints(sequence) | {"steps": tuple[Any, ...]}, folder)
+    keys = convert_table(keys, {**hints(sequence), "steps": tuple[Any, ...]}, folder)
     if "steps" not in keys:
         raise InputError('is missing. Add it, like ["x90", "100 ns", "x90"].', "steps")
     steps: list[Gate | float] = []

@@ -87,7 +87,7 @@ def _lowering(entry: Mapping[str, Any]) -> Lowering:
         plain=_table(entry["plain"]),
         table=_table(entry["table"]),
         stages={name: _figures(figures) for name, figures in entry["stages"].items()},
-        refit=RefitOutcome(**{**refit, "diagnosis": diagnosis}),
+        refit=RefitOutcome(**{**refit, "diagnosis": diagnosis, "held": tuple(refit["held"])}),
         lost_segments=tuple(entry["lost_segments"]),
         notes=tuple(entry["notes"]),
     )

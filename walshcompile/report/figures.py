@@ -37,7 +37,8 @@ def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
     shifted = Pulse.concatenate([Pulse(lead / rate, 0.0), ideal]) if lead else ideal
     plot_waveform(shifted, waveform, label="ideal", linestyle="--", linewidth=1)
     _bars(walsh, spectra(gate.lowering, rate), refitted=gate.lowering.refit.orders is not None)
-    curves = [(gate.delivered, "delivered", _DELIVERED, 2, "-"), (ideal, "ideal", _IDEAL, 1, "--")]
+    curves = [(gate.delivered, "delivered", _DELIVERED, 2.0, "-")]
+    curves.append((ideal, "ideal", _IDEAL, 1.0, "--"))
     if gate.lowering.refit.orders is not None:
         curves.insert(0, (plain_pulse(job, gate.lowering), "without refit", _PLAIN, 1.3, "-"))
     omega = default_omega(ideal)

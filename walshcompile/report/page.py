@@ -129,11 +129,16 @@ def _spectrum(job: Job, gate: CompiledGate) -> dict[str, Any]:
     columns = {"clocked I": walsh.before.real, "clocked Q": walsh.before.imag}
     if gate.lowering.refit.orders is not None:
         columns |= {"refitted I": walsh.after.real, "refitted Q": walsh.after.imag}
+    columns = {k: v for k, v in columns.items() if k[-1] == "I" or np.abs(v).max() > 1e-6}
     terms = np.round(np.column_stack(list(columns.values())) / np.pi, 6) + 0.0
     indices = np.flatnonzero(terms.any(axis=1))
     cells = [[str(index), *(f"{value:.6f}" for value in terms[index])] for index in indices]
     rows = _capped((["Paley index", *columns], cells), len(cells))
-    return {"rows": rows, "exact": walsh.exact, "axis": f"{np.degrees(walsh.axis) + 0.0:.4g}"}
+    return {
+        "rows": rows,
+        "exact": walsh.exact,
+        "axis": f"{round(np.degrees(walsh.axis), 2) + 0.0:g}",
+    }
 
 
 def _timing(job: Job, gate: CompiledGate) -> Rows:

@@ -36,8 +36,8 @@ def plot_waveform(
     for name, values in parts.items():
         times, levels = _outline(pulse.edges, values)
         axes.plot(times, levels, label=f"{label} {name}".strip(), **{"linewidth": 1.3, **style})
-    _label_in_unit(axes.xaxis, "time", "s", axes.dataLim.xmax)
-    _label_in_unit(axes.yaxis, "Rabi frequency", "Hz", np.abs(axes.dataLim.intervaly).max())
+    label_in_unit(axes.xaxis, "time", "s", axes.dataLim.xmax)
+    label_in_unit(axes.yaxis, "Rabi frequency", "Hz", np.abs(axes.dataLim.intervaly).max())
     return axes
 
 
@@ -105,7 +105,7 @@ def decades(axis: "Axis") -> None:
     )
 
 
-def _label_in_unit(axis: "Axis", name: str, base: str, largest: float) -> None:
+def label_in_unit(axis: "Axis", name: str, base: str, largest: float) -> None:
     """The data stay in SI, so that callers can add to the axes; only the labels are scaled."""
     unit = format_si(largest, base).split()[1]
     scale = float(unit_scale(unit, "time" if base == "s" else "sample_rate"))

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..gates.gate import Gate
 from ..pulse import Pulse
 from ..units import format_frequency
-from .plots import _label_in_unit, axes_or_new, decades
+from .plots import label_in_unit, axes_or_new, decades
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ def plot_static_scan(
         axes.set_yscale("log")
         decades(axes.yaxis)
     if key == "detuning":
-        _label_in_unit(axes.xaxis, "detuning", "Hz", np.abs(x).max())
+        label_in_unit(axes.xaxis, "detuning", "Hz", np.abs(x).max())
     else:
         axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.6g}".replace("-", "−"))
         axes.set_xlabel("amplitude error (%)")

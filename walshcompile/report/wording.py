@@ -134,7 +134,7 @@ def _cause(gate: CompiledGate, check: Check) -> str:
         return "The nominal figure is within budget; the tolerances take it over."
     first = next((stage for stage in _CAUSES if fails(gate.stages[stage])), None)
     status = gate.lowering.refit.status
-    if status == "mended" and check.name != "infidelity":
+    if status == "mended" and first != "ideal" and check.name != "infidelity":
         return "The refit's levels are right, but the codes are too coarse for that budget."
     cause = _CAUSES[first] if first else "It enters with the decoded artifact"
     return (
@@ -148,10 +148,11 @@ def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
     refit, found = lowering.refit, []
     if refit.orders is not None:
         restored = [f"{noise} order {order}" for noise, order in refit.orders.items() if order]
+        restored += [f"the ideal gate's low {noise} response" for noise in refit.held]
         found.append(
             f"Refit for {'only ' if refit.status == 'partial' else ''}"
-            f"{' and '.join(['the rotation', *restored])}: "
-            f"levels moved {100 * refit.distance:.2g}% rms."
+            f"{', '.join(['the rotation', *restored])}: "
+            f"levels moved {float(f'{100 * refit.distance:.2g}'):g}% rms."
         )
         found += _new_spectrum(job, lowering) if refit.distance > 1e-6 else []
     if refit.diagnosis:

@@ -1,0 +1,59 @@
+"""Measures each piece of work beside its baseline, in one run, and prints a Markdown table.
+
+    python benchmarks/run.py [WORD ...]
+
+Words keep only the rows whose names contain one of them. Needs the `checkers` extra.
+"""
+
+import sys
+
+import compiling
+import dry_run
+import engine
+import processes
+from stopwatch import Row, speedup
+
+
+def noisy_dry_run():
+    return speedup(*dry_run.measure(), "QuTiP, trace by trace", 100)
+
+
+ROWS = {
+    "Both filter functions, 8 segments": lambda: engine.against_peer(8, 5),
+    "Both filter functions, 2048 I/Q samples": lambda: engine.against_peer(2048, 300),
+    "Both filter functions, 20,000 samples": lambda: engine.against_peer(20_000, 700),
+    "Both filter functions, 2048 unequal segments": lambda: engine.against_peer(2048, equal=False),
+    "Both filter functions, 2048 samples, to Nyquist": lambda: engine.against_peer(
+        2048, nyquist=True
+    ),
+    "Both filter functions, 2048 unequal segments, to Nyquist": lambda: engine.against_peer(
+        2048, equal=False, nyquist=True
+    ),
+    "Scaling from 1e5 to 1e6 samples": lambda: engine.scaling(10**5),
+    "Scaling from 1e6 to 1e7 samples": lambda: engine.scaling(10**6),
+    "Peak memory at 1e7 samples": engine.memory,
+    "A whole compile of 2048 samples through a line": compiling.whole_compile,
+    "Segment table to 2e7 codes": compiling.codes_against_repeat,
+    "Segment table to 2e7 codes, against qupulse": compiling.codes_against_qupulse,
+    "A 1000-trace noisy dry run": noisy_dry_run,
+    "`walshcompile --help`": processes.help_text,
+    "The README example, first run": lambda: processes.example(first_run=True),
+    "The README example, later runs": lambda: processes.example(first_run=False),
+}
+
+
+def main(words: list[str]) -> int:
+    print("| Work | Ours | Baseline | Its time | Result | Target |\n|---|---|---|---|---|---|")
+    missed = 0
+    for name, measure in ROWS.items():
+        if not words or any(word.lower() in name.lower() for word in words):
+            row: Row = measure()
+            missed += not row.met
+            target = row.target + ("" if row.met else " (missed)")
+            cells = (name, row.ours, row.baseline, row.theirs, row.result, target)
+            print(f"| {' | '.join(cells)} |", flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

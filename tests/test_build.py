@@ -1,0 +1,167 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from standard_job import POLE, X90, job_of
+
+import walshcompile as wc
+from walshcompile.backends.dryrun import DryRun
+from walshcompile.hardware.codes import Codes
+from walshcompile.io.folder import write_folder
+
+FORMAT_1 = Path(__file__).parent / "data" / "format-1"
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("written") / "build"
+    build = wc.compile_job(job_of(X90, [POLE]))
+    build.write(folder)
+    return build, folder
+
+
+@pytest.fixture
+def folder(written, tmp_path):
+    return Path(shutil.copytree(written[1], tmp_path / "moved"))
+
+
+def snapshot(folder):
+    return {
+        p.relative_to(folder).as_posix(): p.is_file() and p.read_bytes() for p in folder.rglob("*")
+    }
+
+
+def contents(**files):
+    return {
+        "artifacts": {k.replace("_", "/"): v for k, v in files.items()},
+        "records": {},
+        "reports": {},
+    }
+
+
+def assert_holds(found, stored, place="report"):
+    """Everything stored is still there. Later versions may add keys and reword sentences."""
+    if isinstance(stored, dict):
+        for key in stored.keys() - {"reason", "notes", "label"}:
+            assert_holds(found[key], stored[key], f"{place}.{key}")
+    elif isinstance(stored, list):
+        for index, (new, old) in enumerate(zip(found, stored, strict=True)):
+            assert_holds(new, old, f"{place}[{index}]")
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=1e-3, abs=1e-12), place
+    else:
+        assert found == stored, place
+
+
+def test_a_moved_build_is_judged_the_same(written, folder):
+    assert wc.load_build(folder).report() == json.loads((folder / "report.json").read_text())
+    assert wc.load_build(folder).report() == written[0].report()
+
+
+def test_the_files_hold_what_they_say(folder):
+    samples = np.load(folder / "g" / "samples.npy")
+    assert (samples.shape, samples.dtype) == ((224, 2), np.int16)
+    assert (folder / "g" / "waveform.bin").read_bytes() == samples.astype("<i2").tobytes()
+    table = np.genfromtxt(folder / "g" / "segments.csv", delimiter=",", names=True)
+    assert table["start_tick"].tolist() == [0, 50, 100, 150]
+    assert table["plain_rabi_rate_rad_s"] == pytest.approx(X90.pulse.rabi_rates)
+    means = samples[:200, 0].reshape(4, 50).mean(axis=1) / 8191 * 2 * np.pi * 12.5e6
+    assert table["rabi_rate_rad_s"] == pytest.approx(means, rel=2e-5)
+
+
+def test_a_build_of_format_1_opens_whole():
+    stored = json.loads((FORMAT_1 / "build" / "report.json").read_text())
+    build = wc.load_build(FORMAT_1 / "build")
+    assert_holds(build.report(), stored)
+    assert [line.kind for line in build.job.lines][-2:] == ["compression", "step_response"]
+
+
+def test_a_job_of_format_1_still_compiles():
+    build = wc.compile_job(wc.load_job(FORMAT_1 / "job.toml"))
+    assert build.passed
+    assert [len(gate.samples) for gate in build.gates.values()] == [180, 180, 352]
+
+
+def test_the_verdict_comes_from_the_emitted_bytes(monkeypatch):
+    encode = DryRun.encode
+
+    def swapping_i_and_q(self, gates, device):
+        return encode(self, {n: Codes(c.ticks, c.words[:, ::-1]) for n, c in gates.items()}, device)
+
+    monkeypatch.setattr(DryRun, "encode", swapping_i_and_q)
+    gate = wc.compile_job(job_of()).gates["g"]
+    assert not gate.passed
+    assert gate.stages["filtered"].gate_error < 1e-6
+    assert gate.stages["delivered"].gate_error == pytest.approx(0.75)  # Y90 against X90
+
+
+@pytest.mark.parametrize(
+    "name", ["g/waveform.bin", "g/samples.npy", "g/segments.csv", "build.json"]
+)
+def test_a_changed_or_missing_file_is_refused_by_name(folder, name):
+    path = folder / name
+    path.write_bytes(path.read_bytes()[:-1] + b"\x01")
+    with pytest.raises(wc.InputError, match="checksum") as error:
+        wc.load_build(folder)
+    assert error.value.source == str(path)
+    path.unlink()
+    with pytest.raises(wc.InputError, match="missing"):
+        wc.load_build(folder)
+
+
+def test_the_reports_are_not_needed_to_verify(folder):
+    for name in ("report.html", "report.json", "g/plot.svg"):
+        (folder / name).unlink()
+    assert wc.load_build(folder).passed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ('"format": 1', '"format": 2', "later walshcompile"),
+        ("g/waveform.bin", "../waveform.bin", "damaged"),
+        ("{", "", "damaged"),
+    ],
+)
+def test_a_manifest_that_cannot_be_trusted_is_refused(folder, old, new, complaint):
+    manifest = folder / "manifest.json"
+    manifest.write_text(manifest.read_text().replace(old, new))
+    with pytest.raises(wc.InputError, match=complaint):
+        wc.load_build(folder)
+
+
+def test_a_rebuild_removes_only_its_own_unchanged_files(tmp_path):
+    write_folder(tmp_path, contents(a_one=b"1", b_one=b"1", b_two=b"2", c_one=b"1"))
+    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "b" / "scope.png").write_text("mine")
+    (tmp_path / "b" / "two").write_text("edited")
+    write_folder(tmp_path, contents(a_one=b"new"))
+    left = snapshot(tmp_path)
+    assert set(left) == {"manifest.json", "notes.txt", "a", "a/one", "b", "b/scope.png", "b/two"}
+    assert left["a/one"] == b"new"
+
+
+def test_a_file_that_no_build_wrote_is_not_overwritten(written, tmp_path):
+    (tmp_path / "report.html").write_text("my thesis")
+    with pytest.raises(wc.InputError, match="no build wrote it"):
+        written[0].write(tmp_path)
+    assert snapshot(tmp_path) == {"report.html": b"my thesis"}
+
+
+@pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize("step", range(6))
+def test_a_failure_at_any_step_leaves_the_earlier_build(tmp_path, monkeypatch, failure, step):
+    write_folder(tmp_path, contents(a_one=b"1", b_one=b"1"))
+    before, rename, calls = snapshot(tmp_path), Path.rename, iter(range(100))
+
+    def failing(source, target):
+        if next(calls) == step:
+            raise failure
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", failing)
+    with pytest.raises((wc.InputError, KeyboardInterrupt)):
+        write_folder(tmp_path, contents(a_one=b"2", c_one=b"2"))
+    assert snapshot(tmp_path) == before
