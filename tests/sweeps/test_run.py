@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
@@ -171,3 +172,14 @@ def test_a_column_named_like_a_result_hides_nothing(tmp_path):
     (row,) = sweep(document(), {"refit": [False]}, table=tmp_path / "q.csv").rows
     assert (row["status_label"], row["status"]) == ("retired", "passed")
     assert (row["refit"], row["refit_status"]) == (False, "off")
+
+
+def test_a_file_that_a_model_names_travels_and_counts_as_input(tmp_path):
+    for name in ("qick_waves.toml", "qick_board.json"):
+        shutil.copy(Path(__file__).parents[2] / "examples" / name, tmp_path)
+    arguments = tmp_path / "qick_waves.toml", {"budget.gate_error": [1e-4]}
+    assert sweep(*arguments, folder=tmp_path / "out").passed
+    assert redone(*arguments, folder=tmp_path / "out") == []
+    with (tmp_path / "qick_board.json").open("a") as board:
+        board.write("\n")
+    assert redone(*arguments, folder=tmp_path / "out") == [0]

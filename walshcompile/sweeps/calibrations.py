@@ -16,7 +16,16 @@ from ..io.text import read_text
 from ..limits import MAX_DATA_BYTES
 from ..units import parse_quantity
 from .axes import Axis, Variable, job_dimension
-from .keys import SECTIONS, Place, dotted, known_keys, places_of, short_matches, squashed
+from .keys import (
+    SECTIONS,
+    Place,
+    dotted,
+    known_keys,
+    names_file,
+    places_of,
+    short_matches,
+    squashed,
+)
 from .rows import RESERVED
 from .values import column_unit, dimension_of, typed, with_si_unit
 
@@ -112,13 +121,13 @@ def _settings(
         name, unit = split_header(header)
         samples = [f"1 {plain_unit(unit)}"] if unit else [row[index] for row in cells.rows]
         dimension = column_unit(samples, job_dimension(found[0], document))
-        if str(found[0][-1]).lower() == "path":
+        if names_file(found[0], document):
             dimension = None
         elif unit and dimension is None:
             message = f"has the unit {shown(unit)}, but {dotted(found[0])} takes none. Remove it."
             raise InputError(message, f"column {shown(header)}", source)
         columns.append(Column(name, dimension))
-    is_path = [str(found[0][-1]).lower() == "path" for found in places]
+    is_path = [names_file(found[0], document) for found in places]
     numeric = [
         [
             text if looks_numeric(text) and not path else ""

@@ -8,9 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..arguments import lower_keys
-from ..errors import InputError
 from ..hardware.registry import backend_for
+from .keys import backend_of
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -32,11 +31,8 @@ def program_fingerprint() -> str:
 
 def backend_fingerprint(document: dict[str, Any]) -> str:
     """Of the code and presets of the job's model. Empty if the job is too wrong to name one."""
-    try:
-        model = lower_keys(lower_keys(document).get("device")).get("model", "generic")
-        return _model_fingerprint(str(model))
-    except InputError:
-        return ""
+    backend = backend_of(document)
+    return "" if backend is None else _model_fingerprint(backend.model)
 
 
 @functools.cache

@@ -3,14 +3,17 @@
 import functools
 import re
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, get_args
 
-from ..arguments import hints, number_of
+from ..arguments import hints, lower_keys, number_of
 from ..compiler.job import Budget, Options
 from ..errors import InputError, shown, suggest
 from ..gates.families import FAMILIES
+from ..hardware.backend import Backend
 from ..hardware.device import Device
 from ..hardware.measured import FrequencyResponse
+from ..hardware.registry import backend_for
 from ..io.job import PARAMETRIC_LINES
 from ..units import Dimension
 
@@ -97,6 +100,24 @@ def dotted(place: Place) -> str:
 def squashed(name: str) -> str:
     """A name without its letter case and word spacing."""
     return re.sub(r"[\s_-]", "", name.lower())
+
+
+def backend_of(document: dict[str, Any]) -> Backend | None:
+    """The backend of the job's model. None if the job is too wrong to name one."""
+    try:
+        device = lower_keys(lower_keys(document).get("device"))
+        return backend_for(str(device.get("model", "generic")))
+    except InputError:
+        return None
+
+
+def names_file(place: Place, document: dict[str, Any]) -> bool:
+    """Whether text at a place is a file's name: any `path`, or a model's own key for a file."""
+    key = str(place[-1]).lower()
+    if len(place) == 2 and str(place[0]).lower() == "device" and (backend := backend_of(document)):
+        hint = hints(backend.Options).get(key)
+        return Path in (hint, *get_args(hint))
+    return key == "path"
 
 
 def dimension_at(place: Place) -> Dimension | None:

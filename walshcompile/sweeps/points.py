@@ -15,7 +15,7 @@ from ..io.text import read_bytes
 from ..limits import MAX_DATA_BYTES
 from .axes import Axis, Variable
 from .fingerprint import backend_fingerprint, program_fingerprint
-from .keys import dotted, leaves, value_at, with_value
+from .keys import dotted, leaves, names_file, value_at, with_value
 from .values import MAX_ROWS, column_cell, column_header
 
 
@@ -97,7 +97,7 @@ class Points:
 
 def file_places(document: dict[str, Any]) -> list[tuple[str | int, ...]]:
     """Where a job names its data files."""
-    named = (place for place in leaves(document) if str(place[-1]).lower() == "path")
+    named = (place for place in leaves(document) if names_file(place, document))
     return [place for place in named if isinstance(value_at(document, place), str)]
 
 
