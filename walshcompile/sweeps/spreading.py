@@ -15,7 +15,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
 from .points import Task
@@ -121,7 +121,10 @@ def _given_up(lost: list[Task], batches: Iterator[Batch], cause: str) -> Results
 
 
 def _is_alive(pool: Executor) -> bool:
-    return pool.submit(int).exception() is None
+    try:
+        return pool.submit(int).exception() is None
+    except BrokenExecutor:
+        return False
 
 
 @contextmanager
@@ -131,12 +134,28 @@ def _pool(count: int) -> Iterator[Executor]:
     watched, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _follow_parent, (watched,))
     try:
+        with _interrupts_deferred(), suppress(BrokenExecutor):
+            for _ in range(count):  # each starts a process
+                pool.submit(int)
         yield pool
         pool.shutdown()
     finally:
         held.close()
         pool.shutdown()
         watched.close()
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Processes started inside inherit this, so Ctrl-C cannot catch one while it starts."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent(watched: Connection) -> None:
