@@ -1,0 +1,166 @@
+"""The AD9910 in polar RAM mode: words of equal length, played once from first to last address."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from walshcompile.compiler.clock import own_segments
+from walshcompile.errors import DeviceError, InputError, located
+from walshcompile.gates.gate import Gate
+from walshcompile.hardware.backend import Backend, Files, Layout
+from walshcompile.hardware.codes import Codes, Polar
+from walshcompile.hardware.device import Device
+from walshcompile.limits import MAX_SAMPLES
+from walshcompile.units import format_time
+
+from .registers import Field, Word
+from .rows import reading, require_bits, require_own_carrier, split_rest
+from .sealed import seal, signed_word, unseal, unsigned_words, whole_number
+
+RAM = Word(
+    "ram",
+    Field("amplitude", 2, 14, "The fraction of full scale, times 16383"),
+    Field("phase", 16, 16, "Turns, times 65536"),
+)
+PROFILE = Word(
+    "profile",
+    Field("mode", 0, 3, "1 plays upwards once, then stays on the last word"),
+    Field("start", 14, 10, "The first address"),
+    Field("end", 30, 10, "The last address"),
+    Field("step", 40, 16, "Samples for each word"),
+)
+_RAMP_UP = 1
+_DEPTH = len(PROFILE.fields["end"].values)
+_GATE_WORDS = _DEPTH - 1  # the last word is the zero on which the output rests
+_LONGEST_STEP = PROFILE.fields["step"].values[-1]
+_PROFILES = 7  # of the eight; ARTIQ keeps its single tone in the last
+_FASTEST = 250e6  # samples per second
+
+LoadOrder = Literal["descending", "ascending"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AD9910Options:
+    """`load_order` is the order in which the chip fills a profile's addresses from the bus."""
+
+    load_order: LoadOrder = "descending"
+
+
+class AD9910(Backend):
+    """Writes `ram.json`: the words in the order to send them, and their profile register."""
+
+    Options = AD9910Options
+
+    def check(self, device: Device) -> None:
+        """The resolution is the chip's, and the clock at most the chip's."""
+        require_bits(device, RAM.fields["amplitude"].width)
+        require_own_carrier(device)
+        if device.sample_rate > _FASTEST:
+            raise InputError(
+                "is a quarter of the system clock, so at most 250 MHz. Divide by 4.", "sample_rate"
+            )
+
+    def codebook(self, device: Device) -> Polar:
+        """A 14-bit amplitude and a 16-bit phase."""
+        return Polar(RAM.fields["amplitude"].values[-1], len(RAM.fields["phase"].values))
+
+    def layout(self, gate: Gate, device: Device) -> Layout:
+        """The finest grid on which the gate fits the RAM, and its own edges if they allow that."""
+        wanted = own_segments(gate)[0] * device.sample_rate
+        ticks = np.maximum(np.floor(wanted + 0.5), 1)
+        samples = max(ticks.sum(), np.rint(wanted.sum()))
+        if samples > _GATE_WORDS * _LONGEST_STEP:
+            longest = format_time(_GATE_WORDS * _LONGEST_STEP / device.sample_rate)
+            raise DeviceError(f"is longer than the RAM can play ({longest}). Shorten it.")
+        # On a grid that suits no edge, rounding may add a word to each segment.
+        step = math.ceil(samples / max(_GATE_WORDS - len(ticks), min(len(ticks), _GATE_WORDS)))
+        fitting = _steps_dividing(int(np.gcd.reduce(ticks.astype(np.int64))))
+        fitting = [size for size in fitting if size * _GATE_WORDS >= samples]
+        # A coarse grid is harmless only to square segments whose duration is not being searched.
+        if fitting and (fitting[0] <= step or not (gate.pieces or gate.max_rabi)):
+            step = fitting[0]
+        return Layout(hold="segment", step=min(step, _LONGEST_STEP))
+
+    def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
+        """One document for each gate. Gates in the same bank fit the chip together."""
+        files, bank, profile, start = {}, 0, 0, 0
+        for name, codes in gates.items():
+            with located(name):
+                step, words = _ram_words(codes)
+            if profile == _PROFILES or start + len(words) > _DEPTH:
+                bank, profile, start = bank + 1, 0, 0
+            end = start + len(words) - 1
+            register = PROFILE.pack({"mode": _RAMP_UP, "start": start, "end": end, "step": step})
+            order = AD9910Options(**device.options).load_order
+            fields = {
+                "bank": bank,
+                "profile": profile,
+                "profile_register": [signed_word(half) for half in divmod(register, 2**32)],
+                "period_ticks": codes.length,
+                "load_order": order,
+                "words": [signed_word(word) for word in _reordered(words, order)],
+            }
+            files[f"{name}/ram.json"] = seal(self.model, fields)
+            profile, start = profile + 1, end + 1
+        return files
+
+    def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
+        """The words from first to last address, with the last held until the period is over."""
+        gates = {}
+        for name in names:
+            with reading(files, f"{name}/ram.json") as content:
+                gates[name] = _played(unseal(self.model, content))
+        return gates
+
+
+def _steps_dividing(ticks: int) -> list[int]:
+    """The steps that the profile register holds and that divide `ticks`, in rising order."""
+    steps = np.arange(1, min(ticks, _LONGEST_STEP) + 1)
+    return list(steps[ticks % steps == 0].tolist())
+
+
+def _reordered(words: list[int], order: object) -> list[int]:
+    """From the order of addresses to the order on the bus, or back."""
+    if order not in get_args(LoadOrder):
+        raise InputError(f"must be one of {get_args(LoadOrder)}.", "load_order")
+    return words[::-1] if order == "descending" else words
+
+
+def _ram_words(codes: Codes) -> tuple[int, list[int]]:
+    """The longest step that draws the codes, and the words by rising address."""
+    driven, _ = split_rest(codes)
+    ticks = driven.ticks if driven.words.any() else np.ones(1, dtype=np.int64)
+    step = _steps_dividing(int(np.gcd.reduce(ticks)))[-1]
+    if (count := int(ticks.sum()) // step) > _GATE_WORDS:
+        raise DeviceError(
+            f"needs {count:,} RAM words, and {_GATE_WORDS:,} fit beside the closing zero. Use "
+            "fewer segments, or a shorter gate. With compile.smooth each sample takes a word."
+        )
+    levels = np.repeat(driven.words, ticks // step, axis=0).tolist()
+    return step, [*(RAM.pack({"amplitude": size, "phase": phase}) for size, phase in levels), 0]
+
+
+def _played(fields: Mapping[str, Any]) -> Codes:
+    whole_number(fields.get("profile"), range(_PROFILES), "profile")
+    high, low = unsigned_words(fields.get("profile_register"), range(2, 3), "profile_register")
+    profile = PROFILE.unpack(high << 32 | low)
+    sent = unsigned_words(fields.get("words"), range(2, _DEPTH + 1), "words")
+    if profile["mode"] != _RAMP_UP or not profile["step"]:
+        raise InputError("must be in ramp-up mode, with a step above zero.", "profile_register")
+    if profile["end"] - profile["start"] + 1 != len(sent):
+        raise InputError(f"does not span the {len(sent)} words.", "profile_register")
+    *driven, last = _reordered(sent, fields.get("load_order"))
+    if last:
+        raise InputError("must end on zero, or the output stays on.", "words")
+    length = len(driven) * profile["step"]
+    periods = range(MAX_SAMPLES + 1)
+    rest = whole_number(fields.get("period_ticks"), periods, "period_ticks") - length
+    if rest < 0:
+        raise InputError("is shorter than the words.", "period_ticks")
+    levels = [RAM.unpack(word) for word in (*driven, last)]
+    words = np.array([(level["amplitude"], level["phase"]) for level in levels], dtype=np.int64)
+    ticks = np.array([profile["step"]] * len(driven) + [rest])
+    return Codes(ticks[ticks > 0], words[ticks > 0])

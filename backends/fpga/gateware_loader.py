@@ -1,0 +1,137 @@
+"""The part of the core that takes an image word by word and checks it."""
+
+from typing import Any
+
+from amaranth import Cat, Elaboratable, Module, Signal
+from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
+
+from . import registers
+from .gateware_sources import DURATION, layout_of, register
+from .registers import HOLD, IDENTITY, SHAPE, Word
+
+_DIGIT = 4  # bits of checksum per clock; a whole word at once would take a quarter of the core
+
+
+class Loader(Elaboratable):  # type: ignore[misc]
+    """Takes `incoming` on `write`, unless `working`, and announces it on one of the `got_` strobes.
+
+    An entry is two words, a first and a second. `position` numbers the entries from `count` down
+    to 1. `restart` begins an image, and `clear` tells the rest of the core to forget the old one.
+    """
+
+    def __init__(self, terms: int, rows: int) -> None:
+        self.terms, self.rows = terms, rows
+        self.incoming, self.write, self.restart = Signal(32), Signal(), Signal()
+        self.working, self.loaded, self.refused = Signal(), Signal(), Signal()
+        self.clear = Signal(init=1)
+        self.word = register(32, "word")
+        self.duration, self.lasts = Signal(DURATION), register(1, "lasts")
+        self.got_hold, self.got_rest = Signal(), Signal()
+        self.got_first, self.got_second = Signal(), Signal()
+        self.is_table = register(1, "is_table")
+        self.bins = register(SHAPE.fields["bins"].width, "bins")
+        self.count = register(range(max(terms, rows) + 1), "count")
+        self.position = register(self.count.shape(), "position")
+
+    def read(self, word: Word) -> Any:
+        """The present word, seen through an entry of the field table."""
+        return layout_of(word)(self.word)
+
+    def elaborate(self, platform: Any) -> Any:
+        m = Module()
+        m.submodules.crc = crc = CRC32_ISO_HDLC(data_width=_DIGIT).create()
+
+        # A word turns once round through the checksum, is examined, sorted, and then stored.
+        turns = 32 // _DIGIT
+        steps, turning = Signal(turns + 3), Signal()
+        sort = steps[turns + 1]
+        m.d.sync += steps.eq(Cat(self.write, steps))
+        with m.If(~self.working):
+            m.d.sync += self.word.eq(self.incoming)
+        with m.Elif(turning):
+            m.d.sync += self.word.eq(self.word.rotate_right(_DIGIT))
+        m.d.sync += [
+            turning.eq(self.write | turning & ~steps[turns - 1]),
+            self.working.eq(self.write | self.working & ~steps[-1]),
+            self.clear.eq(self.restart | self.refused),
+        ]
+        m.d.comb += [crc.start.eq(self.clear), crc.valid.eq(turning), crc.data.eq(self.word)]
+        self._sort(m, sort, crc.match_detected)
+
+        # Read as a number of clocks, which the words `hold` and `rest` give in the same field.
+        ticks = self.read(HOLD).ticks
+        few, one, two = register(1, "few"), register(1, "one"), register(1, "two")
+        m.d.sync += [
+            few.eq(ticks[2:] == 0),
+            one.eq(few & (ticks[:2] == 1)),
+            two.eq(few & (ticks[:2] == 2)),
+            self.lasts.eq(~few | ticks[:2].any()),
+        ]
+        m.d.comb += self.duration.eq(Cat(ticks, one, two))
+        return m
+
+    def _sort(self, m: Any, sort: Any, checksum_matches: Any) -> None:
+        """Follow the image's structure, one word on each `sort`."""
+        identity, shape = self.read(IDENTITY), self.read(SHAPE)
+        known, fits = register(1, "known"), register(1, "fits")
+        intact, final = register(1, "intact"), register(1, "final")
+        m.d.sync += [
+            known.eq(
+                (identity.magic == registers.MAGIC)
+                & (identity.version == registers.VERSION)
+                & identity.kind.matches(registers.TERMS, registers.TABLE)
+            ),
+            fits.eq(
+                shape.count.any()
+                & (
+                    self.is_table & _at_most(shape.count, self.rows)
+                    | ~self.is_table & _at_most(shape.count, self.terms)
+                )
+            ),
+            intact.eq(checksum_matches),
+            final.eq(self.position == 1),
+        ]
+
+        # One flag for each word that may come next. None is set once the image is whole or refused.
+        at_identity = Signal(init=1)
+        at_shape, at_hold, at_rest = Signal(), Signal(), Signal()
+        at_first, at_second, at_checksum = Signal(), Signal(), Signal()
+        later = Cat(at_shape, at_hold, at_rest, at_first, at_second, at_checksum)
+        with m.If(sort):
+            m.d.sync += [
+                at_identity.eq(0),
+                at_shape.eq(at_identity & known),
+                at_hold.eq(at_shape & fits & ~self.is_table),
+                at_rest.eq(at_hold),
+                at_first.eq(at_shape & fits & self.is_table | at_rest | at_second & ~final),
+                at_second.eq(at_first),
+                at_checksum.eq(at_second & final),
+                self.loaded.eq(at_checksum & intact),
+            ]
+        m.d.sync += [
+            self.refused.eq(~Cat(at_identity, later, self.loaded).any()),
+            self.got_hold.eq(sort & at_hold),
+            self.got_rest.eq(sort & at_rest),
+            self.got_first.eq(sort & at_first),
+            self.got_second.eq(sort & at_second),
+        ]
+        with m.If(at_identity):
+            m.d.sync += self.is_table.eq(identity.kind[0] == registers.TABLE)
+        with m.If(at_shape):
+            m.d.sync += [
+                self.bins.eq(shape.bins),
+                self.count.eq(shape.count),
+                self.position.eq(shape.count),
+            ]
+        with m.Elif(self.got_second):
+            m.d.sync += self.position.eq(self.position - 1)
+        with m.If(self.restart):
+            m.d.sync += [at_identity.eq(1), Cat(later, self.loaded, self.refused).eq(0)]
+
+
+def _at_most(value: Any, limit: int) -> Any:
+    """value <= limit, with the high bits kept out of the comparator's carry chain."""
+    bits = limit.bit_length()
+    if limit.bit_count() == 1:
+        return ~value[bits - 1 :].any() | (value == limit)
+    return ~value[bits:].any() & (value[:bits] <= limit)

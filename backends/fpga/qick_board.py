@@ -1,0 +1,128 @@
+"""What the compiler needs from a QICK board description, the JSON of `soccfg.dump_cfg()`."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from walshcompile.arguments import Number, convert
+from walshcompile.errors import InputError, located, shown
+from walshcompile.io.text import read_text
+from walshcompile.limits import MAX_JOB_BYTES
+
+GENERATOR_TYPE = "axis_signal_gen_v6"
+_SHORTEST_WAVE = 3  # fabric cycles
+_DISPATCH_TICKS = 5  # the tProc sends a port at most one wave in this many timing ticks
+
+_Megahertz = Annotated[float, Number(None, 1e-3, 1e6)]
+_GENERATOR_KEYS = {
+    "type": str,
+    "has_dds": bool,
+    "f_fabric": _Megahertz,
+    "f_dds": _Megahertz,
+    "maxv": Annotated[int, Number(None, 1, 2**15 - 1)],
+    "tmux_ch": Annotated[int, Number(None, 0, 255)] | None,
+}
+_PROCESSOR_KEYS = {
+    "type": str,
+    "f_time": _Megahertz,
+    "wmem_size": Annotated[int, Number(None, 1, 2**20)],
+}
+_REMEDY = "Save the board's description with soccfg.dump_cfg()."
+
+
+def read_board(path: Path) -> Any:
+    """The JSON in a description file."""
+    text = read_text(path, MAX_JOB_BYTES)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not JSON ({error}). {_REMEDY}", source=str(path)) from None
+
+
+def essentials(board: Any, generator: int) -> dict[str, Any]:
+    """The description checked and cut down to what a build needs, in the same structure."""
+    generators, processors = (_entries(board, key) for key in ("gens", "tprocs"))
+    if generator >= len(generators):
+        raise InputError(
+            f"has generators 0 to {len(generators) - 1}, but device.generator is {generator}."
+        )
+    with located("tprocs[0]"):
+        processor = _picked(processors[0], _PROCESSOR_KEYS, "qick_processor", "tProc v2 firmware")
+    with located(f"gens[{generator}]"):
+        remedy = "a full-speed generator in device.generator"
+        chosen = _picked(generators[generator], _GENERATOR_KEYS, GENERATOR_TYPE, remedy)
+        if not chosen["has_dds"]:
+            raise InputError(f"has no DDS, so it cannot set a phase. Use {remedy}.")
+    return {"gens": [*({} for _ in range(generator)), chosen], "tprocs": [processor]}
+
+
+def _entries(board: Any, key: str) -> list[Any]:
+    entries = board.get(key) if isinstance(board, Mapping) else None
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError(f"lists no {key!r}. {_REMEDY}")
+    return list(entries)
+
+
+def _picked(entry: Any, hints: Mapping[str, Any], kind: str, remedy: str) -> dict[str, Any]:
+    found = entry.get("type") if isinstance(entry, Mapping) else None
+    if found != kind:
+        raise InputError(f"is of type {shown(found)}, not {kind!r}. Use {remedy}.")
+    picked = {}
+    for key, hint in hints.items():
+        with located(key):
+            if key not in entry and key != "tmux_ch":
+                raise InputError(f"is missing. {_REMEDY}")
+            picked[key] = convert(entry.get(key), hint)
+    return picked
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generator:
+    """One generator and its two clocks. Rates are in Hz.
+
+    Waves last whole cycles of the generator's fabric clock, but the tProc starts them on ticks of
+    its own timing clock. `port` is the generator's place behind a shared tProc output, or 0.
+    """
+
+    fabric_rate: float
+    dds_rate: float
+    cycles_per_tick: Fraction
+    largest_gain: int
+    port: int
+    table_size: int
+
+    @classmethod
+    def of(cls, board: Any, index: int) -> Self:
+        """The generator with that index in a board description."""
+        kept = essentials(board, index)
+        generator, processor = kept["gens"][index], kept["tprocs"][0]
+        # Both clocks come from one reference, so their ratio is a small fraction.
+        ratio = Fraction(generator["f_fabric"] / processor["f_time"])
+        return cls(
+            fabric_rate=generator["f_fabric"] * 1e6,
+            dds_rate=generator["f_dds"] * 1e6,
+            cycles_per_tick=ratio.limit_denominator(10**6) or ratio,
+            largest_gain=generator["maxv"],
+            port=generator["tmux_ch"] or 0,
+            table_size=processor["wmem_size"],
+        )
+
+    @property
+    def shortest_wave(self) -> int:
+        """The fewest cycles after which the next wave has surely arrived.
+
+        One is added for the crossing between the clocks.
+        """
+        return max(_SHORTEST_WAVE, self.cycles(_DISPATCH_TICKS) + 1)
+
+    def cycles(self, ticks: int) -> int:
+        """The most fabric cycles that can start within that many timing ticks."""
+        return math.ceil(ticks * self.cycles_per_tick)
+
+    def ticks(self, cycles: int) -> int:
+        """The whole timing ticks within that many fabric cycles."""
+        return math.floor(cycles / self.cycles_per_tick)

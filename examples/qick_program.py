@@ -1,0 +1,55 @@
+"""Compile two gates for a QICK board, and make a tProc v2 program that plays them back to back.
+
+Running this file needs the qick package but no board, and prints the program. With a board, call
+program(soccfg, build, ["x90", "y180"]).run(soc).
+"""
+
+import json
+from pathlib import Path
+
+from qick import QickConfig
+from qick.asm_v2 import QickProgramV2, Waveform
+
+import walshcompile as wc
+
+HERE = Path(__file__).parent
+
+
+def add_gate(prog, gate, document):
+    """Put a gate's records into the wave table. `document` is its waves.json."""
+    waves = [Waveform(*record[:6]) for record in document["waves"]]
+    prog.add_raw_pulse(gate, waves, gen_ch=document["generator"])
+
+
+def play_gate(prog, gate, document):
+    """Start the gate at the reference time, and move that time to the end of its period.
+
+    prog.pulse() would send all the waves at once, and the generator's queue holds only 16.
+    """
+    port = prog.soccfg["gens"][document["generator"]]["tproc_ch"]
+    for wave, tick in zip(prog.list_pulse_waveforms(gate), document["send_ticks"], strict=True):
+        source = {"SRC": "wmem", "ADDR": f"&{prog.wave2idx[wave]}"}
+        prog.asm_inst({"CMD": "WPORT_WR", "DST": str(port), **source, "TIME": f"@{tick}"})
+    prog.delay(prog.cycles2us(document["period_ticks"]))
+
+
+def program(soccfg, build, gates, nyquist_zone=2):
+    """A compiled program that plays the named gates in order."""
+    if not build.passed:
+        raise ValueError("the build is over budget")
+    documents = {gate: json.loads(build.files[f"{gate}/waves.json"]) for gate in gates}
+    prog = QickProgramV2(soccfg)
+    prog.declare_gen(ch=build.job.device.options["generator"], nqz=nyquist_zone)
+    for gate, document in documents.items():
+        add_gate(prog, gate, document)
+    prog.delay(10)  # in us; lets the processor run ahead of the outputs
+    for gate in gates:
+        play_gate(prog, gate, documents[gate])
+    prog.end()
+    prog.compile()
+    return prog
+
+
+if __name__ == "__main__":
+    compiled = wc.compile_job(wc.load_job(HERE / "qick_waves.toml"))
+    print(program(QickConfig(str(HERE / "qick_board.json")), compiled, ["x90", "y180"]).asm())
