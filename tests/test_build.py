@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from standard_job import POLE, X90, job_of
+from walshcompile.backends.dryrun import DryRun
 
 import walshcompile as wc
-from walshcompile.backends.dryrun import DryRun
 from walshcompile.hardware.codes import Codes
 from walshcompile.io.folder import write_folder
 

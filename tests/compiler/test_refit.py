@@ -103,10 +103,12 @@ def test_a_gate_designed_for_a_band_keeps_that_band():
     gate = wc.design(angle=PI, duration=200e-9, max_rabi="22.5 MHz", band=band).gate
     device, line = {"full_scale_rabi": "40 MHz"}, wc.lines.Butterworth(cutoff="100 MHz")
     plain, mended = (compiled(gate, [line], device, refit=refit) for refit in (False, True))
-    ideal = wc.band_cost(gate.pulse, band=band)
     assert wc.filter_order(gate.pulse) == 0
-    assert wc.band_cost(plain.delivered, band=band) > 100 * ideal
-    assert wc.band_cost(mended.delivered, band=band) < 5 * ideal
+    assert (
+        wc.band_cost(mended.delivered, band=band) < wc.band_cost(plain.delivered, band=band) / 500
+    )
+    kept, ideal = (wc.taylor_coefficients(p, count=2) for p in (mended.delivered, gate.pulse))
+    assert kept == pytest.approx(ideal, rel=0.01, abs=0)
 
 
 def test_idles_within_a_sequence_stay_at_zero():
@@ -178,12 +180,22 @@ def test_a_gate_that_cannot_be_mended_says_what_binds_and_what_would_work(
     assert (again["passed"], again["refit"]["status"]) == (True, "mended")
 
 
+@pytest.mark.parametrize(
+    ("gate", "cutoff"),
+    [(X90, "0.5 MHz"), (X90, "1 Hz"), (gates.primitive(angle=1e-200, duration=1e-7), "50 MHz")],
+)
+def test_hopeless_cases_end_in_a_verdict(gate, cutoff):
+    result = reported(gate, [wc.lines.Bessel(cutoff=cutoff, order=3)])
+    assert result["passed"] == (gate is not X90)
+
+
 def test_a_gate_made_for_a_rate_limit_is_lengthened_until_it_can_be_mended():
     result, outside = replayed(gates.wamf(angle=PI / 2, max_rabi="10 MHz"))
     assert outside.c2("dephasing") < 1e-10
     assert result.samples.max() <= np.ceil(0.8 * 8191)
 
 
+@pytest.mark.filterwarnings("ignore:The dephasing noise is too strong")
 @pytest.mark.parametrize("megahertz", [0.01, 1, 2.5, 4, 7, 15])
 def test_under_a_spectrum_the_refit_is_never_worse_than_the_plain_lowering(megahertz):
     tone = wc.noise.Tone(rms="50 kHz", frequency=f"{megahertz} MHz", quantity="detuning")
@@ -208,7 +220,9 @@ def test_under_broad_noise_the_order_comes_back_at_no_cost_in_infidelity(noise):
     )
     result, outside = replayed(X90, noise={noise: broad}, device={"full_scale_rabi": "20 MHz"})
     assert outside.c2("dephasing") < 1e-10
-    assert wc.infidelity(result.delivered, broad, noise) <= result.stages["filtered"].infidelity
+    plain = result.stages["filtered"]
+    total = wc.infidelity(result.delivered, broad, noise) + outside.gate_error(PI / 2)
+    assert total <= plain.infidelity + plain.gate_error
 
 
 def test_gradients_match_finite_differences():

@@ -10,9 +10,12 @@ from ..arrays import ComplexArray, FloatArray, finite_array
 from ..errors import located
 from ..pulse import Pulse, unit_vectors
 from .gridding import gridded_transform
+from .quadrature import is_uniform
 from .toggling import NOISES, Noise, frames, noise_names
 
-_TERMS_AT_ONCE = 2**14
+_RUN = 2**10  # segments whose phases come from one running product
+_FEW = 32
+_TERMS_AT_ONCE = 2**13
 _LARGEST_GRID = 2e7  # in ωτ; bounds the memory of the gridded path
 
 
@@ -49,23 +52,26 @@ def response_power(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> 
 def transform(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> ComplexArray:
     """∫ exp(iωt) R(t) dt for ω ≥ 0, shaped (frequencies, 3 * noises), by the cheaper path."""
     gridded = omega <= _crossover(pulse, omega)
+    if len(omega) and gridded.all():
+        return gridded_transform(pulse, omega, noises)
+    if not gridded.any():
+        return direct_transform(pulse, omega, noises)
     result = np.empty((len(omega), 3 * len(noises)), dtype=np.complex128)
     for path, chosen in ((gridded_transform, gridded), (direct_transform, ~gridded)):
-        if chosen.any():
-            result[chosen] = path(pulse, omega[chosen], noises)
+        result[chosen] = path(pulse, omega[chosen], noises)
     return result
 
 
 def _crossover(pulse: Pulse, omega: FloatArray) -> float:
     """The frequency up to which gridding pays, from rough costs in units of one direct term."""
     segments = len(pulse)
-    fixed = 4000 + 5 * segments
+    fixed = 12_000 + 5 * segments
     if segments * len(omega) <= fixed:
         return -1.0
     rising = np.sort(omega)
     turning = pulse.peak_rabi_rate + max(pulse.detunings.max(), -pulse.detunings.min())
     phases = (rising + turning) * pulse.duration
-    saving = (segments - 5) * np.arange(1, len(omega) + 1) - fixed - 8 * phases
+    saving = (segments - 10) * np.arange(1, len(omega) + 1) - fixed - 8 * phases
     saving[phases > _LARGEST_GRID] = 0
     best = int(saving.argmax())
     return float(rising[best]) if saving[best] > 0 else -1.0
@@ -73,30 +79,57 @@ def _crossover(pulse: Pulse, omega: FloatArray) -> float:
 
 def direct_transform(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> ComplexArray:
     """The same integral from each segment's closed form, at a cost of segments x frequencies."""
-    result = np.zeros((len(omega), 3 * len(noises)), dtype=np.complex128)
-    middles = pulse.edges[:-1] + pulse.durations / 2
-    for part in frames(pulse):
+    result = np.zeros((len(noises), 3, len(omega)), dtype=np.complex128)
+    edges, uniform = pulse.edges, is_uniform(pulse)
+    for part in frames(pulse, _RUN):
         togglings = [part.toggling(noise) for noise in noises]
-        half = part.durations / 2
-        turns = part.turn_rates * half
-        count = max(_TERMS_AT_ONCE // len(half), 1)
+        halves = (part.durations[:1] if uniform else part.durations)[:, None] / 2
+        turns = part.turn_rates[:, None] * halves
+        cos_turns, sin_turns = np.cos(turns), np.sin(turns)
+        count = _TERMS_AT_ONCE // len(turns)
         for start in range(0, len(omega), count):
             span = slice(start, start + count)
-            angles = omega[span, None] * half
-            delays = unit_vectors(omega[span, None] * middles[part.span]) * part.durations
-            for index, toggling in enumerate(togglings):
-                total = result[span, 3 * index : 3 * index + 3]
+            angles = halves * omega[span]
+            # Sines and cosines cost the most, so all else comes from these by products.
+            steps = unit_vectors(angles)
+            delays = _delays(steps, len(turns), edges[part.span.start] * omega[span])
+            first, second = steps.imag * cos_turns, steps.real * sin_turns
+            # The sinc form stays exact on resonance, where the usual quotient is 0/0.
+            above, below = (
+                _sinc(first + second, angles + turns),
+                _sinc(first - second, angles - turns),
+            )
+            for total, toggling in zip(result[:, :, span], togglings, strict=True):
                 if toggling.constant is not None:
-                    total += (delays * _sinc(angles)) @ toggling.constant.T
+                    level = _sinc(steps.imag, angles)
+                    total += _summed(toggling.constant * part.durations, delays * level)
                 if toggling.rotating is not None:
-                    # The sinc form stays exact on resonance, where the usual quotient is 0/0.
-                    above, below = _sinc(angles + turns), _sinc(angles - turns)
-                    cosine, sine = toggling.rotating
-                    total += (delays * (above + below)) @ (0.5 * cosine.T)
-                    total += (delays * (below - above)) @ (0.5j * sine.T)
-    return result
+                    cosine, sine = (rows * halves.T for rows in toggling.rotating)
+                    total += _summed(cosine, delays * (above + below))
+                    total += 1j * _summed(sine, delays * (below - above))
+    return np.ascontiguousarray(result.reshape(3 * len(noises), len(omega)).T)
 
 
-def _sinc(angles: FloatArray) -> FloatArray:
-    safe = np.where(angles == 0, 1e-20, angles)
-    return np.sin(safe) / safe
+def _delays(steps: ComplexArray, count: int, start: FloatArray) -> ComplexArray:
+    """exp(iωt) at the middle of each segment, from exp(iω half its duration)."""
+    delays = np.empty((count, steps.shape[1]), dtype=np.complex128)
+    delays[0] = steps[0] * unit_vectors(start) if start.any() else steps[0]
+    delays[1:] = steps[1:] * steps[:-1] if len(steps) > 1 else steps * steps
+    if count > _FEW:
+        return np.cumprod(delays, axis=0)
+    for row in range(1, count):  # quicker than cumprod across long rows
+        delays[row] *= delays[row - 1]
+    return delays
+
+
+def _sinc(sines: FloatArray, angles: FloatArray) -> FloatArray:
+    """sin(x) / x, from sines that are right only to an absolute 1e-16."""
+    small = np.abs(angles) < 0.01
+    values: FloatArray = np.divide(sines, angles, out=np.empty(angles.shape), where=~small)
+    squares = angles[small] ** 2
+    values[small] = 1 - squares * (1 / 6 - squares / 120)
+    return values
+
+
+def _summed(rows: FloatArray, terms: ComplexArray) -> ComplexArray:
+    return (rows @ terms.view(np.float64)).view(np.complex128)

@@ -66,7 +66,7 @@ def _spread_equal(
     matrix = _kernel(positions[..., None] - (np.arange(width) - (_HALF - 1)))
     matrix *= (duration * rule.weights)[:, None, None]
     groups = -(-len(pulse) // group)
-    shares = np.empty((3 * len(noises), groups, width))
+    shares = np.empty((3 * len(noises), width, groups))
     for part in frames(pulse, CHUNK // group * group):
         rows = slice(part.span.start // group, -(-part.span.stop // group))
         for index, noise in enumerate(noises):
@@ -74,12 +74,14 @@ def _spread_equal(
             if missing := -values.shape[2] % group:
                 values = np.concatenate((values, np.zeros((*values.shape[:2], missing))), axis=2)
             nodes = values.shape[1]
-            values = values.reshape(3, nodes, -1, group).transpose(0, 2, 1, 3)
+            values = values.reshape(3, nodes, -1, group).transpose(0, 1, 3, 2)
             weights = matrix.reshape(-1, width) if nodes > 1 else matrix.sum(axis=0)
-            shares[3 * index : 3 * index + 3, rows] = values.reshape(3, -1, nodes * group) @ weights
+            shares[3 * index : 3 * index + 3, :, rows] = weights.T @ values.reshape(
+                3, nodes * group, -1
+            )
     grid = np.zeros((len(shares), groups * points + _WIDTH - 1))
     for tap in range(width):
-        grid[:, tap : tap + groups * points : points] += shares[:, :, tap]
+        grid[:, tap : tap + groups * points : points] += shares[:, tap]
     return grid, duration * group / points
 
 

@@ -45,7 +45,7 @@ class Freedom:
 
         starts, sizes = run_starts(groups), np.abs(table.drive)
         peaks = np.maximum.reduceat(sizes, starts)
-        energies = np.add.reduceat(sizes**2 * table.ticks, starts)
+        energies = np.add.reduceat((sizes / table.peak) ** 2 * table.ticks, starts)
         driven = peaks > _IDLE * table.peak
         scales = np.sqrt(energies.sum() / energies[driven])
         runs = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(groups)))

@@ -15,6 +15,9 @@ def solve(
     plan: Plan, chain: Chain, conditions: Conditions, limit: float
 ) -> tuple[Problem, Point] | None:
     """The real levels that meet the conditions under a Rabi rate `limit`, if any are found."""
+    idle = chain.window[1] - plan.frame.active[1] - plan.frame.settle
+    if conditions.orders["dephasing"] and 2 * idle > chain.window[1] - chain.window[0]:
+        return None  # the qubit stands still for longer than any drive could make up for
     bound = limit
     for _ in range(4):
         solved = _solve_coarsest(plan, chain, conditions, bound)

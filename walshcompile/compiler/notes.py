@@ -34,7 +34,8 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     if padding := frame.lead + frame.padding:
         judged = "" if plan.job.options.window == "buffer" else ", which the verdict leaves out"
         share = _percent(padding / frame.length)
-        yield f"The device adds {padding:,} zero{'s' * (padding > 1)}, {share} of the buffer{judged}."
+        zeros = "1 zero" if padding == 1 else f"{padding:,} zeros"
+        yield f"The device adds {zeros}, {share} of the buffer{judged}."
 
 
 def lost_segments(plan: Plan) -> tuple[int, ...]:

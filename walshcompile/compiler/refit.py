@@ -24,6 +24,7 @@ from .table import SegmentTable
 from .verify import Delivery, Figures, deliver
 
 _MARGINS = (1e-4, 1e-3, 1e-2)  # by which a cap undercuts the plain lowering, tried in turn
+_SILENT = 1e-15  # of full scale: no choice of codes can play less
 _OWN_DESIGNS = ("walsh", "file", "custom")
 _SMALL = 0.1  # a moment under this share of its natural size was made small on purpose
 _FINE_ENOUGH = 5e-6  # a residual whose square is far below what any line is known to
@@ -66,7 +67,7 @@ def candidate(plan: Plan, table: SegmentTable, codes: Codes) -> Candidate:
 
 def refit(plan: Plan, orders: Mapping[Noise, int], plain: Candidate) -> Refit:
     """Solve for the ideal orders, or failing that for lower ones. Never do worse than `plain`."""
-    if not plan.table.drive.any():
+    if plan.table.peak < _SILENT * plan.job.device.full_scale_rabi:
         return Refit(plain, None, solvable=True)
     solvable = False
     for conditions in _aims(plan, orders, plain.figures):

@@ -73,7 +73,7 @@ class Problem:
             if not best.met:
                 break
             # Minimum-norm steps add up to a minimum-norm change only while the problem is linear.
-            nearer = self.step(jacobian, best.x, best.residual, _LEAST_DAMPING, 0 * best.x)
+            nearer = self.step(jacobian, best.x, best.residual, 0.0, 0 * best.x)
             if np.linalg.norm(nearer) >= 0.99 * best.distance:
                 break
             trial, slopes = self._converge(self.at(nearer), None)
@@ -98,7 +98,7 @@ class Problem:
             columns = matrix[:, free]
             values, vectors = np.linalg.eigh(columns @ columns.T)
             missing = residual + matrix @ (start - x.ravel())
-            damped = np.maximum(values, 0) + damping + _LEAST_DAMPING * values[-1]
+            damped = np.maximum(values, 0) + damping + _LEAST_DAMPING * (1 + values[-1])
             trial = start.copy()
             trial[free] -= columns.T @ (vectors @ (vectors.T @ missing / damped))
             bounded = self.freedom.bounded(trial.reshape(x.shape), self.limit)
@@ -119,7 +119,7 @@ class Problem:
             used = jacobian
             if point.error <= _GOAL or slow >= 4:
                 break
-            damping = caution * point.error**2 + _LEAST_DAMPING
+            damping = caution * point.error**2
             trial = self.at(self.step(used, point.x, point.residual, damping, point.x))
             gain = trial.error / point.error
             if not gain < 1:

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..gates.gate import Gate
 from ..pulse import Pulse
 from ..units import format_frequency
-from .plots import label_in_unit, axes_or_new, decades
+from .plots import axes_or_new, decades, label_in_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -162,7 +162,7 @@ def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
             + (
                 f"A duration of {format_time(duration, 11)} works."
                 if duration
-                else "No duration up to 32 times as long works."
+                else "No longer duration that was tried works."
             )
         )
     elif refit.status in ("kept", "partial"):
