@@ -39,16 +39,18 @@ class Player(Elaboratable):  # type: ignore[misc]
         # clock ahead, so that rows of a single tick can follow each other at full speed.
         take, change, due = (register(1, name) for name in ("take", "change", "due"))
         running, pending, on_last = (register(1, n) for n in ("running", "pending", "on_last"))
+        counting = register(1, "counting")  # ~take, with no gate before the carry chain
         row_ends = Mux(take, head.duration.one, due)
         last_row = Mux(take, head.last, on_last)
         free = ~running | row_ends & last_row
         goes_on = row_ends & ~last_row | free & pending
-        left = _count_down(m, head.duration.ticks, take, running)
+        left = _count_down(m, head.duration.ticks, counting, running)
         filling = self.loader.loaded & ~head.valid & ~self.advance
         m.d.sync += [
             due.eq(Mux(take, head.duration.two, (left == 3) & running)),
             on_last.eq(last_row),
             take.eq(goes_on),
+            counting.eq(~goes_on),
             change.eq(row_ends | ~running | clear),
             self.advance.eq(goes_on | filling),
             running.eq(~free | pending),
@@ -77,19 +79,19 @@ class Player(Elaboratable):  # type: ignore[misc]
         return m
 
 
-def _count_down(m: Any, start: Any, load: Any, running: Any) -> Any:
+def _count_down(m: Any, start: Any, counting: Any, running: Any) -> Any:
     """A counter in two halves, since one carry chain of the full width would set the clock rate.
 
     The high half follows a clock late, which cannot show near zero. Subtracting by adding copies
     of the select signal lets each bit and its multiplexer share one iCE40 cell.
     """
     low, high = register(len(start) // 2, "low"), register(-(-len(start) // 2), "high")
-    borrow, counting = register(1, "borrow"), ~load
+    borrow = register(1, "borrow")
     m.d.sync += [
         low.eq(Mux(counting, low + counting.replicate(len(low)), start[: len(low)])),
         borrow.eq((low == 0) & counting & running),
     ]
-    with m.If(load | borrow):
+    with m.If(~counting | borrow):
         m.d.sync += high.eq(Mux(borrow, high + borrow.replicate(len(high)), start[len(low) :]))
     return Cat(low, high)
 

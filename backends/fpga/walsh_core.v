@@ -216,15 +216,15 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .lasts(lasts),
     .one(\$46 ),
     .\port$0$8 (wb_dat_w),
-    .\port$792$0 (\$signal$29 ),
-    .\port$794$0 (\$signal$28 ),
-    .\port$808$0 (\$signal$26 ),
-    .\port$830$0 (\$signal$27 ),
-    .\port$832$0 (\$signal$31 ),
-    .\port$834$0 (\$signal$32 ),
-    .\port$836$0 (\$signal$34 ),
-    .\port$838$0 (\$signal$38 ),
-    .\port$840$0 (\$signal$40 ),
+    .\port$790$0 (\$signal$29 ),
+    .\port$792$0 (\$signal$28 ),
+    .\port$806$0 (\$signal$26 ),
+    .\port$828$0 (\$signal$27 ),
+    .\port$830$0 (\$signal$31 ),
+    .\port$832$0 (\$signal$32 ),
+    .\port$834$0 (\$signal$34 ),
+    .\port$836$0 (\$signal$38 ),
+    .\port$838$0 (\$signal$40 ),
     .position(position),
     .rst(rst),
     .two(\$47 ),
@@ -236,8 +236,8 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .clk(clk),
     .levels(levels),
     .\port$5$0 (\$signal ),
-    .\port$830$0 (\$signal$27 ),
-    .\port$832$0 (\$signal$31 ),
+    .\port$828$0 (\$signal$27 ),
+    .\port$830$0 (\$signal$31 ),
     .row(row),
     .rst(rst),
     .status(status)
@@ -247,10 +247,10 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .clear(clear),
     .clk(clk),
     .count(count),
-    .\port$838$0 (\$signal$38 ),
-    .\port$840$0 (\$signal$40 ),
-    .\port$850$0 (\$46 ),
-    .\port$851$0 (\$47 ),
+    .\port$836$0 (\$signal$38 ),
+    .\port$838$0 (\$signal$40 ),
+    .\port$848$0 (\$46 ),
+    .\port$849$0 (\$47 ),
     .position(position),
     .row(\row$18 ),
     .rst(rst),
@@ -262,12 +262,12 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .clear(clear),
     .clk(clk),
     .lasts(lasts),
-    .\port$834$0 (\$signal$32 ),
-    .\port$836$0 (\$signal$34 ),
-    .\port$838$0 (\$signal$38 ),
-    .\port$840$0 (\$signal$40 ),
-    .\port$850$0 (\$46 ),
-    .\port$851$0 (\$47 ),
+    .\port$832$0 (\$signal$32 ),
+    .\port$834$0 (\$signal$34 ),
+    .\port$836$0 (\$signal$38 ),
+    .\port$838$0 (\$signal$40 ),
+    .\port$848$0 (\$46 ),
+    .\port$849$0 (\$47 ),
     .row(\row$16 ),
     .rst(rst),
     .word(word)
@@ -390,7 +390,7 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
   assign \$signal$33.two  = \$47 ;
 endmodule
 
-module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808$0 , clear, \port$830$0 , \port$832$0 , \port$834$0 , \port$836$0 , \port$838$0 , \port$840$0 , is_table, \bins , count, position, one, two, lasts, \port$0$8 
+module \walsh_core.loader (clk, rst, \port$790$0 , \port$792$0 , word, \port$806$0 , clear, \port$828$0 , \port$830$0 , \port$832$0 , \port$834$0 , \port$836$0 , \port$838$0 , is_table, \bins , count, position, one, two, lasts, \port$0$8 
 );
   reg wake;
   initial wake <= 0;
@@ -398,17 +398,20 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
   wire clk;
   input rst;
   wire rst;
+  input \port$790$0 ;
+  wire \port$790$0 ;
   input \port$792$0 ;
   wire \port$792$0 ;
-  input \port$794$0 ;
-  wire \port$794$0 ;
   output [31:0] word;
   reg [31:0] word = 32'd0;
   (* init = 1'h0 *)
-  output \port$808$0 ;
-  wire \port$808$0 ;
+  output \port$806$0 ;
+  wire \port$806$0 ;
   output clear;
   reg clear = 1'h1;
+  (* init = 1'h0 *)
+  output \port$828$0 ;
+  wire \port$828$0 ;
   (* init = 1'h0 *)
   output \port$830$0 ;
   wire \port$830$0 ;
@@ -424,9 +427,6 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
   (* init = 1'h0 *)
   output \port$838$0 ;
   wire \port$838$0 ;
-  (* init = 1'h0 *)
-  output \port$840$0 ;
-  wire \port$840$0 ;
   output is_table;
   reg is_table = 1'h0;
   output [16:0] \bins ;
@@ -658,11 +658,11 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
   assign \$1  = ~ \$signal$4 ;
   assign \$2  = ~ \$signal [7];
   assign \$3  = turning & \$2 ;
-  assign \$4  = \port$792$0  | \$3 ;
+  assign \$4  = \port$790$0  | \$3 ;
   assign \$5  = ~ \$signal [10];
   assign \$6  = \$signal$4  & \$5 ;
-  assign \$7  = \port$792$0  | \$6 ;
-  assign \$8  = \port$794$0  | \$signal$10 ;
+  assign \$7  = \port$790$0  | \$6 ;
+  assign \$8  = \port$792$0  | \$signal$10 ;
   assign \$9  = word[15:0] == 15'h4357;
   assign \$10  = word[23:16] == 1'h1;
   assign \$11  = \$9  & \$10 ;
@@ -684,7 +684,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
   );
   always @* begin
     if (wake) begin end
-    \$59  = { \$signal [9:0], \port$792$0  };
+    \$59  = { \$signal [9:0], \port$790$0  };
     if (rst) begin
       \$59  = 11'h000;
     end
@@ -725,7 +725,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$64  = 1'h0;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$64  = 1'h1;
     end
     if (rst) begin
@@ -738,7 +738,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$65  = \$31 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$65  = 1'h0;
     end
     if (rst) begin
@@ -751,7 +751,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$66  = \$34 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$66  = 1'h0;
     end
     if (rst) begin
@@ -764,7 +764,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$67  = \$signal$20 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$67  = 1'h0;
     end
     if (rst) begin
@@ -777,7 +777,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$68  = \$40 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$68  = 1'h0;
     end
     if (rst) begin
@@ -790,7 +790,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$69  = \$signal$22 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$69  = 1'h0;
     end
     if (rst) begin
@@ -803,7 +803,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$70  = \$41 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$70  = 1'h0;
     end
     if (rst) begin
@@ -816,7 +816,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
     if (\$signal [9]) begin
       \$71  = \$42 ;
     end
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$71  = 1'h0;
     end
     if (rst) begin
@@ -826,7 +826,7 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
   always @* begin
     if (wake) begin end
     \$72  = \$44 ;
-    if (\port$794$0 ) begin
+    if (\port$792$0 ) begin
       \$72  = 1'h0;
     end
     if (rst) begin
@@ -891,20 +891,20 @@ module \walsh_core.loader (clk, rst, \port$792$0 , \port$794$0 , word, \port$808
       \$80  = \$50 [10:0];
     end
   end
-  assign \$signal$3  = \port$792$0 ;
+  assign \$signal$3  = \port$790$0 ;
   assign \$signal$7  = \port$0$8 ;
-  assign \$signal$9  = \port$794$0 ;
+  assign \$signal$9  = \port$792$0 ;
   assign start = clear;
   assign valid = turning;
   assign data = word[3:0];
   assign \$signal$39  = { two, one, word[25:0] };
-  assign \port$808$0  = \$signal$4 ;
-  assign \port$830$0  = \$signal$25 ;
-  assign \port$832$0  = \$signal$10 ;
-  assign \port$834$0  = \$signal$26 ;
-  assign \port$836$0  = \$signal$27 ;
-  assign \port$838$0  = \$signal$28 ;
-  assign \port$840$0  = \$signal$29 ;
+  assign \port$806$0  = \$signal$4 ;
+  assign \port$828$0  = \$signal$25 ;
+  assign \port$830$0  = \$signal$10 ;
+  assign \port$832$0  = \$signal$26 ;
+  assign \port$834$0  = \$signal$27 ;
+  assign \port$836$0  = \$signal$28 ;
+  assign \port$838$0  = \$signal$29 ;
   assign \$signal$39.ticks  = word[25:0];
   assign \$signal$39.one  = one;
   assign \$signal$39.two  = two;
@@ -1430,7 +1430,7 @@ module \walsh_core.loader.crc (rst, match_detected, data, valid, start, clk);
   assign \$224  = \$223 [27];
 endmodule
 
-module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$0 , advance, levels, status, clk);
+module \walsh_core.player (rst, \port$5$0 , row, clear, \port$828$0 , \port$830$0 , advance, levels, status, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -1441,10 +1441,10 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire [63:0] row;
   input clear;
   wire clear;
+  input \port$828$0 ;
+  wire \port$828$0 ;
   input \port$830$0 ;
   wire \port$830$0 ;
-  input \port$832$0 ;
-  wire \port$832$0 ;
   output advance;
   reg advance = 1'h0;
   output [31:0] levels;
@@ -1453,7 +1453,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire [31:0] status;
   input clk;
   wire clk;
-  wire \$1 ;
+  wire [13:0] \$1 ;
   wire \$10 ;
   wire \$100 ;
   wire \$101 ;
@@ -1509,7 +1509,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$147 ;
   wire \$148 ;
   wire \$149 ;
-  wire [13:0] \$15 ;
+  wire \$15 ;
   wire \$150 ;
   wire \$151 ;
   wire \$152 ;
@@ -1520,7 +1520,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$157 ;
   wire \$158 ;
   wire \$159 ;
-  wire [13:0] \$16 ;
+  wire \$16 ;
   wire \$160 ;
   wire \$161 ;
   wire \$162 ;
@@ -1564,12 +1564,12 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$197 ;
   wire \$198 ;
   wire \$199 ;
-  wire \$2 ;
+  wire [13:0] \$2 ;
   wire \$20 ;
   wire \$200 ;
-  wire \$201 ;
+  wire [31:0] \$201 ;
   wire \$202 ;
-  wire [31:0] \$203 ;
+  wire \$203 ;
   wire \$204 ;
   wire \$205 ;
   wire \$206 ;
@@ -1587,22 +1587,20 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$217 ;
   wire \$218 ;
   wire \$219 ;
-  wire [13:0] \$22 ;
-  wire \$220 ;
-  wire \$221 ;
-  reg [63:0] \$222 ;
-  reg [12:0] \$223 ;
+  wire \$22 ;
+  reg [63:0] \$220 ;
+  reg [12:0] \$221 ;
+  reg \$222 ;
+  reg \$223 ;
   reg \$224 ;
   reg \$225 ;
   reg \$226 ;
-  reg \$227 ;
+  reg [31:0] \$227 ;
   reg \$228 ;
-  reg [31:0] \$229 ;
-  wire [13:0] \$23 ;
+  reg \$229 ;
+  wire \$23 ;
   reg \$230 ;
   reg \$231 ;
-  reg \$232 ;
-  reg \$233 ;
   wire \$24 ;
   wire \$25 ;
   wire \$26 ;
@@ -1664,7 +1662,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$77 ;
   wire \$78 ;
   wire \$79 ;
-  wire \$8 ;
+  wire [13:0] \$8 ;
   wire \$80 ;
   wire \$81 ;
   wire \$82 ;
@@ -1675,7 +1673,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$87 ;
   wire \$88 ;
   wire \$89 ;
-  wire \$9 ;
+  wire [13:0] \$9 ;
   wire \$90 ;
   wire \$91 ;
   wire \$92 ;
@@ -1687,11 +1685,12 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \$98 ;
   wire \$99 ;
   wire \$signal ;
-  wire \$signal$16 ;
-  wire \$signal$23 ;
+  wire \$signal$17 ;
+  wire \$signal$24 ;
   reg borrow = 1'h0;
   reg busy = 1'h0;
   reg change = 1'h0;
+  reg counting = 1'h0;
   reg done = 1'h0;
   reg due = 1'h0;
   reg [63:0] head = 64'h0000000000000000;
@@ -1733,349 +1732,349 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   wire \status.ready ;
   wire \status.refused ;
   reg take = 1'h0;
-  assign \$1  = ~ take;
-  assign \$2  = ~ take;
-  assign \$3  = ~ take;
-  assign \$4  = ~ take;
-  assign \$5  = ~ take;
-  assign \$6  = ~ take;
-  assign \$7  = ~ take;
-  assign \$8  = ~ take;
-  assign \$9  = ~ take;
-  assign \$10  = ~ take;
-  assign \$11  = ~ take;
-  assign \$12  = ~ take;
-  assign \$13  = ~ take;
-  assign \$14  = ~ take;
-  assign \$15  = low + { \$14 , \$13 , \$12 , \$11 , \$10 , \$9 , \$8 , \$7 , \$6 , \$5 , \$4 , \$3 , \$2  };
-  assign \$16  = take ? { 1'h0, head[16:4] } : \$15 ;
-  assign \$17  = ! low;
-  assign \$18  = ~ take;
-  assign \$19  = \$17  & \$18 ;
-  assign \$20  = \$19  & running;
-  assign \$21  = take | borrow;
-  assign \$22  = high + { borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow };
-  assign \$23  = borrow ? \$22  : { 1'h0, head[29:17] };
-  assign \$24  = { high, low } == 2'h3;
-  assign \$25  = \$24  & running;
-  assign \$26  = take ? head[31] : \$25 ;
-  assign \$27  = take ? head[1] : on_last;
-  assign \$28  = take ? head[30] : due;
-  assign \$29  = take ? head[1] : on_last;
-  assign \$30  = ~ \$29 ;
-  assign \$31  = \$28  & \$30 ;
-  assign \$32  = ~ running;
-  assign \$33  = take ? head[30] : due;
-  assign \$34  = take ? head[1] : on_last;
-  assign \$35  = \$33  & \$34 ;
-  assign \$36  = \$32  | \$35 ;
-  assign \$37  = \$36  & pending;
-  assign \$38  = \$31  | \$37 ;
-  assign \$39  = take ? head[30] : due;
-  assign \$40  = ~ running;
-  assign \$41  = \$39  | \$40 ;
-  assign \$42  = \$41  | clear;
-  assign \$43  = take ? head[30] : due;
-  assign \$44  = take ? head[1] : on_last;
-  assign \$45  = ~ \$44 ;
-  assign \$46  = \$43  & \$45 ;
-  assign \$47  = ~ running;
-  assign \$48  = take ? head[30] : due;
-  assign \$49  = take ? head[1] : on_last;
-  assign \$50  = \$48  & \$49 ;
-  assign \$51  = \$47  | \$50 ;
-  assign \$52  = \$51  & pending;
-  assign \$53  = \$46  | \$52 ;
-  assign \$54  = ~ head[0];
-  assign \$55  = \port$830$0  & \$54 ;
-  assign \$56  = ~ advance;
-  assign \$57  = \$55  & \$56 ;
-  assign \$58  = \$53  | \$57 ;
-  assign \$59  = ~ running;
-  assign \$60  = take ? head[30] : due;
-  assign \$61  = take ? head[1] : on_last;
-  assign \$62  = \$60  & \$61 ;
-  assign \$63  = \$59  | \$62 ;
-  assign \$64  = ~ \$63 ;
-  assign \$65  = \$64  | pending;
-  assign \$66  = \port$5$0  & head[0];
-  assign \$67  = ~ running;
-  assign \$68  = take ? head[30] : due;
-  assign \$69  = take ? head[1] : on_last;
-  assign \$70  = \$68  & \$69 ;
-  assign \$71  = \$67  | \$70 ;
-  assign \$72  = ~ \$71 ;
-  assign \$73  = pending & \$72 ;
-  assign \$74  = \$66  | \$73 ;
-  assign \$75  = ~ head[2];
-  assign \$76  = take & \$75 ;
-  assign \$77  = ~ head[3];
-  assign \$78  = \$76  & \$77 ;
-  assign \$79  = ~ head[2];
-  assign \$80  = take & \$79 ;
-  assign \$81  = ~ head[3];
-  assign \$82  = \$80  & \$81 ;
-  assign \$83  = ~ head[2];
-  assign \$84  = take & \$83 ;
-  assign \$85  = ~ head[3];
-  assign \$86  = \$84  & \$85 ;
-  assign \$87  = ~ head[2];
-  assign \$88  = take & \$87 ;
-  assign \$89  = ~ head[3];
-  assign \$90  = \$88  & \$89 ;
-  assign \$91  = ~ head[2];
-  assign \$92  = take & \$91 ;
-  assign \$93  = ~ head[3];
-  assign \$94  = \$92  & \$93 ;
-  assign \$95  = ~ head[2];
-  assign \$96  = take & \$95 ;
-  assign \$97  = ~ head[3];
-  assign \$98  = \$96  & \$97 ;
-  assign \$99  = ~ head[2];
-  assign \$100  = take & \$99 ;
-  assign \$101  = ~ head[3];
-  assign \$102  = \$100  & \$101 ;
-  assign \$103  = ~ head[2];
-  assign \$104  = take & \$103 ;
-  assign \$105  = ~ head[3];
-  assign \$106  = \$104  & \$105 ;
-  assign \$107  = ~ head[2];
-  assign \$108  = take & \$107 ;
-  assign \$109  = ~ head[3];
-  assign \$110  = \$108  & \$109 ;
-  assign \$111  = ~ head[2];
-  assign \$112  = take & \$111 ;
-  assign \$113  = ~ head[3];
-  assign \$114  = \$112  & \$113 ;
-  assign \$115  = ~ head[2];
-  assign \$116  = take & \$115 ;
-  assign \$117  = ~ head[3];
-  assign \$118  = \$116  & \$117 ;
-  assign \$119  = ~ head[2];
-  assign \$120  = take & \$119 ;
-  assign \$121  = ~ head[3];
-  assign \$122  = \$120  & \$121 ;
-  assign \$123  = ~ head[2];
-  assign \$124  = take & \$123 ;
-  assign \$125  = ~ head[3];
-  assign \$126  = \$124  & \$125 ;
-  assign \$127  = ~ head[2];
-  assign \$128  = take & \$127 ;
-  assign \$129  = ~ head[3];
-  assign \$130  = \$128  & \$129 ;
-  assign \$131  = ~ head[2];
-  assign \$132  = take & \$131 ;
-  assign \$133  = ~ head[3];
-  assign \$134  = \$132  & \$133 ;
-  assign \$135  = ~ head[2];
-  assign \$136  = take & \$135 ;
-  assign \$137  = ~ head[3];
-  assign \$138  = \$136  & \$137 ;
-  assign \$139  = ~ head[2];
-  assign \$140  = take & \$139 ;
-  assign \$141  = ~ head[3];
-  assign \$142  = \$140  & \$141 ;
-  assign \$143  = ~ head[2];
-  assign \$144  = take & \$143 ;
-  assign \$145  = ~ head[3];
-  assign \$146  = \$144  & \$145 ;
-  assign \$147  = ~ head[2];
-  assign \$148  = take & \$147 ;
-  assign \$149  = ~ head[3];
-  assign \$150  = \$148  & \$149 ;
-  assign \$151  = ~ head[2];
-  assign \$152  = take & \$151 ;
-  assign \$153  = ~ head[3];
-  assign \$154  = \$152  & \$153 ;
-  assign \$155  = ~ head[2];
-  assign \$156  = take & \$155 ;
-  assign \$157  = ~ head[3];
-  assign \$158  = \$156  & \$157 ;
-  assign \$159  = ~ head[2];
-  assign \$160  = take & \$159 ;
-  assign \$161  = ~ head[3];
-  assign \$162  = \$160  & \$161 ;
-  assign \$163  = ~ head[2];
-  assign \$164  = take & \$163 ;
-  assign \$165  = ~ head[3];
-  assign \$166  = \$164  & \$165 ;
-  assign \$167  = ~ head[2];
-  assign \$168  = take & \$167 ;
-  assign \$169  = ~ head[3];
-  assign \$170  = \$168  & \$169 ;
-  assign \$171  = ~ head[2];
-  assign \$172  = take & \$171 ;
-  assign \$173  = ~ head[3];
-  assign \$174  = \$172  & \$173 ;
-  assign \$175  = ~ head[2];
-  assign \$176  = take & \$175 ;
-  assign \$177  = ~ head[3];
-  assign \$178  = \$176  & \$177 ;
-  assign \$179  = ~ head[2];
-  assign \$180  = take & \$179 ;
-  assign \$181  = ~ head[3];
-  assign \$182  = \$180  & \$181 ;
-  assign \$183  = ~ head[2];
-  assign \$184  = take & \$183 ;
-  assign \$185  = ~ head[3];
-  assign \$186  = \$184  & \$185 ;
-  assign \$187  = ~ head[2];
-  assign \$188  = take & \$187 ;
-  assign \$189  = ~ head[3];
-  assign \$190  = \$188  & \$189 ;
-  assign \$191  = ~ head[2];
-  assign \$192  = take & \$191 ;
-  assign \$193  = ~ head[3];
-  assign \$194  = \$192  & \$193 ;
-  assign \$195  = ~ head[2];
-  assign \$196  = take & \$195 ;
-  assign \$197  = ~ head[3];
-  assign \$198  = \$196  & \$197 ;
-  assign \$199  = ~ head[2];
-  assign \$200  = take & \$199 ;
-  assign \$201  = ~ head[3];
-  assign \$202  = \$200  & \$201 ;
-  assign \$203  = head[63:32] & { \$202 , \$198 , \$194 , \$190 , \$186 , \$182 , \$178 , \$174 , \$170 , \$166 , \$162 , \$158 , \$154 , \$150 , \$146 , \$142 , \$138 , \$134 , \$130 , \$126 , \$122 , \$118 , \$114 , \$110 , \$106 , \$102 , \$98 , \$94 , \$90 , \$86 , \$82 , \$78  };
-  assign \$204  = ~ running;
-  assign \$205  = busy | done;
-  assign \$206  = \$204  & \$205 ;
-  assign \$207  = ~ head[0];
-  assign \$208  = ~ running;
-  assign \$209  = take ? head[30] : due;
-  assign \$210  = take ? head[1] : on_last;
-  assign \$211  = \$209  & \$210 ;
-  assign \$212  = \$208  | \$211 ;
-  assign \$213  = ~ \$212 ;
-  assign \$214  = pending & \$213 ;
-  assign \$215  = \$207  | \$214 ;
-  assign \$216  = \port$5$0  & \$215 ;
-  assign \$217  = missed | \$216 ;
-  assign \$218  = take & head[3];
-  assign \$219  = ~ head[2];
-  assign \$220  = \$218  & \$219 ;
-  assign \$221  = overflow | \$220 ;
+  assign \$1  = low + { counting, counting, counting, counting, counting, counting, counting, counting, counting, counting, counting, counting, counting };
+  assign \$2  = counting ? \$1  : { 1'h0, head[16:4] };
+  assign \$3  = ! low;
+  assign \$4  = \$3  & counting;
+  assign \$5  = \$4  & running;
+  assign \$6  = ~ counting;
+  assign \$7  = \$6  | borrow;
+  assign \$8  = high + { borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow, borrow };
+  assign \$9  = borrow ? \$8  : { 1'h0, head[29:17] };
+  assign \$10  = { high, low } == 2'h3;
+  assign \$11  = \$10  & running;
+  assign \$12  = take ? head[31] : \$11 ;
+  assign \$13  = take ? head[1] : on_last;
+  assign \$14  = take ? head[30] : due;
+  assign \$15  = take ? head[1] : on_last;
+  assign \$16  = ~ \$15 ;
+  assign \$17  = \$14  & \$16 ;
+  assign \$18  = ~ running;
+  assign \$19  = take ? head[30] : due;
+  assign \$20  = take ? head[1] : on_last;
+  assign \$21  = \$19  & \$20 ;
+  assign \$22  = \$18  | \$21 ;
+  assign \$23  = \$22  & pending;
+  assign \$24  = \$17  | \$23 ;
+  assign \$25  = take ? head[30] : due;
+  assign \$26  = take ? head[1] : on_last;
+  assign \$27  = ~ \$26 ;
+  assign \$28  = \$25  & \$27 ;
+  assign \$29  = ~ running;
+  assign \$30  = take ? head[30] : due;
+  assign \$31  = take ? head[1] : on_last;
+  assign \$32  = \$30  & \$31 ;
+  assign \$33  = \$29  | \$32 ;
+  assign \$34  = \$33  & pending;
+  assign \$35  = \$28  | \$34 ;
+  assign \$36  = ~ \$35 ;
+  assign \$37  = take ? head[30] : due;
+  assign \$38  = ~ running;
+  assign \$39  = \$37  | \$38 ;
+  assign \$40  = \$39  | clear;
+  assign \$41  = take ? head[30] : due;
+  assign \$42  = take ? head[1] : on_last;
+  assign \$43  = ~ \$42 ;
+  assign \$44  = \$41  & \$43 ;
+  assign \$45  = ~ running;
+  assign \$46  = take ? head[30] : due;
+  assign \$47  = take ? head[1] : on_last;
+  assign \$48  = \$46  & \$47 ;
+  assign \$49  = \$45  | \$48 ;
+  assign \$50  = \$49  & pending;
+  assign \$51  = \$44  | \$50 ;
+  assign \$52  = ~ head[0];
+  assign \$53  = \port$828$0  & \$52 ;
+  assign \$54  = ~ advance;
+  assign \$55  = \$53  & \$54 ;
+  assign \$56  = \$51  | \$55 ;
+  assign \$57  = ~ running;
+  assign \$58  = take ? head[30] : due;
+  assign \$59  = take ? head[1] : on_last;
+  assign \$60  = \$58  & \$59 ;
+  assign \$61  = \$57  | \$60 ;
+  assign \$62  = ~ \$61 ;
+  assign \$63  = \$62  | pending;
+  assign \$64  = \port$5$0  & head[0];
+  assign \$65  = ~ running;
+  assign \$66  = take ? head[30] : due;
+  assign \$67  = take ? head[1] : on_last;
+  assign \$68  = \$66  & \$67 ;
+  assign \$69  = \$65  | \$68 ;
+  assign \$70  = ~ \$69 ;
+  assign \$71  = pending & \$70 ;
+  assign \$72  = \$64  | \$71 ;
+  assign \$73  = ~ head[2];
+  assign \$74  = take & \$73 ;
+  assign \$75  = ~ head[3];
+  assign \$76  = \$74  & \$75 ;
+  assign \$77  = ~ head[2];
+  assign \$78  = take & \$77 ;
+  assign \$79  = ~ head[3];
+  assign \$80  = \$78  & \$79 ;
+  assign \$81  = ~ head[2];
+  assign \$82  = take & \$81 ;
+  assign \$83  = ~ head[3];
+  assign \$84  = \$82  & \$83 ;
+  assign \$85  = ~ head[2];
+  assign \$86  = take & \$85 ;
+  assign \$87  = ~ head[3];
+  assign \$88  = \$86  & \$87 ;
+  assign \$89  = ~ head[2];
+  assign \$90  = take & \$89 ;
+  assign \$91  = ~ head[3];
+  assign \$92  = \$90  & \$91 ;
+  assign \$93  = ~ head[2];
+  assign \$94  = take & \$93 ;
+  assign \$95  = ~ head[3];
+  assign \$96  = \$94  & \$95 ;
+  assign \$97  = ~ head[2];
+  assign \$98  = take & \$97 ;
+  assign \$99  = ~ head[3];
+  assign \$100  = \$98  & \$99 ;
+  assign \$101  = ~ head[2];
+  assign \$102  = take & \$101 ;
+  assign \$103  = ~ head[3];
+  assign \$104  = \$102  & \$103 ;
+  assign \$105  = ~ head[2];
+  assign \$106  = take & \$105 ;
+  assign \$107  = ~ head[3];
+  assign \$108  = \$106  & \$107 ;
+  assign \$109  = ~ head[2];
+  assign \$110  = take & \$109 ;
+  assign \$111  = ~ head[3];
+  assign \$112  = \$110  & \$111 ;
+  assign \$113  = ~ head[2];
+  assign \$114  = take & \$113 ;
+  assign \$115  = ~ head[3];
+  assign \$116  = \$114  & \$115 ;
+  assign \$117  = ~ head[2];
+  assign \$118  = take & \$117 ;
+  assign \$119  = ~ head[3];
+  assign \$120  = \$118  & \$119 ;
+  assign \$121  = ~ head[2];
+  assign \$122  = take & \$121 ;
+  assign \$123  = ~ head[3];
+  assign \$124  = \$122  & \$123 ;
+  assign \$125  = ~ head[2];
+  assign \$126  = take & \$125 ;
+  assign \$127  = ~ head[3];
+  assign \$128  = \$126  & \$127 ;
+  assign \$129  = ~ head[2];
+  assign \$130  = take & \$129 ;
+  assign \$131  = ~ head[3];
+  assign \$132  = \$130  & \$131 ;
+  assign \$133  = ~ head[2];
+  assign \$134  = take & \$133 ;
+  assign \$135  = ~ head[3];
+  assign \$136  = \$134  & \$135 ;
+  assign \$137  = ~ head[2];
+  assign \$138  = take & \$137 ;
+  assign \$139  = ~ head[3];
+  assign \$140  = \$138  & \$139 ;
+  assign \$141  = ~ head[2];
+  assign \$142  = take & \$141 ;
+  assign \$143  = ~ head[3];
+  assign \$144  = \$142  & \$143 ;
+  assign \$145  = ~ head[2];
+  assign \$146  = take & \$145 ;
+  assign \$147  = ~ head[3];
+  assign \$148  = \$146  & \$147 ;
+  assign \$149  = ~ head[2];
+  assign \$150  = take & \$149 ;
+  assign \$151  = ~ head[3];
+  assign \$152  = \$150  & \$151 ;
+  assign \$153  = ~ head[2];
+  assign \$154  = take & \$153 ;
+  assign \$155  = ~ head[3];
+  assign \$156  = \$154  & \$155 ;
+  assign \$157  = ~ head[2];
+  assign \$158  = take & \$157 ;
+  assign \$159  = ~ head[3];
+  assign \$160  = \$158  & \$159 ;
+  assign \$161  = ~ head[2];
+  assign \$162  = take & \$161 ;
+  assign \$163  = ~ head[3];
+  assign \$164  = \$162  & \$163 ;
+  assign \$165  = ~ head[2];
+  assign \$166  = take & \$165 ;
+  assign \$167  = ~ head[3];
+  assign \$168  = \$166  & \$167 ;
+  assign \$169  = ~ head[2];
+  assign \$170  = take & \$169 ;
+  assign \$171  = ~ head[3];
+  assign \$172  = \$170  & \$171 ;
+  assign \$173  = ~ head[2];
+  assign \$174  = take & \$173 ;
+  assign \$175  = ~ head[3];
+  assign \$176  = \$174  & \$175 ;
+  assign \$177  = ~ head[2];
+  assign \$178  = take & \$177 ;
+  assign \$179  = ~ head[3];
+  assign \$180  = \$178  & \$179 ;
+  assign \$181  = ~ head[2];
+  assign \$182  = take & \$181 ;
+  assign \$183  = ~ head[3];
+  assign \$184  = \$182  & \$183 ;
+  assign \$185  = ~ head[2];
+  assign \$186  = take & \$185 ;
+  assign \$187  = ~ head[3];
+  assign \$188  = \$186  & \$187 ;
+  assign \$189  = ~ head[2];
+  assign \$190  = take & \$189 ;
+  assign \$191  = ~ head[3];
+  assign \$192  = \$190  & \$191 ;
+  assign \$193  = ~ head[2];
+  assign \$194  = take & \$193 ;
+  assign \$195  = ~ head[3];
+  assign \$196  = \$194  & \$195 ;
+  assign \$197  = ~ head[2];
+  assign \$198  = take & \$197 ;
+  assign \$199  = ~ head[3];
+  assign \$200  = \$198  & \$199 ;
+  assign \$201  = head[63:32] & { \$200 , \$196 , \$192 , \$188 , \$184 , \$180 , \$176 , \$172 , \$168 , \$164 , \$160 , \$156 , \$152 , \$148 , \$144 , \$140 , \$136 , \$132 , \$128 , \$124 , \$120 , \$116 , \$112 , \$108 , \$104 , \$100 , \$96 , \$92 , \$88 , \$84 , \$80 , \$76  };
+  assign \$202  = ~ running;
+  assign \$203  = busy | done;
+  assign \$204  = \$202  & \$203 ;
+  assign \$205  = ~ head[0];
+  assign \$206  = ~ running;
+  assign \$207  = take ? head[30] : due;
+  assign \$208  = take ? head[1] : on_last;
+  assign \$209  = \$207  & \$208 ;
+  assign \$210  = \$206  | \$209 ;
+  assign \$211  = ~ \$210 ;
+  assign \$212  = pending & \$211 ;
+  assign \$213  = \$205  | \$212 ;
+  assign \$214  = \port$5$0  & \$213 ;
+  assign \$215  = missed | \$214 ;
+  assign \$216  = take & head[3];
+  assign \$217  = ~ head[2];
+  assign \$218  = \$216  & \$217 ;
+  assign \$219  = overflow | \$218 ;
   always @(posedge clk)
-    head <= \$222 ;
+    head <= \$220 ;
   always @(posedge clk)
-    low <= \$16 [12:0];
+    low <= \$2 [12:0];
   always @(posedge clk)
-    borrow <= \$20 ;
+    borrow <= \$5 ;
   always @(posedge clk)
-    high <= \$223 ;
+    high <= \$221 ;
   always @(posedge clk)
-    due <= \$224 ;
+    due <= \$222 ;
   always @(posedge clk)
-    on_last <= \$27 ;
+    on_last <= \$13 ;
   always @(posedge clk)
-    take <= \$225 ;
+    take <= \$223 ;
   always @(posedge clk)
-    change <= \$42 ;
+    counting <= \$36 ;
   always @(posedge clk)
-    advance <= \$226 ;
+    change <= \$40 ;
   always @(posedge clk)
-    running <= \$227 ;
+    advance <= \$224 ;
   always @(posedge clk)
-    pending <= \$228 ;
+    running <= \$225 ;
   always @(posedge clk)
-    levels <= \$229 ;
+    pending <= \$226 ;
   always @(posedge clk)
-    busy <= \$230 ;
+    levels <= \$227 ;
   always @(posedge clk)
-    done <= \$231 ;
+    busy <= \$228 ;
   always @(posedge clk)
-    missed <= \$232 ;
+    done <= \$229 ;
   always @(posedge clk)
-    overflow <= \$233 ;
+    missed <= \$230 ;
+  always @(posedge clk)
+    overflow <= \$231 ;
   always @* begin
     if (wake) begin end
-    \$222  = head;
+    \$220  = head;
     if (advance) begin
-      \$222  = row;
+      \$220  = row;
     end
     if (clear) begin
-      \$222 [0] = 1'h0;
+      \$220 [0] = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$223  = high;
-    if (\$21 ) begin
-      \$223  = \$23 [12:0];
+    \$221  = high;
+    if (\$7 ) begin
+      \$221  = \$9 [12:0];
     end
   end
   always @* begin
     if (wake) begin end
-    \$224  = \$26 ;
+    \$222  = \$12 ;
+    if (clear) begin
+      \$222  = 1'h0;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$223  = \$24 ;
+    if (clear) begin
+      \$223  = 1'h0;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$224  = \$56 ;
     if (clear) begin
       \$224  = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$225  = \$38 ;
+    \$225  = \$63 ;
     if (clear) begin
       \$225  = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$226  = \$58 ;
+    \$226  = \$72 ;
     if (clear) begin
       \$226  = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$227  = \$65 ;
-    if (clear) begin
-      \$227  = 1'h0;
+    \$227  = levels;
+    if (change) begin
+      \$227  = \$201 ;
     end
   end
   always @* begin
     if (wake) begin end
-    \$228  = \$74 ;
+    \$228  = running;
     if (clear) begin
       \$228  = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$229  = levels;
-    if (change) begin
-      \$229  = \$203 ;
+    \$229  = \$204 ;
+    if (clear) begin
+      \$229  = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$230  = running;
+    \$230  = \$215 ;
     if (clear) begin
       \$230  = 1'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$231  = \$206 ;
+    \$231  = \$219 ;
     if (clear) begin
       \$231  = 1'h0;
     end
   end
-  always @* begin
-    if (wake) begin end
-    \$232  = \$217 ;
-    if (clear) begin
-      \$232  = 1'h0;
-    end
-  end
-  always @* begin
-    if (wake) begin end
-    \$233  = \$221 ;
-    if (clear) begin
-      \$233  = 1'h0;
-    end
-  end
-  assign \$signal  = \port$830$0 ;
-  assign \$signal$16  = \port$5$0 ;
-  assign \$signal$23  = \port$832$0 ;
+  assign \$signal  = \port$828$0 ;
+  assign \$signal$17  = \port$5$0 ;
+  assign \$signal$24  = \port$830$0 ;
   assign \head.valid  = head[0];
   assign \head.last  = head[1];
   assign \head.silent  = head[2];
@@ -2110,12 +2109,12 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$830$0 , \port$832$
   assign status[4] = missed;
   assign status[2] = done;
   assign status[1] = busy;
-  assign status[3] = \port$832$0 ;
+  assign status[3] = \port$830$0 ;
   assign status[0] = head[0];
   assign status[31:6] = 26'h0000000;
 endmodule
 
-module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count, position, \port$850$0 , \port$851$0 , advance, row, clk);
+module \walsh_core.segments (rst, word, clear, \port$836$0 , \port$838$0 , count, position, \port$848$0 , \port$849$0 , advance, row, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -2124,18 +2123,18 @@ module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count
   wire [31:0] word;
   input clear;
   wire clear;
+  input \port$836$0 ;
+  wire \port$836$0 ;
   input \port$838$0 ;
   wire \port$838$0 ;
-  input \port$840$0 ;
-  wire \port$840$0 ;
   input [10:0] count;
   wire [10:0] count;
   input [10:0] position;
   wire [10:0] position;
-  input \port$850$0 ;
-  wire \port$850$0 ;
-  input \port$851$0 ;
-  wire \port$851$0 ;
+  input \port$848$0 ;
+  wire \port$848$0 ;
+  input \port$849$0 ;
+  wire \port$849$0 ;
   input advance;
   wire advance;
   output [63:0] row;
@@ -2198,8 +2197,8 @@ module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count
   reg valid1 = 1'h0;
   reg [27:0] duration [1023:0];
   always @(posedge clk) begin
-    if (\port$838$0 )
-      duration[position[9:0]] <= { \port$851$0 , \port$850$0 , word[25:0] };
+    if (\port$836$0 )
+      duration[position[9:0]] <= { \port$849$0 , \port$848$0 , word[25:0] };
   end
   reg [27:0] _0_;
   always @(posedge clk) begin
@@ -2210,7 +2209,7 @@ module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count
   assign read__data = _0_;
   reg [31:0] levels [1023:0];
   always @(posedge clk) begin
-    if (\port$840$0 )
+    if (\port$838$0 )
       levels[position[9:0]] <= word;
   end
   reg [31:0] _1_;
@@ -2225,9 +2224,9 @@ module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count
   assign \$3  = count == 1'h1;
   assign \$4  = left == 2'h2;
   assign \$5  = at_end ? \$3  : \$4 ;
-  assign \$6  = ~ \port$838$0 ;
+  assign \$6  = ~ \port$836$0 ;
   assign read__en = advance & \$6 ;
-  assign \$7  = ~ \port$840$0 ;
+  assign \$7  = ~ \port$838$0 ;
   assign \read__en$31  = advance & \$7 ;
   always @(posedge clk)
     left <= \$8 ;
@@ -2323,19 +2322,19 @@ module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count
     end
   end
   assign \$signature__addr  = position[9:0];
-  assign \$signature__data  = { \port$851$0 , \port$850$0 , word[25:0] };
-  assign \$signal  = { \port$851$0 , \port$850$0 , word[25:0] };
-  assign \$signature__en  = \port$838$0 ;
-  assign \$signal$21  = \port$838$0 ;
+  assign \$signature__data  = { \port$849$0 , \port$848$0 , word[25:0] };
+  assign \$signal  = { \port$849$0 , \port$848$0 , word[25:0] };
+  assign \$signature__en  = \port$836$0 ;
+  assign \$signal$21  = \port$836$0 ;
   assign read__addr = left[9:0];
   assign \$signature__addr$25  = position[9:0];
   assign \$signature__data$26  = word;
-  assign \$signature__en$28  = \port$840$0 ;
-  assign \$signal$29  = \port$840$0 ;
+  assign \$signature__en$28  = \port$838$0 ;
+  assign \$signal$29  = \port$838$0 ;
   assign \read__addr$30  = left[9:0];
   assign \$signal.ticks  = word[25:0];
-  assign \$signal.one  = \port$850$0 ;
-  assign \$signal.two  = \port$851$0 ;
+  assign \$signal.one  = \port$848$0 ;
+  assign \$signal.two  = \port$849$0 ;
   assign \row.valid  = row[0];
   assign \row.last  = row[1];
   assign \row.silent  = row[2];
@@ -2354,7 +2353,7 @@ module \walsh_core.segments (rst, word, clear, \port$838$0 , \port$840$0 , count
   assign row[3:2] = 2'h0;
 endmodule
 
-module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \port$838$0 , \port$840$0 , \bins , \port$850$0 , \port$851$0 , lasts, advance, row, clk);
+module \walsh_core.synthesizer (rst, word, clear, \port$832$0 , \port$834$0 , \port$836$0 , \port$838$0 , \bins , \port$848$0 , \port$849$0 , lasts, advance, row, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -2363,20 +2362,20 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   wire [31:0] word;
   input clear;
   wire clear;
+  input \port$832$0 ;
+  wire \port$832$0 ;
   input \port$834$0 ;
   wire \port$834$0 ;
   input \port$836$0 ;
   wire \port$836$0 ;
   input \port$838$0 ;
   wire \port$838$0 ;
-  input \port$840$0 ;
-  wire \port$840$0 ;
   input [16:0] \bins ;
   wire [16:0] \bins ;
-  input \port$850$0 ;
-  wire \port$850$0 ;
-  input \port$851$0 ;
-  wire \port$851$0 ;
+  input \port$848$0 ;
+  wire \port$848$0 ;
+  input \port$849$0 ;
+  wire \port$849$0 ;
   input lasts;
   wire lasts;
   input advance;
@@ -2749,12 +2748,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$8  = ^ parity0;
   assign \$9  = ^ parity0;
   assign \$10  = \$9  ^ sign0;
-  assign \$11  = advance | \port$840$0 ;
+  assign \$11  = advance | \port$838$0 ;
   assign \$12  = { weight0_0[15], weight0_0 } ^ { 1'h0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0 };
-  assign \$13  = \port$840$0  ? { word[15], word[15:0] } : \$12 ;
-  assign \$14  = advance | \port$840$0 ;
+  assign \$13  = \port$838$0  ? { word[15], word[15:0] } : \$12 ;
+  assign \$14  = advance | \port$838$0 ;
   assign \$15  = { weight0_1[15], weight0_1 } ^ { 1'h0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0 };
-  assign \$16  = \port$840$0  ? { word[31], word[31:16] } : \$15 ;
+  assign \$16  = \port$838$0  ? { word[31], word[31:16] } : \$15 ;
   assign \$17  = index1 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$18  = ^ \$17 [7:0];
   assign \$19  = index1 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2762,12 +2761,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$21  = ^ parity1;
   assign \$22  = ^ parity1;
   assign \$23  = \$22  ^ sign1;
-  assign \$24  = advance | \port$840$0 ;
+  assign \$24  = advance | \port$838$0 ;
   assign \$25  = { weight1_0[15], weight1_0 } ^ { 1'h0, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1 };
-  assign \$26  = \port$840$0  ? { weight0_0[15], weight0_0 } : \$25 ;
-  assign \$27  = advance | \port$840$0 ;
+  assign \$26  = \port$838$0  ? { weight0_0[15], weight0_0 } : \$25 ;
+  assign \$27  = advance | \port$838$0 ;
   assign \$28  = { weight1_1[15], weight1_1 } ^ { 1'h0, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1 };
-  assign \$29  = \port$840$0  ? { weight0_1[15], weight0_1 } : \$28 ;
+  assign \$29  = \port$838$0  ? { weight0_1[15], weight0_1 } : \$28 ;
   assign \$30  = index2 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$31  = ^ \$30 [7:0];
   assign \$32  = index2 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2775,12 +2774,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$34  = ^ parity2;
   assign \$35  = ^ parity2;
   assign \$36  = \$35  ^ sign2;
-  assign \$37  = advance | \port$840$0 ;
+  assign \$37  = advance | \port$838$0 ;
   assign \$38  = { weight2_0[15], weight2_0 } ^ { 1'h0, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2 };
-  assign \$39  = \port$840$0  ? { weight1_0[15], weight1_0 } : \$38 ;
-  assign \$40  = advance | \port$840$0 ;
+  assign \$39  = \port$838$0  ? { weight1_0[15], weight1_0 } : \$38 ;
+  assign \$40  = advance | \port$838$0 ;
   assign \$41  = { weight2_1[15], weight2_1 } ^ { 1'h0, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2 };
-  assign \$42  = \port$840$0  ? { weight1_1[15], weight1_1 } : \$41 ;
+  assign \$42  = \port$838$0  ? { weight1_1[15], weight1_1 } : \$41 ;
   assign \$43  = index3 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$44  = ^ \$43 [7:0];
   assign \$45  = index3 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2788,12 +2787,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$47  = ^ parity3;
   assign \$48  = ^ parity3;
   assign \$49  = \$48  ^ sign3;
-  assign \$50  = advance | \port$840$0 ;
+  assign \$50  = advance | \port$838$0 ;
   assign \$51  = { weight3_0[15], weight3_0 } ^ { 1'h0, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3 };
-  assign \$52  = \port$840$0  ? { weight2_0[15], weight2_0 } : \$51 ;
-  assign \$53  = advance | \port$840$0 ;
+  assign \$52  = \port$838$0  ? { weight2_0[15], weight2_0 } : \$51 ;
+  assign \$53  = advance | \port$838$0 ;
   assign \$54  = { weight3_1[15], weight3_1 } ^ { 1'h0, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3 };
-  assign \$55  = \port$840$0  ? { weight2_1[15], weight2_1 } : \$54 ;
+  assign \$55  = \port$838$0  ? { weight2_1[15], weight2_1 } : \$54 ;
   assign \$56  = index4 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$57  = ^ \$56 [7:0];
   assign \$58  = index4 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2801,12 +2800,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$60  = ^ parity4;
   assign \$61  = ^ parity4;
   assign \$62  = \$61  ^ sign4;
-  assign \$63  = advance | \port$840$0 ;
+  assign \$63  = advance | \port$838$0 ;
   assign \$64  = { weight4_0[15], weight4_0 } ^ { 1'h0, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4 };
-  assign \$65  = \port$840$0  ? { weight3_0[15], weight3_0 } : \$64 ;
-  assign \$66  = advance | \port$840$0 ;
+  assign \$65  = \port$838$0  ? { weight3_0[15], weight3_0 } : \$64 ;
+  assign \$66  = advance | \port$838$0 ;
   assign \$67  = { weight4_1[15], weight4_1 } ^ { 1'h0, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4 };
-  assign \$68  = \port$840$0  ? { weight3_1[15], weight3_1 } : \$67 ;
+  assign \$68  = \port$838$0  ? { weight3_1[15], weight3_1 } : \$67 ;
   assign \$69  = index5 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$70  = ^ \$69 [7:0];
   assign \$71  = index5 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2814,12 +2813,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$73  = ^ parity5;
   assign \$74  = ^ parity5;
   assign \$75  = \$74  ^ sign5;
-  assign \$76  = advance | \port$840$0 ;
+  assign \$76  = advance | \port$838$0 ;
   assign \$77  = { weight5_0[15], weight5_0 } ^ { 1'h0, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5 };
-  assign \$78  = \port$840$0  ? { weight4_0[15], weight4_0 } : \$77 ;
-  assign \$79  = advance | \port$840$0 ;
+  assign \$78  = \port$838$0  ? { weight4_0[15], weight4_0 } : \$77 ;
+  assign \$79  = advance | \port$838$0 ;
   assign \$80  = { weight5_1[15], weight5_1 } ^ { 1'h0, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5 };
-  assign \$81  = \port$840$0  ? { weight4_1[15], weight4_1 } : \$80 ;
+  assign \$81  = \port$838$0  ? { weight4_1[15], weight4_1 } : \$80 ;
   assign \$82  = index6 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$83  = ^ \$82 [7:0];
   assign \$84  = index6 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2827,12 +2826,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$86  = ^ parity6;
   assign \$87  = ^ parity6;
   assign \$88  = \$87  ^ sign6;
-  assign \$89  = advance | \port$840$0 ;
+  assign \$89  = advance | \port$838$0 ;
   assign \$90  = { weight6_0[15], weight6_0 } ^ { 1'h0, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6 };
-  assign \$91  = \port$840$0  ? { weight5_0[15], weight5_0 } : \$90 ;
-  assign \$92  = advance | \port$840$0 ;
+  assign \$91  = \port$838$0  ? { weight5_0[15], weight5_0 } : \$90 ;
+  assign \$92  = advance | \port$838$0 ;
   assign \$93  = { weight6_1[15], weight6_1 } ^ { 1'h0, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6 };
-  assign \$94  = \port$840$0  ? { weight5_1[15], weight5_1 } : \$93 ;
+  assign \$94  = \port$838$0  ? { weight5_1[15], weight5_1 } : \$93 ;
   assign \$95  = index7 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$96  = ^ \$95 [7:0];
   assign \$97  = index7 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -2840,12 +2839,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   assign \$99  = ^ parity7;
   assign \$100  = ^ parity7;
   assign \$101  = \$100  ^ sign7;
-  assign \$102  = advance | \port$840$0 ;
+  assign \$102  = advance | \port$838$0 ;
   assign \$103  = { weight7_0[15], weight7_0 } ^ { 1'h0, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7 };
-  assign \$104  = \port$840$0  ? { weight6_0[15], weight6_0 } : \$103 ;
-  assign \$105  = advance | \port$840$0 ;
+  assign \$104  = \port$838$0  ? { weight6_0[15], weight6_0 } : \$103 ;
+  assign \$105  = advance | \port$838$0 ;
   assign \$106  = { weight7_1[15], weight7_1 } ^ { 1'h0, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7 };
-  assign \$107  = \port$840$0  ? { weight6_1[15], weight6_1 } : \$106 ;
+  assign \$107  = \port$838$0  ? { weight6_1[15], weight6_1 } : \$106 ;
   assign \$108  = $signed({ weight0_0, 1'h1 }) + $signed({ weight1_0, negative0 });
   assign \$109  = $signed({ weight2_0, 1'h1 }) + $signed({ weight3_0, negative1 });
   assign \$110  = $signed({ weight4_0, 1'h1 }) + $signed({ weight5_0, negative2 });
@@ -3071,21 +3070,21 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$136  = hold;
-    if (\port$834$0 ) begin
-      \$136  = { \port$851$0 , \port$850$0 , word[25:0] };
+    if (\port$832$0 ) begin
+      \$136  = { \port$849$0 , \port$848$0 , word[25:0] };
     end
   end
   always @* begin
     if (wake) begin end
     \$137  = rest;
-    if (\port$836$0 ) begin
-      \$137  = { \port$851$0 , \port$850$0 , word[25:0] };
+    if (\port$834$0 ) begin
+      \$137  = { \port$849$0 , \port$848$0 , word[25:0] };
     end
   end
   always @* begin
     if (wake) begin end
     \$138  = has_rest;
-    if (\port$836$0 ) begin
+    if (\port$834$0 ) begin
       \$138  = lasts;
     end
   end
@@ -3102,7 +3101,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$140  = index0;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$140  = word[15:0];
     end
   end
@@ -3166,7 +3165,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$147  = index1;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$147  = index0;
     end
   end
@@ -3230,7 +3229,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$154  = index2;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$154  = index1;
     end
   end
@@ -3294,7 +3293,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$161  = index3;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$161  = index2;
     end
   end
@@ -3358,7 +3357,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$168  = index4;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$168  = index3;
     end
   end
@@ -3422,7 +3421,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$175  = index5;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$175  = index4;
     end
   end
@@ -3486,7 +3485,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$182  = index6;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$182  = index5;
     end
   end
@@ -3550,7 +3549,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
   always @* begin
     if (wake) begin end
     \$189  = index7;
-    if (\port$838$0 ) begin
+    if (\port$836$0 ) begin
       \$189  = index6;
     end
   end
@@ -3891,17 +3890,17 @@ module \walsh_core.synthesizer (rst, word, clear, \port$834$0 , \port$836$0 , \p
       \$232  = \$124 ;
     end
   end
-  assign \$signal  = \port$834$0 ;
-  assign \$signal$4  = { \port$851$0 , \port$850$0 , word[25:0] };
-  assign \$signal$5  = \port$836$0 ;
-  assign \$signal$13  = \port$838$0 ;
-  assign \$signal$20  = \port$840$0 ;
+  assign \$signal  = \port$832$0 ;
+  assign \$signal$4  = { \port$849$0 , \port$848$0 , word[25:0] };
+  assign \$signal$5  = \port$834$0 ;
+  assign \$signal$13  = \port$836$0 ;
+  assign \$signal$20  = \port$838$0 ;
   assign \hold.ticks  = hold[25:0];
   assign \hold.one  = hold[26];
   assign \hold.two  = hold[27];
   assign \$signal$4.ticks  = word[25:0];
-  assign \$signal$4.one  = \port$850$0 ;
-  assign \$signal$4.two  = \port$851$0 ;
+  assign \$signal$4.one  = \port$848$0 ;
+  assign \$signal$4.two  = \port$849$0 ;
   assign \rest.ticks  = rest[25:0];
   assign \rest.one  = rest[26];
   assign \rest.two  = rest[27];
