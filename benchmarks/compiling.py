@@ -44,8 +44,7 @@ def our_codes(levels):
     pulse = wc.Pulse.from_drive(LONG / 64 / 1e9, levels @ [1, 1j] * FULL_SCALE)
     device = wc.Device(sample_rate=1e9, bits=14, full_scale_rabi=FULL_SCALE)
     job = wc.Job(device=device, gates={"x": wc.Gate(pulse, pulse.unitary())})
-    plan = plan_gate(job, job.gates["x"])
-    return nearest_codes(plan, plan.table.drive).samples()
+    return nearest_codes(plan_gate(job, job.gates["x"])).samples()
 
 
 def codes_against_repeat():

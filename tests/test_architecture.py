@@ -26,7 +26,7 @@ EXCEPTIONS = {("walshcompile.gates.gate", "walshcompile.report.page")}
 PUBLIC = """
     Budget BudgetError Build Device DeviceError Gate InputError InstrumentError Job Options Pulse
     Simulation Sweep UploadResult WalshCompileError __version__ band_cost bloch_path compile_job
-    cost_landscape design device export_open_controls filter_function filter_functions filter_order
+    device export_open_controls filter_function filter_functions filter_order
     gate_error gates infidelity instantaneous_order inverse_walsh_transform lines load_build
     load_job local_order magnus_order noise plot_bloch_path plot_filter_function plot_simulation
     plot_static_scan plot_waveform rotation simulate static_scan sweep taylor_coefficients upload

@@ -25,9 +25,7 @@ from .errors import DeviceError as DeviceError
 from .errors import InputError as InputError
 from .errors import InstrumentError as InstrumentError
 from .errors import WalshCompileError as WalshCompileError
-from .gates.designer import design as design
 from .gates.gate import Gate as Gate
-from .gates.landscape import cost_landscape as cost_landscape
 from .hardware.device import Device as Device
 from .hardware.registry import device as device
 from .io.job import load_job as load_job

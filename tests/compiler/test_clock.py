@@ -140,7 +140,9 @@ def test_limits_are_checked_before_anything_is_allocated():
     with pytest.raises(wc.DeviceError, match="above the limit"):
         compiled(X90, settle=1e5)
     with pytest.raises(wc.DeviceError, match="through a line"):
-        compiled(wc.gates.primitive(angle=1, duration=0.04), [POLE])
+        compiled(
+            wc.gates.primitive(angle=1, duration=0.005), [POLE], {"intermediate_frequency": 1e6}
+        )
     with pytest.raises(wc.DeviceError, match="200 samples, above the limit of 199"):
         compiled(X90, device={"max_samples": 199})
 

@@ -100,7 +100,7 @@ def test_other_families_and_typed_spectra_get_their_orders_back(gate, orders):
 
 def test_a_gate_designed_for_a_band_keeps_that_band():
     band = (0, 2e6 * PI)
-    gate = wc.design(angle=PI, duration=200e-9, max_rabi="22.5 MHz", band=band).gate
+    gate = gates.design(angle=PI, duration=200e-9, max_rabi="22.5 MHz", band=band).gate
     device, line = {"full_scale_rabi": "40 MHz"}, wc.lines.Butterworth(cutoff="100 MHz")
     plain, mended = (compiled(gate, [line], device, refit=refit) for refit in (False, True))
     assert wc.filter_order(gate.pulse) == 0
@@ -109,6 +109,17 @@ def test_a_gate_designed_for_a_band_keeps_that_band():
     )
     kept, ideal = (wc.taylor_coefficients(p, count=2) for p in (mended.delivered, gate.pulse))
     assert kept == pytest.approx(ideal, rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("bits", [8, 14])
+def test_a_long_gate_is_mended_with_few_changes_of_code(bits):
+    gate = gates.wamf(angle=1, phase=0.5, duration=30e-6)
+    job = job_of(gate, device={"full_scale_rabi": "80 kHz", "bits": bits, "granularity": 512})
+    result = wc.compile_job(job).gates["g"]
+    outside = replay(result.samples, job.device, steps=1)
+    assert outside.gate_error(1, 0.5) < 1e-11
+    assert outside.c2("dephasing") < 1e-11
+    assert len(result.codes.merged().ticks) < 5000
 
 
 def test_idles_within_a_sequence_stay_at_zero():

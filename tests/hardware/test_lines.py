@@ -138,6 +138,21 @@ def test_the_refit_mends_through_every_line_on_a_carrier(name):
     assert expected.c2("dephasing") < 1e-10
 
 
+@pytest.mark.parametrize("window", ["buffer", "gate"])
+def test_long_levels_that_are_not_played_in_full_agree_with_the_replay(window):
+    gate = wc.gates.bb1(angle=1.0, phase=0.4, duration=3e-6)
+    device = {"full_scale_rabi": "1.25 MHz", "min_samples": 3500}
+    job = job_of(gate, [POLE, AMPLIFIER], device, refit=False, window=window, settle="9 ns")
+    result = wc.compile_job(job).gates["g"]
+    samples = result.samples[: 3009 if window == "gate" else None]
+    expected = replay(samples, job.device, ONE_POLE, after=rapp, steps=4)
+    assert len(result.delivered) < len(samples)
+    assert wc.gate_error(result.delivered.unitary(), expected.unitary) < 1e-13
+    for noise in ("dephasing", "amplitude"):
+        root = result.stages["delivered"].of(noise).c2 ** 0.5
+        assert root == pytest.approx(expected.c2(noise) ** 0.5, abs=3e-7)
+
+
 def test_halving_the_step_moves_the_root_of_c2_by_under_1e_6():
     # Four ticks a segment and a ringing line: the qubit turns a long way within each sample.
     device = {"sample_rate": 8e7}

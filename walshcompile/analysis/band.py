@@ -1,11 +1,12 @@
 """The band cost ∫ F dω: how much of a band of noise a pulse lets through."""
 
+import functools
 import math
 
 import numpy as np
 
 from ..arguments import FrequencyOrZero, checked
-from ..arrays import FloatArray
+from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
 from ..pulse import Pulse
 from .filters import response_power
@@ -49,7 +50,13 @@ def band_nodes(band: tuple[float, float], duration: float) -> tuple[FloatArray, 
 
 def default_band_cost(moments: FloatArray, noise: Noise, duration: float) -> float:
     """The cost of the default band from one noise's Legendre moments."""
-    x, weights = band_nodes(DEFAULT_BAND, 1.0)
-    response = np.vander(1j * x, len(moments), increasing=True) @ series(moments)
-    cost = (np.abs(response) ** 2).sum(axis=1) @ (weights * x**2)
+    cost = (np.abs(default_band_matrix(len(moments)) @ moments) ** 2).sum()
     return float(cost / duration ** (1 if noise == "dephasing" else 3))
+
+
+@functools.cache
+def default_band_matrix(count: int) -> ComplexArray:
+    """Maps that many Legendre moments to values whose squares sum to the cost, for τ = 1."""
+    x, weights = band_nodes(DEFAULT_BAND, 1.0)
+    response = np.vander(1j * x, count, increasing=True) @ series(np.eye(count))
+    return np.asarray(response * (x * np.sqrt(weights))[:, None])

@@ -53,7 +53,7 @@ def _describe(model: str) -> dict[str, Any]:
     entry = {
         "model": backend.model,
         "description": facts.get("description") or (backend.__doc__ or "").split("\n")[0],
-        "required": [key for key in required if key not in defaults],
+        "required": [key for key in required if key not in (*defaults, *facts.get("derived", ()))],
         "defaults": {key: defaults.get(key) for key in _COLUMNS},
         "options": {key: defaults.get(key) for key in hints(backend.Options)},
         "limits": facts.get("limits", {}),

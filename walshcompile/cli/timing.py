@@ -8,7 +8,7 @@ from rich.text import Text
 
 from ..arguments import Delay, choose, convert
 from ..build import compile_job
-from ..compiler.pipeline import check_hardware
+from ..compiler.pipeline import check_lines
 from ..compiler.timing import study_timing
 from ..errors import DeviceError, located
 from ..io.atomic import write_atomically
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
             names = [choose(arguments.gate, {name: name for name in names})]
     gates = {name: job.gates[name] for name in names}
     with located(source=str(arguments.job)):
-        check_hardware(job)
+        check_lines(job)
     if arguments.plot:
         figure = timing_figure(job, dict(list(gates.items())[:_MAX_PLOTTED]))
         write_atomically(arguments.plot, figure_bytes(figure, arguments.plot))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.band import default_band_matrix
 from ..analysis.moments import legendre_basis, legendre_moments
 from ..analysis.toggling import NOISES, Noise, frames
 from ..arrays import ComplexArray, FloatArray
@@ -14,6 +15,7 @@ from ..pulse import Pulse
 from ..rotations import error_vector
 from .noise_cost import NoiseCost
 
+_REMAINING = 3  # moments past the order that count towards a cap
 _CEILING_WEIGHT = 0.1  # makes that row about as steep as the others
 _SMALL_ANGLE = 0.03  # rad in one step of the midpoint rule, which then errs by 4e-5
 
@@ -22,7 +24,7 @@ _SMALL_ANGLE = 0.03  # rad in one step of the midpoint rule, which then errs by 
 class Conditions:
     """The target rotation, and that many vanishing moments for each noise.
 
-    `caps` also fixes the length of the first moment that does not vanish, which sets the band cost.
+    `caps` also fixes the `remainder` of a noise, which sets its band cost.
     For a noise in `held`, the moments take those values instead of zero. `ceiling` fixes a cost
     under the job's noise at a value.
     """
@@ -35,7 +37,19 @@ class Conditions:
 
     def count(self, noise: Noise) -> int:
         """How many moments of a noise matter."""
-        return self.orders[noise] + (noise in self.caps)
+        return self.orders[noise] + _REMAINING * (noise in self.caps)
+
+    def remainder(self, noise: Noise, moments: FloatArray) -> tuple[float, FloatArray]:
+        """The root of the band cost of the moments that do not vanish, and its slopes in those.
+
+        It is scaled to the length of the first of them, which usually dominates.
+        """
+        order = self.orders[noise]
+        matrix = default_band_matrix(len(moments))[:, order:]
+        gram = (matrix.conj().T @ matrix).real
+        slopes = gram @ moments[order:] / gram[0, 0]
+        size = float(np.sqrt(max((slopes * moments[order:]).sum(), 1e-300)))
+        return size, slopes / size
 
     def residual(self, pulse: Pulse) -> FloatArray:
         """The gate's error vector, then for each noise its moments and any excess over the cap."""
@@ -43,7 +57,7 @@ class Conditions:
         for noise, moments in self.moments(pulse).items():
             parts.append((moments[: self.orders[noise]] - self.held.get(noise, 0)).ravel())
             if noise in self.caps:
-                parts.append(np.array([np.linalg.norm(moments[-1]) - self.caps[noise]]))
+                parts.append(np.array([self.remainder(noise, moments)[0] - self.caps[noise]]))
         if self.ceiling:
             cost, value = self.ceiling
             parts.append(np.array([cost.of(pulse) / value - 1]) * _CEILING_WEIGHT)
@@ -80,25 +94,28 @@ class Conditions:
         middles = np.cumsum(fine.durations) - fine.durations / 2
         basis = legendre_basis(middles * (2 / pulse.duration) - 1, max(count, 1))
         toggled = {"dephasing": part.z, "amplitude": part.transverse.real * (fine.rabi_rates / 2)}
-        for noise in NOISES:
-            unit = pulse.duration if noise == "dephasing" else 1
-            for index, polynomial in enumerate(basis[: self.count(noise)]):
-                shares = toggled[noise] * (polynomial * fine.durations / unit)
-                rows = _cross(_from_here_on(shares), axes)
-                if noise == "amplitude":
-                    rows += axes * (polynomial / 2)
-                if index == self.orders[noise]:
-                    moment = shares.sum(axis=1)
-                    rows = moment[None] / (np.linalg.norm(moment) or 1) @ rows
-                yield summed(rows)
-        if self.ceiling:
-            cost, value = self.ceiling
+
+        def row(pulls: Mapping[Noise, FloatArray]) -> ComplexArray:
+            """The gradient of the sum over noises of ∫ K · R dt, for the given K(t)."""
             lever = np.zeros(axes.shape)
-            for noise in cost.nodes:
-                pull = cost.pull(pulse, noise, middles)
+            for noise, pull in pulls.items():
                 lever += _from_here_on(_cross(pull, toggled[noise]) * fine.durations)
                 lever += pull / 2 if noise == "amplitude" else 0
-            yield summed((lever * axes).sum(axis=0, keepdims=True)) * (_CEILING_WEIGHT / value)
+            return summed((lever * axes).sum(axis=0, keepdims=True))
+
+        for noise in NOISES:
+            unit, order = pulse.duration if noise == "dephasing" else 1, self.orders[noise]
+            weighted = toggled[noise] * (fine.durations / unit)
+            for polynomial in basis[:order]:
+                rows = _cross(_from_here_on(weighted * polynomial), axes)
+                yield summed(rows + axes * (polynomial / 2) if noise == "amplitude" else rows)
+            if noise in self.caps:
+                _, slopes = self.remainder(noise, basis[: self.count(noise)] @ weighted.T)
+                yield row({noise: slopes.T @ basis[order : self.count(noise)] / unit})
+        if self.ceiling:
+            cost, value = self.ceiling
+            pulls = {noise: cost.pull(pulse, noise, middles) for noise in cost.nodes}
+            yield row(pulls) * (_CEILING_WEIGHT / value)
 
 
 def _from_here_on(shares: FloatArray) -> FloatArray:

@@ -16,7 +16,7 @@ from .plan import Plan, plan_gate
 
 Binding = Literal["peak rate", "padding", "ticks"]
 
-_LONGEST_TRIAL = 300_000  # samples through a line; each longer trial would take a minute
+_LONGEST_TRIAL = 100_000  # samples that each have a level; a longer trial could take a minute
 _STRETCHES = (1.03, 1.06, 1.1, 1.15, 1.2, 1.3, 1.5, 2, 3, 4, 6, 8, 16, 32)
 
 
@@ -42,7 +42,7 @@ def diagnose(plan: Plan, chain: Chain, orders: Mapping[Noise, int]) -> Diagnosis
         filling = (plan.frame.gate + plan.frame.padding) / plan.frame.gate
         stretches = {s * filling * 0.9 for s in (1, *_STRETCHES)}
     for stretch in sorted(stretch for stretch in stretches if stretch > 1):
-        if not chain.transparent and stretch * plan.frame.gate > _LONGEST_TRIAL:
+        if plan.synthesis.per_sample and stretch * plan.frame.gate > _LONGEST_TRIAL:
             break
         try:
             trial = plan_gate(plan.job, _on_grid(plan, stretch))

@@ -12,6 +12,7 @@ from ..errors import InputError, located, shown
 from ..gates.gate import Gate
 from ..hardware.device import Device
 from ..hardware.line import Line
+from ..hardware.registry import completed
 from ..limits import MAX_GATES, MAX_LINES, MAX_NAME_LENGTH, MAX_TOLERANCES
 
 Timing = Literal["uniform", "edges", "nearest", "exact"]
@@ -74,6 +75,8 @@ class Job:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        with located("device"):
+            object.__setattr__(self, "device", completed(self.device))
         check_names(list(self.gates))
         for noise, spectrum in self.noise.items():
             with located(f"noise.{noise}"):

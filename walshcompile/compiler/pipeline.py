@@ -30,7 +30,7 @@ Progress = Callable[[int, int], None]
 
 def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowering], Files]:
     """Lower every gate, and encode them all as the target's files."""
-    check_hardware(job)
+    check_lines(job)
     total = sum(gate.pulse.duration for gate in job.gates.values()) * job.device.sample_rate
     lowerings, codes = {}, {}
     for name, gate in job.gates.items():
@@ -44,11 +44,9 @@ def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowering
     return lowerings, backend_for(job.device.model).encode(codes, job.device)
 
 
-def check_hardware(job: Job) -> None:
-    """Refuse a device that its model cannot be, or a line that cannot work on it."""
+def check_lines(job: Job) -> None:
+    """Refuse, by its place in the job, a line that cannot work on the device."""
     device = job.device
-    with located("device"):
-        backend_for(device.model).check(device)
     grid = Grid(1 / device.sample_rate, 4, 1, device.intermediate_frequency)
     for index, line in enumerate(job.lines):
         with located(f"line[{index}]"):
@@ -136,7 +134,7 @@ def _fit(
     """The plan as finally settled, its plain lowering, the chosen one, and how that came about."""
     options = plan.job.options
     while True:
-        plain = candidate(plan, plan.table, nearest_codes(plan, plan.table.drive))
+        plain = candidate(plan, plan.table, nearest_codes(plan))
         result = refit(plan, orders, plain) if options.refit else Refit(plain, None, solvable=True)
         # A refit that raises the last level leaves more to ring down.
         tail = result.chosen.delivery.played.tail

@@ -1,54 +1,81 @@
 """Choosing integer codes for a buffer's levels."""
 
-import cmath
-
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..hardware.codes import Cartesian, Codes
+from ..pulse import unit_vectors
 from .plan import Plan
 
+_CELLS = 1024  # a longer gate carries its errors from cell to cell, which keeps its runs long
 
-def nearest_codes(plan: Plan, drive: ComplexArray) -> Codes:
+
+def nearest_codes(plan: Plan) -> Codes:
     """Each level takes its nearest code, or each of a target's weights its nearest integer."""
     synthesis = plan.synthesis
-    levels = synthesis.levels(drive)
+    levels = synthesis.levels(plan.table.drive)
     words = plan.codebook.nearest(levels)
     if plan.basis is not None:
         words[synthesis.rows] = _nearest_combination(levels[synthesis.rows], plan.basis, plan)
     return Codes(synthesis.ticks, words, plan.frame.active)
 
 
-def carried_codes(plan: Plan, drive: ComplexArray) -> Codes:
+def carried_codes(plan: Plan) -> Codes:
     """Each sample's rounding error is carried into the next, so that the errors never add up."""
     assert isinstance(plan.codebook, Cartesian)
-    largest, device = plan.codebook.full_scale, plan.job.device
-    levels = np.repeat(plan.synthesis.levels(drive), plan.synthesis.ticks)
-    words = plan.codebook.nearest(levels)
-    driven = np.flatnonzero(levels)  # idle samples stay at zero
-    wanted = levels[driven] * largest
+    ticks, levels = plan.synthesis.ticks, plan.synthesis.levels(plan.table.drive)
+    device = plan.job.device
     if device.intermediate_frequency:
-        step = device.intermediate_frequency / device.sample_rate
-        words[driven] = _carried_on_carrier(wanted, np.diff(driven, prepend=0) * step, largest)
+        turn = device.intermediate_frequency / device.sample_rate
+        words = _carried_on_carrier(levels, turn, plan.codebook)
     else:
-        for column, part in enumerate((wanted.real, wanted.imag)):
-            # Adds a code only where the level lies above its nearest, so never passes full scale.
-            errors = np.clip(part, -largest, largest) - words[driven, column]
-            carries = np.diff(np.rint(np.cumsum(errors)), prepend=0)
-            words[driven, column] += carries.astype(words.dtype)
-    return Codes.from_samples(words, plan.frame.active)
+        cell = max(plan.frame.gate // _CELLS, 1)
+        ticks, words = _carried(*_cells(ticks, levels, cell), plan.codebook)
+    return Codes(ticks, words, plan.frame.active)
 
 
-def _carried_on_carrier(wanted: ComplexArray, turns: FloatArray, largest: int) -> IntArray:
-    """The error turns with the carrier, so that it cancels in the qubit's frame."""
-    words, error = [], 0j
-    for level, turn in zip(wanted.tolist(), turns.tolist(), strict=True):
-        level += error * cmath.rect(1, turn)
+def _cells(ticks: IntArray, levels: ComplexArray, cell: int) -> tuple[IntArray, ComplexArray]:
+    """The same levels, with those that are not zero cut into rows of at most `cell` samples."""
+    pieces = np.where(levels != 0, -(-ticks // cell), 1)
+    rows = np.repeat(np.arange(len(ticks)), pieces)
+    within = np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
+    return (ticks[rows] + within) // pieces[rows], levels[rows]
+
+
+def _carried(
+    ticks: IntArray, levels: ComplexArray, codebook: Cartesian
+) -> tuple[IntArray, IntArray]:
+    """In each row, a run of samples in the middle takes the next code, to make up the area.
+
+    Only a level beyond its nearest code gets such a run, so none passes full scale or leaves zero.
+    """
+    nearest, largest = codebook.nearest(levels), codebook.full_scale
+    wanted = np.clip(np.column_stack((levels.real, levels.imag)) * largest, -largest, largest)
+    areas = np.rint(np.cumsum((wanted - nearest) * ticks[:, None], axis=0)).astype(np.int64)
+    carries, starts = np.diff(areas, axis=0, prepend=0), np.cumsum(ticks) - ticks
+    firsts = starts[:, None] + (ticks[:, None] - np.abs(carries)) // 2
+    stops = firsts + np.abs(carries)
+    edges = np.unique(
+        np.concatenate((starts, firsts[carries != 0], stops[carries != 0], [ticks.sum()]))
+    )
+    rows = np.searchsorted(starts, edges[:-1], side="right") - 1
+    raised = (firsts[rows] <= edges[:-1, None]) & (edges[:-1, None] < stops[rows])
+    return np.diff(edges), (nearest[rows] + raised * np.sign(carries[rows])).astype(nearest.dtype)
+
+
+def _carried_on_carrier(levels: ComplexArray, turn: float, codebook: Cartesian) -> IntArray:
+    """The error turns with the carrier, `turn` rad a sample, to cancel in the qubit's frame."""
+    words, largest, error = codebook.nearest(levels), codebook.full_scale, 0j
+    driven, pairs = np.flatnonzero(levels), []  # idle samples stay at zero
+    turns = unit_vectors(np.diff(driven, prepend=0) * turn)
+    for level, since_last in zip((levels[driven] * largest).tolist(), turns.tolist(), strict=True):
+        level += error * since_last
         i = max(-largest, min(largest, round(level.real)))
         q = max(-largest, min(largest, round(level.imag)))
         error = level - complex(i, q)
-        words.append((i, q))
-    return np.array(words, dtype=np.int64).reshape(-1, 2)
+        pairs.append((i, q))
+    words[driven] = np.reshape(pairs, (-1, 2))
+    return words
 
 
 def _nearest_combination(levels: ComplexArray, basis: FloatArray, plan: Plan) -> IntArray:

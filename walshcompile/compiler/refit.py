@@ -137,24 +137,24 @@ def _trials(
         solved = solve(plan, chain, conditions, plan.rabi_limit)
     if first is not None and conditions.orders == orders:
         # Nearest codes keep a symmetry that may make the gate exact.
-        table = _table(plan, *first)
-        codes = nearest_codes(replace(plan, table=table), table.drive)
-        yield candidate(plan, table, codes), first[1].distance
+        unrounded = _solved_plan(plan, *first)
+        yield candidate(plan, unrounded.table, nearest_codes(unrounded)), first[1].distance
 
 
-def _table(plan: Plan, problem: Problem, point: Point) -> SegmentTable:
+def _solved_plan(plan: Plan, problem: Problem, point: Point) -> Plan:
+    """The plan with the solution as its table."""
     table = problem.freedom.table.with_drive(point.drive)
-    return table if plan.layout.hold == "segment" else table.merged()
+    return replace(plan, table=table if plan.layout.hold == "segment" else table.merged())
 
 
 def _quantized(plan: Plan, problem: Problem, point: Point) -> Candidate:
     """A solution in the integer codes that keep its conditions best."""
-    table = _table(plan, problem, point)
+    solved = _solved_plan(plan, problem, point)
     carry = plan.layout.hold == "sample" and isinstance(plan.codebook, Cartesian)
-    codes = (carried_codes if carry else nearest_codes)(replace(plan, table=table), table.drive)
+    codes = carried_codes(solved) if carry else nearest_codes(solved)
     conditions = replace(problem.conditions, ceiling=None)  # its margin is wider than a code
-    codes = searched_codes(plan, problem.chain, conditions, codes, _FINE_ENOUGH)
-    return candidate(plan, table, codes)
+    codes = searched_codes(solved, problem.chain, conditions, codes, _FINE_ENOUGH)
+    return candidate(plan, solved.table, codes)
 
 
 def _no_worse(plan: Plan, orders: Mapping[Noise, int], trial: Figures, plain: Figures) -> bool:
@@ -175,7 +175,7 @@ def _with_caps(
     plain: Figures,
     margin: float,
 ) -> Conditions | None:
-    """For each noise that got worse, fix the next moment where it gives the plain band cost."""
+    """For each noise that got worse, cap the remaining moments where they give the plain band cost."""
     ratios = {
         noise: plain.of(noise).band_cost / trial.of(noise).band_cost
         for noise in NOISES
@@ -185,7 +185,7 @@ def _with_caps(
         return None
     moments = replace(conditions, caps=dict.fromkeys(ratios, 0.0)).moments(pulse)
     caps = {
-        noise: float(np.linalg.norm(moments[noise][-1])) * math.sqrt(ratio) * (1 - margin)
+        noise: conditions.remainder(noise, moments[noise])[0] * math.sqrt(ratio) * (1 - margin)
         for noise, ratio in ratios.items()
     }
     return replace(conditions, caps={**conditions.caps, **caps})

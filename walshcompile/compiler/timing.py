@@ -159,9 +159,7 @@ def _fits(job: Job, gate: Gate, unpadded: bool) -> Fits:
 
     def faster(ticks: int) -> Plan:
         device = replace(job.device, sample_rate=ticks / duration)
-        plan = plan_gate(replace(job, device=device), gate)
-        plan.backend.check(device)
-        return plan
+        return plan_gate(replace(job, device=device), gate)
 
     ticks = duration * rate
     shortest = ticks * gate.pulse.peak_rabi_rate / job.device.full_scale_rabi

@@ -19,7 +19,7 @@ from ..rotations import error_vector, gate_error
 from .job import Budget
 
 _RESOLVED = 5e-8  # the most that halving the step may move √C2 or the gate's error vector
-_MAX_CELLS = 2**24
+_MAX_SEGMENTS = 2**23  # past this the step is not halved again
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def deliver(
         shifts = legendre_moments(finer.pulse, NOISES, 1)[:, 0] - moments[:, 0]
         turn = error_vector(finer.pulse.unitary(), unitary)
         change = float(np.linalg.norm([turn, *shifts], axis=1).max())
-        if change <= _RESOLVED or 4 * chain.grid.cells > _MAX_CELLS:
+        if change <= _RESOLVED or len(finer.pulse) > _MAX_SEGMENTS:
             break
         chain, played = chain.finer, finer
     figures = _figures(played.pulse, gate_error(unitary, target), moments, noise)

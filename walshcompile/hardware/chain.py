@@ -53,18 +53,18 @@ class Chain:
         return not self.lines and not self.device.intermediate_frequency
 
     @cached_property
+    def memory(self) -> float:
+        """How many samples the output can last after the input ends."""
+        period = 1 / self.device.sample_rate
+        bare = Grid(period, self.length, self.substeps, self.device.intermediate_frequency)
+        return sum(line.memory(bare) for line in self.lines) / period
+
+    @cached_property
     def grid(self) -> Grid:
         """The buffer, and enough time after it to see the lines ring down."""
-        if self.length > MAX_FILTERED_SAMPLES and not self.transparent:
-            raise DeviceError(
-                f"has {self.length:,} samples; through a line or on a carrier the limit is "
-                f"{MAX_FILTERED_SAMPLES:,}. Shorten it, or lower device.sample_rate."
-            )
-        period, carrier = 1 / self.device.sample_rate, self.device.intermediate_frequency
-        bare = Grid(period, self.length, self.substeps, carrier)
-        memory = sum(line.memory(bare) for line in self.lines)
-        extra = math.ceil(min(memory / period, self.length))
-        return Grid(period, self.length + extra, self.substeps, carrier)
+        samples = self.length + math.ceil(min(self.memory, self.length))
+        carrier = self.device.intermediate_frequency
+        return Grid(1 / self.device.sample_rate, samples, self.substeps, carrier)
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -80,7 +80,12 @@ class Chain:
 
     def play(self, ticks: IntArray, levels: ComplexArray) -> Played:
         """Hold each level, a fraction of full scale, for its ticks."""
-        return self._held(ticks, levels) if self.transparent else self._filtered(ticks, levels)
+        if self.transparent:
+            return self._held(ticks, levels)
+        changing = np.minimum(ticks, self.memory + 2).sum()
+        if not self.device.intermediate_frequency and changing < self.length / 2:
+            return self._abridged(ticks, levels)
+        return self._filtered(ticks, levels)
 
     def _held(self, ticks: IntArray, levels: ComplexArray) -> Played:
         edges = np.concatenate(([0], np.cumsum(ticks)))
@@ -97,7 +102,38 @@ class Chain:
         pulse = Pulse.from_drive(lengths[inside] / self.device.sample_rate, levels[inside] * scale)
         return Played(pulse, _still_to_come(after) * (scale / self.device.sample_rate), pullback)
 
+    def _abridged(self, ticks: IntArray, levels: ComplexArray) -> Played:
+        """Hold each level only until the lines have settled on it, then stretch its last instant."""
+        firsts = np.cumsum(ticks) - ticks
+        edges = np.union1d(firsts, [*self.window, self.length])
+        lengths = np.diff(edges)
+        kept = np.minimum(lengths, math.ceil(self.memory) + 2)
+        places = np.concatenate(([0], np.cumsum(kept)))
+        start, stop = np.searchsorted(edges, self.window)
+        short = replace(
+            self, length=int(places[-1]), window=(int(places[start]), int(places[stop]))
+        )
+        played = short._filtered(
+            kept, levels[np.searchsorted(firsts, edges[:-1], side="right") - 1]
+        )
+        durations = played.pulse.durations.copy()
+        lasts = (places[start + 1 : stop + 1] - places[start]) * 2 * self.substeps - 1
+        durations[lasts] += (lengths - kept)[start:stop] / self.device.sample_rate
+
+        def pullback(gradient: ComplexArray) -> ComplexArray:
+            return np.add.reduceat(
+                played.pullback(gradient), np.searchsorted(edges, firsts), axis=1
+            )
+
+        pulse = Pulse(durations, played.pulse.rabi_rates, played.pulse.phases)
+        return Played(pulse, played.tail, pullback)
+
     def _filtered(self, ticks: IntArray, levels: ComplexArray) -> Played:
+        if self.length > MAX_FILTERED_SAMPLES:
+            raise DeviceError(
+                f"has {self.length:,} changing samples; through a line or on a carrier the limit "
+                f"is {MAX_FILTERED_SAMPLES:,}. Shorten it, or lower device.sample_rate."
+            )
         grid, scale = self.grid, self.device.full_scale_rabi
         held = np.zeros((2, grid.cells), dtype=np.complex128)
         held[0, : self.length * self.substeps] = np.repeat(levels, ticks * self.substeps)

@@ -49,13 +49,23 @@ def device_from_table(model: str, table: Mapping[str, Any], folder: Path | None)
     if folder is not None:
         require_units(Device, given.get("tolerance", {}))
     keys = {**backend.preset(given), **given}
-    for field in (*dataclasses.fields(Device), *dataclasses.fields(backend.Options)):
-        required = field.default is field.default_factory is dataclasses.MISSING
-        if required and field.name not in keys:
+    options = {name: keys.pop(name) for name in own if name in keys}
+    _require(backend.Options, options, backend)  # first, since they may supply the others
+    _require(Device, keys, backend)
+    return completed(Device(model=backend.model, options=options, **keys))
+
+
+def completed(device: Device) -> Device:
+    """The device with defaults for its model's own keys, if the model can be such a device."""
+    backend = backend_for(device.model)
+    _require(backend.Options, device.options, backend)
+    options = backend.Options(**convert_table(device.options, hints(backend.Options), None))
+    device = dataclasses.replace(device, model=backend.model, options=dataclasses.asdict(options))
+    backend.check(device)
+    return device
+
+
+def _require(kind: type, keys: Mapping[str, Any], backend: Backend) -> None:
+    for field in dataclasses.fields(kind):
+        if field.default is field.default_factory is dataclasses.MISSING and field.name not in keys:
             raise InputError(f"is missing. The model {backend.model!r} needs it.", field.name)
-    options = backend.Options(
-        **convert_table({k: keys.pop(k) for k in own if k in keys}, own, None)
-    )
-    made = Device(model=backend.model, options=dataclasses.asdict(options), **keys)
-    backend.check(made)
-    return made

@@ -16,7 +16,6 @@ from ..gates.gate import Gate
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.measured import FrequencyResponse, StepResponse
-from ..hardware.registry import backend_for
 from ..pulse import Pulse
 from .job import PARAMETRIC_LINES
 from .noise_section import noise_from_record, noise_to_record
@@ -59,11 +58,9 @@ def to_record(job: Job, lowerings: Mapping[str, Lowering]) -> dict[str, Any]:
 def from_record(record: Mapping[str, Any]) -> tuple[Job, dict[str, Lowering]]:
     """What `to_record` stored."""
     lowerings = {name: _lowering(entry) for name, entry in record["gates"].items()}
-    device, options = record["device"], record["options"]
-    # Keys that a model has gained since the build was written take their defaults.
-    own = dataclasses.asdict(backend_for(device["model"]).Options(**device["options"]))
+    options = record["options"]
     job = Job(
-        device=Device(**{**device, "options": own}),
+        device=Device(**record["device"]),
         gates={name: lowering.gate for name, lowering in lowerings.items()},
         lines=tuple(map(_line, record["lines"])),
         options=Options(**{**options, "smooth": options["smooth"] and _line(options["smooth"])}),

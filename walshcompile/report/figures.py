@@ -106,7 +106,11 @@ def _by_sample(pulse: Pulse, sample_rate: float) -> Pulse:
     samples = round(pulse.duration * sample_rate)
     if len(pulse) <= samples:
         return pulse
-    return Pulse.from_drive(1 / sample_rate, pulse.drive.reshape(samples, -1).mean(axis=1))
+    areas = np.concatenate(([0], np.cumsum(pulse.drive * pulse.durations)))
+    means = (
+        np.diff(np.interp(np.arange(samples + 1) / sample_rate, pulse.edges, areas)) * sample_rate
+    )
+    return Pulse.from_drive(1 / sample_rate, means)
 
 
 def _bars(axes: "Axes", walsh: Spectra, refitted: bool) -> None:
