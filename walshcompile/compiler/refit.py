@@ -175,7 +175,7 @@ def _with_caps(
     plain: Figures,
     margin: float,
 ) -> Conditions | None:
-    """For each noise that got worse, cap the remaining moments where they give the plain band cost."""
+    """For each noise that got worse, cap the remaining moments at the plain band cost."""
     ratios = {
         noise: plain.of(noise).band_cost / trial.of(noise).band_cost
         for noise in NOISES

@@ -103,7 +103,7 @@ class Chain:
         return Played(pulse, _still_to_come(after) * (scale / self.device.sample_rate), pullback)
 
     def _abridged(self, ticks: IntArray, levels: ComplexArray) -> Played:
-        """Hold each level only until the lines have settled on it, then stretch its last instant."""
+        """Hold each level only until the lines have settled, then stretch its last instant."""
         firsts = np.cumsum(ticks) - ticks
         edges = np.union1d(firsts, [*self.window, self.length])
         lengths = np.diff(edges)
