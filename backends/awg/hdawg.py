@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from walshcompile.arrays import IntArray
+from walshcompile.arrays import FloatArray, IntArray
 from walshcompile.errors import DeviceError, InputError, shown
 from walshcompile.hardware.backend import Backend, Files
 from walshcompile.hardware.codes import Codes
@@ -23,7 +23,6 @@ PROGRAM = "program.seqc"
 SETTINGS = "settings.json"
 
 _OPENING = "// walshcompile SeqC program, format 1"
-_FULL_WORD = 32767
 _MOST_ARGUMENTS = 100  # the compiler warns of a longer vect
 _SHORTEST_RECT = 4
 _MOST_GATES = 1024  # so that the program stays within 16384 instructions
@@ -63,9 +62,9 @@ class HDAWG(Backend):
         clock, divider = self._clock(device)
         lines = [_OPENING, f"// Needs a sample clock of {format_si(clock, 'S/s')}.", ""]
         for index, (name, codes) in enumerate(gates.items()):
-            words = codes.samples().astype(np.int16) << (16 - device.bits)
+            levels = codes.samples() / self.codebook(device).full_scale
             lines += [f"// {index}: {name}"]
-            lines += [_wave(f"{part}{index}", _pieces(words[:, k])) for k, part in enumerate("iq")]
+            lines += [_wave(f"{part}{index}", _pieces(levels[:, k])) for k, part in enumerate("iq")]
             if device.options["marker"]:
                 start, stop = active_span(codes)
                 runs = ((start, 0), (stop - start, 1), (codes.length - stop, 0))
@@ -79,7 +78,10 @@ class HDAWG(Backend):
         return {PROGRAM: program.encode(), SETTINGS: json.dumps(settings, indent=2).encode()}
 
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
-        """Evaluate the waveforms as the vendor's compiler does: times 32767, to the nearest."""
+        """Evaluate the waveforms as the vendor's compiler does: to the nearest code.
+
+        With a marker it rounds to 15 bits and then shifts, so 1.0 is the word 32766.
+        """
         clock, divider = self._clock(device)
         text, stored = content_of(files, PROGRAM).decode("latin-1"), content_of(files, SETTINGS)
         try:
@@ -94,10 +96,12 @@ class HDAWG(Backend):
         player = _player(len(numbers), divider, device)
         if not text.startswith(f"{_OPENING}\n") or _WAVE.sub("", code).split() != player.split():
             raise damaged(PROGRAM, "is not a program that this version can read")
-        gates = {}
+        gates, largest = {}, self.codebook(device).full_scale
         for name in names:
             try:
-                gates[name] = _evaluate_gate(waves, numbers[name], device)
+                gates[name] = _evaluate_gate(
+                    waves, numbers[name], largest, device.options["marker"]
+                )
             except (ValueError, KeyError):
                 raise damaged(PROGRAM, f"has no playable waveforms for {shown(name)}") from None
         return gates
@@ -115,17 +119,17 @@ class HDAWG(Backend):
         return clock, n
 
 
-def _pieces(words: IntArray) -> list[str]:
+def _pieces(levels: FloatArray) -> list[str]:
     """One channel as rect calls for its flat stretches, and vect calls for the rest."""
-    edges = np.concatenate(([0], np.flatnonzero(words[1:] != words[:-1]) + 1, [len(words)]))
+    edges = np.concatenate(([0], np.flatnonzero(levels[1:] != levels[:-1]) + 1, [len(levels)]))
     flat = np.flatnonzero(np.diff(edges) >= _SHORTEST_RECT)
     pieces, done = [], 0
-    for start, stop in (*zip(edges[flat], edges[flat + 1], strict=True), (len(words),) * 2):
+    for start, stop in (*zip(edges[flat], edges[flat + 1], strict=True), (len(levels),) * 2):
         for first in range(done, start, _MOST_ARGUMENTS):
-            levels = words[first : min(first + _MOST_ARGUMENTS, start)] / _FULL_WORD
-            pieces.append(f"vect({', '.join(f'{level:.7f}' for level in levels.tolist())})")
+            part = levels[first : min(first + _MOST_ARGUMENTS, start)]
+            pieces.append(f"vect({', '.join(f'{level:.7f}' for level in part.tolist())})")
         if stop > start:
-            pieces.append(f"rect({stop - start}, {words[start] / _FULL_WORD:.7f})")
+            pieces.append(f"rect({stop - start}, {levels[start]:.7f})")
         done = stop
     return pieces
 
@@ -153,8 +157,8 @@ def _player(count: int, divider: int, device: Device) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _evaluate(body: str) -> IntArray:
-    """The words of a join of pieces. Raises ValueError for anything else."""
+def _evaluate(body: str, full_scale: int) -> IntArray:
+    """The codes of a join of pieces. Raises ValueError for anything else."""
     if _PIECE.sub("", body).replace(",", "").strip():
         raise ValueError
     counts: list[int] = []
@@ -170,17 +174,17 @@ def _evaluate(body: str) -> IntArray:
             levels.append(float(level))
     if min(counts) < 1 or sum(counts) > MAX_SAMPLES or not (np.abs(levels) <= 1).all():
         raise ValueError
-    return np.repeat(np.rint(np.array(levels) * _FULL_WORD).astype(np.int16), counts)
+    return np.repeat(np.rint(np.array(levels) * full_scale).astype(np.int16), counts)
 
 
-def _evaluate_gate(waves: Mapping[str, str], index: int, device: Device) -> Codes:
-    words = np.column_stack([_evaluate(waves[f"{part}{index}"]) for part in "iq"])
-    if len(words) < 32 or len(words) % 16 or (words % 2 ** (16 - device.bits)).any():
-        raise ValueError  # the compiler would pad it, or overwrite a bit
+def _evaluate_gate(waves: Mapping[str, str], index: int, full_scale: int, marked: bool) -> Codes:
+    words = np.column_stack([_evaluate(waves[f"{part}{index}"], full_scale) for part in "iq"])
+    if len(words) < 32 or len(words) % 16:
+        raise ValueError  # the compiler would pad it
     active = None
-    if device.options["marker"]:
-        marker = _evaluate(waves[f"m{index}"])
+    if marked:
+        marker = _evaluate(waves[f"m{index}"], 1)
         if len(marker) != len(words) or not len(high := np.flatnonzero(marker)):
             raise ValueError
         active = int(high[0]), int(high[-1]) + 1
-    return Codes.from_samples(words >> (16 - device.bits), active)
+    return Codes.from_samples(words, active)

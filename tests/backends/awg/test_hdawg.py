@@ -41,6 +41,12 @@ def test_the_elf_holds_every_code():
     np.testing.assert_array_equal(waves_of(target, g=codes)[0], codes.samples())
 
 
+def test_the_elf_holds_every_code_beside_a_marker():
+    target, ramp = Target("zurich-hdawg", {"marker": True}), np.arange(-16383, 16384)
+    codes = target.codes(np.column_stack((ramp, -ramp)), active=(0, len(ramp)))
+    np.testing.assert_array_equal(waves_of(target, g=codes)[0] >> 1, codes.samples())
+
+
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(runs(16383, st.integers(1, 40)), st.booleans())
 def test_the_elf_holds_any_runs_and_their_marker(rows, marker):
