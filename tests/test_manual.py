@@ -24,7 +24,7 @@ from walshcompile.io.job import job_from_document
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SET_UP = ("pip ", "python -m venv", "pytest")  # what .ci/run itself does
+SET_UP = ("python3 -m venv", ". .venv", "pip ", "pytest")  # what .ci/run itself does
 
 
 @pytest.fixture

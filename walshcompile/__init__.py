@@ -4,6 +4,10 @@ Units are SI throughout: seconds, radians and radians per second. The public nam
 `__init__.pyi`, and load on first use.
 """
 
+import pkgutil
+
 import lazy_loader
 
+# In a checkout, Python finds this folder ahead of an installed copy, which alone holds `backends`.
+__path__ = pkgutil.extend_path(__path__, __name__)
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

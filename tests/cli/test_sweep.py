@@ -26,6 +26,15 @@ def test_the_exit_status_is_the_worst_points(command, capsys, bits, status):
     assert statuses == ["passed", "over budget", "error"][: status + 1]
 
 
+def test_a_hundred_off_grid_durations_give_one_table_and_no_warnings(command, tmp_path, capsys):
+    main([*command, "--vary", "x.duration=200.3 ns to 299.3 ns by 1 ns"])
+    printed = capsys.readouterr()
+    rows = (tmp_path / "out/sweep.csv").read_text(encoding="utf-8").splitlines()
+    assert sum("The duration moved" in row for row in rows) == 100
+    assert printed.err == ""
+    assert len(printed.out.splitlines()) < 50
+
+
 def test_a_table_with_the_labs_own_headers(command, tmp_path, capsys):
     (tmp_path / "q.csv").write_text("ion,Rabi (MHz),T1 (s)\n[b]$x^$,12,3\nq1,2,4\nq2,2,5\n")
     table = ["--table", str(tmp_path / "q.csv"), "--column", "Rabi=full_scale_rabi"]

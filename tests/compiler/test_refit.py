@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from replay import butterworth, replay
-from scipy import signal
 from standard_job import POLE, X90, compiled, job_of, reported
+from survey import random_case
 
 import walshcompile as wc
 from walshcompile import gates
@@ -39,27 +39,10 @@ def test_gates_are_mended_through_one_pole(family, angle, duration, full_scale, 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_a_seeded_survey_of_gates_rates_depths_and_filters(seed):
-    rng = np.random.default_rng(seed)
-    family = [gates.wamf, gates.bb1, gates.uwmf, gates.sk1, gates.p2, gates.primitive][seed % 6]
-    rate, bits = rng.choice([2.5e8, 1e9, 2.4e9]), int(rng.choice([12, 14, 16]))
-    angle, phase = rng.uniform(-1.2 * PI, 1.2 * PI), rng.uniform(-PI, PI)
-    gate = family(angle=angle, phase=phase, duration=rng.uniform(250, 700) / rate)
-    cutoff, order = 2 * PI * 10 ** rng.uniform(-1.3, -0.6), int(rng.integers(1, 5))
-    lines, transfer = [
-        ([], None),
-        (
-            [wc.lines.Butterworth(cutoff=cutoff * rate, order=order)],
-            butterworth(order, cutoff / 2 / PI),
-        ),
-        (
-            [wc.lines.Bessel(cutoff=cutoff * rate, order=order)],
-            signal.bessel(order, cutoff, analog=True, norm="mag"),
-        ),
-    ][rng.integers(3)]
-    full_scale = gate.pulse.peak_rabi_rate * rng.uniform(1.3, 2)
-    device = {"sample_rate": rate, "bits": bits, "full_scale_rabi": full_scale, "granularity": 4}
-    result, outside = replayed(gate, lines, transfer, device)
-    assert outside.gate_error(angle, phase) <= 1e-9
+    job, transfer = random_case(seed)
+    gate, result = job.gates["g"], wc.compile_job(job).gates["g"]
+    outside = replay(result.samples, job.device, transfer)
+    assert wc.gate_error(outside.unitary, gate.target) <= 1e-9
     for noise, limit in (("dephasing", 1e-10), ("amplitude", 1e-8)):
         if wc.filter_order(gate.pulse, noise):
             assert outside.c2(noise) <= limit
