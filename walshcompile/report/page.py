@@ -28,7 +28,7 @@ from .wording import (
 )
 
 _MAX_PLOTS = 16  # gates; each plot takes a good part of a second
-_MAX_ROWS = 32
+_MAX_ROWS = 16
 
 Rows = tuple[list[str], list[list[str]]]
 
@@ -133,7 +133,7 @@ def _spectrum(job: Job, gate: CompiledGate) -> dict[str, Any]:
     terms = np.round(np.column_stack(list(columns.values())) / np.pi, 6) + 0.0
     indices = np.flatnonzero(terms.any(axis=1))
     cells = [[str(index), *(f"{value:.6f}" for value in terms[index])] for index in indices]
-    rows = _capped((["Paley index", *columns], cells), len(cells))
+    rows = _capped((["index", *columns], cells), len(cells))
     return {
         "rows": rows,
         "exact": walsh.exact,
