@@ -27,19 +27,28 @@ class Replayed:
         return float(np.sum(getattr(self, noise)[0] ** 2))
 
 
-def replay(samples, device, transfer=None, *, steps=8, before=None, after=None):
-    """`transfer` is (b, a) with time in samples. `before` and `after` act around the line."""
+def replay(samples, device, transfer=None, *, steps=8, before=None, after=None, gain=1):
+    """`transfer` is (b, a) with time in samples. `before` and `after` act around the line.
+
+    What they do to the carrier is `gain`, which is calibrated out like the line's. The output has
+    been idle for long before the first sample.
+    """
     levels = (samples[:, 0] + 1j * samples[:, 1]) / (2 ** (device.bits - 1) - 1)
+    idle = 400 if before else 0
+    levels = np.append(np.zeros(idle), levels)
     if before:
         levels = before(levels)
     offsets = np.linspace(0, 1, 2 * steps + 1)
     carrier = device.intermediate_frequency / device.sample_rate
     output = levels[:, None] * np.ones_like(offsets)
     if transfer is not None:
-        output = _through(levels, offsets, transfer) / signal.freqs(*transfer, [carrier])[1][0]
+        response = signal.freqs(*transfer, [carrier])[1][0]
+        output = _through(levels, offsets, transfer) / abs(response)
+        gain = gain * response / abs(response)
     if after:
         output = after(output)
-    output = output * np.exp(-1j * carrier * (np.arange(len(levels))[:, None] + offsets))
+    times = np.arange(len(levels) - idle)[:, None] + offsets
+    output = output[idle:] * np.exp(-1j * carrier * times) / gain
     return integrate(output * (device.full_scale_rabi / device.sample_rate))
 
 

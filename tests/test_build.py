@@ -132,6 +132,14 @@ def test_a_manifest_that_cannot_be_trusted_is_refused(folder, old, new, complain
         wc.load_build(folder)
 
 
+def test_a_line_that_would_load_back_as_another_is_not_stored(tmp_path):
+    class Mine(wc.lines.Butterworth):
+        pass
+
+    with pytest.raises(wc.InputError, match="your own class, Mine"):
+        wc.compile_job(job_of(X90, [Mine(cutoff="50 MHz")])).write(tmp_path)
+
+
 def test_a_rebuild_removes_only_its_own_unchanged_files(tmp_path):
     write_folder(tmp_path, contents(a_one=b"1", b_one=b"1", b_two=b"2", c_one=b"1"))
     (tmp_path / "notes.txt").write_text("mine")

@@ -43,6 +43,11 @@ def test_nearest_leaves_the_rates_and_reports_the_cost():
     assert result["stages"]["clocked"]["gate_error"] == pytest.approx(np.sin(0.4 / 40.4) ** 2)
 
 
+def test_rounding_an_idle_rescales_nothing():
+    notes = reported(wc.gates.sequence([X90, 2.4e-9, X90]), refit=False)["notes"]
+    assert notes == ["The duration moved from 402.4 ns to 402 ns."]
+
+
 def test_exact_names_the_nearest_durations_that_fit():
     with pytest.raises(
         wc.DeviceError, match=r"gates\.g: segment 0 ends at 12\.5 ns.*96 ns or 104 ns"

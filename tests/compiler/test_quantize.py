@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import signal
-from standard_job import X90, compiled, reported
+from standard_job import X90, compiled, job_of, reported
 
 import walshcompile as wc
 from walshcompile.hardware.codes import Polar
@@ -30,7 +30,7 @@ def test_i_and_q_follow_the_phase():
 @pytest.mark.parametrize("phase", [0, np.pi / 4])
 def test_over_full_scale_is_an_error_with_the_shortest_duration(phase):
     with pytest.raises(wc.DeviceError) as error:
-        compiled(level(1.2, phase=phase))
+        compiled(wc.gates.primitive(angle=1.2 * np.pi, phase=phase, duration=40e-9))
     assert str(error.value) == (
         "gates.g: needs a Rabi frequency of 15 MHz, above device.full_scale_rabi (12.5 MHz). "
         "Lengthen the gate to 48 ns or more."
@@ -75,6 +75,12 @@ def test_smoothing_acts_on_the_buffer_before_it_is_quantized():
     assert np.array_equal(
         gate.samples[:, 0], np.rint(8191 * signal.lfilter(*signal.butter(2, 0.12), square))
     )
+
+
+def test_the_reported_peak_includes_the_overshoot_of_smoothing():
+    build = wc.compile_job(job_of(X90, smooth=wc.lines.Butterworth(cutoff="50 MHz", order=6)))
+    peak = build.gates["g"].samples.max() / 8191 * FULL_SCALE
+    assert build.report()["gates"]["g"]["peak_rabi_rate_rad_s"] == pytest.approx(peak)
 
 
 def test_automatic_settling_leaves_room_for_the_smoothing():

@@ -154,6 +154,7 @@ def test_the_refit_stays_within_full_scale():
     [
         (gates.wamf, 200e-9, {"full_scale_rabi": "8 MHz"}, "peak rate"),
         (gates.wamf, 200e-9, {"min_samples": 800}, "padding"),
+        (gates.wamf, 20e-9, {"full_scale_rabi": "80 MHz"}, "padding"),  # and then the spill
         (
             gates.primitive,
             1e-9,
@@ -190,18 +191,18 @@ def test_a_gate_made_for_a_rate_limit_is_lengthened_until_it_can_be_mended():
 
 
 @pytest.mark.filterwarnings("ignore:The dephasing noise is too strong")
-@pytest.mark.parametrize("megahertz", [0.01, 1, 2.5, 4, 7, 15])
+@pytest.mark.parametrize("megahertz", [0.01, 1, 2.5, 3, 4, 7, 15])
 def test_under_a_spectrum_the_refit_is_never_worse_than_the_plain_lowering(megahertz):
     tone = wc.noise.Tone(rms="50 kHz", frequency=f"{megahertz} MHz", quantity="detuning")
     plain, mended = (
-        compiled(X90, [POLE], noise={"dephasing": tone}, refit=refit, settle="30 ns")
-        for refit in (False, True)
+        compiled(X90, [POLE], noise={"dephasing": tone}, refit=refit) for refit in (False, True)
     )
     totals = [
         wc.infidelity(gate.delivered, tone) + wc.gate_error(gate.delivered.unitary(), X90.target)
         for gate in (plain, mended)
     ]
     assert totals[1] <= totals[0]
+    assert mended.stages["filtered"] == plain.stages["delivered"]
     assert megahertz > 0.01 or totals[1] < totals[0] / 1000
 
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -113,7 +114,21 @@ CHAINS = {
         [lines.Mixer(delay="2 ns")],
         {"before": lambda x: x.real + 1j * np.append([0, 0], x.imag[:-2])},
     ),
+    "late I": (
+        [lines.Mixer(delay="-1 ns")],
+        {"before": lambda x: np.append(0, x.real[:-1]) + 1j * x.imag},
+    ),
 }
+
+
+def calibrated(model, device):
+    """The model, with its mixer's gain as measured with a tone at the carrier."""
+    carrier = device.intermediate_frequency / device.sample_rate
+    mixing = model.get("before") or model.get("after")
+    if not carrier or mixing in (None, rapp):
+        return model
+    tone = np.exp(1j * carrier * np.arange(200))
+    return {**model, "gain": np.mean((mixing(tone) / tone)[100:])}
 
 
 @pytest.mark.parametrize("name", CHAINS)
@@ -122,7 +137,10 @@ def test_the_verdict_agrees_with_an_independent_replay(name, carrier):
     chain, model = CHAINS[name]
     job = job_of(BB1, chain, {"intermediate_frequency": carrier}, refit=False, settle="20 ns")
     gate = wc.compile_job(job).gates["g"]
-    expected, figures = replay(gate.samples, job.device, **model), gate.stages["delivered"]
+    expected, figures = (
+        replay(gate.samples, job.device, **calibrated(model, job.device)),
+        gate.stages["delivered"],
+    )
     assert figures.gate_error**0.5 == pytest.approx(expected.gate_error(1, 0.4) ** 0.5, abs=3e-7)
     for noise in ("dephasing", "amplitude"):
         assert figures.of(noise).c2 ** 0.5 == pytest.approx(expected.c2(noise) ** 0.5, abs=3e-7)
@@ -133,7 +151,9 @@ def test_the_refit_mends_through_every_line_on_a_carrier(name):
     chain, model = CHAINS[name]
     device = {"intermediate_frequency": "20 MHz", "full_scale_rabi": "20 MHz"}
     job = job_of(X90, chain, device, settle="30 ns")
-    expected = replay(wc.compile_job(job).gates["g"].samples, job.device, **model)
+    expected = replay(
+        wc.compile_job(job).gates["g"].samples, job.device, **calibrated(model, job.device)
+    )
     assert expected.gate_error(np.pi / 2) < 1e-9
     assert expected.c2("dephasing") < 1e-10
 
@@ -230,6 +250,44 @@ def test_a_measured_transmission_stands_for_the_line_it_was_taken_from(center, c
     assert found.gate_error == pytest.approx(expected.gate_error, rel=0.02)
     grid = Chain(wc.device(**DEVICE, **device), [], 10, (0, 10)).grid
     assert line.removed_delay(grid) == pytest.approx(30e-9, abs=0.3e-9)
+
+
+def cable(frequencies, delay, center):
+    frequencies = np.asarray(frequencies) * MHZ
+    return lines.FrequencyResponse(
+        frequencies=frequencies,
+        magnitudes=np.ones(len(frequencies)),
+        phases=np.angle(np.exp(-1j * frequencies * delay)),
+        center=center * MHZ,
+    )
+
+
+def test_a_perfect_cable_measured_over_a_narrow_band_is_only_a_delay():
+    line = cable(np.linspace(4900, 5100, 201), 10e-9, 5000)
+    result = reported(X90, [line], refit=False)
+    assert result["buffer"]["settle"] <= 1
+    assert result["stages"]["delivered"]["dephasing"]["c2"] < 3e-5  # one idle sample
+    assert line.removed_delay(Chain(job_of().device, [], 1, (0, 1)).grid) == pytest.approx(
+        10e-9, abs=0.5e-9
+    )
+
+
+def test_a_sweep_too_coarse_for_its_cable_is_refused():
+    with pytest.raises(wc.DeviceError, match=r"line\[0\]: its phase turns too far"):
+        compiled(X90, [cable(np.linspace(0.3, 8500, 201), 12e-9, 5000)])
+
+
+def test_a_long_noisy_record_compiles_with_a_warning():
+    times = np.arange(-20e-9, 2e-6, 25e-12)
+    noise = np.random.default_rng(0).normal(0, 0.01, len(times))
+    line = lines.StepResponse(times=times, values=1 - np.exp(-times.clip(0) * 50 * MHZ) + noise)
+    notes = reported(X90.stretched(5), [line], refit=False)["notes"]
+    assert any(re.search(r"scatter by (0\.9|1\.0)", note) for note in notes)
+
+
+def test_the_report_gives_the_droop_that_a_calibration_tone_has_seen():
+    notes = reported(X90, device={"intermediate_frequency": "100 MHz"})["notes"]
+    assert any(f"droops to {np.sin(0.1 * np.pi) / (0.1 * np.pi):.5f}" in note for note in notes)
 
 
 def test_data_that_miss_the_signals_band_say_so():

@@ -8,11 +8,12 @@ from typing import Literal
 from ..analysis.toggling import Noise
 from ..errors import DeviceError
 from ..gates.gate import Gate
-from ..hardware.chain import Chain
 from .clock import exact_ticks, own_segments
 from .conditions import Conditions
+from .fitting import Fit, fit
 from .levels import solve
 from .plan import Plan, plan_gate
+from .verify import check_budget
 
 Binding = Literal["peak rate", "padding", "ticks"]
 
@@ -28,8 +29,9 @@ class Diagnosis:
     duration: float | None
 
 
-def diagnose(plan: Plan, chain: Chain, orders: Mapping[Noise, int]) -> Diagnosis:
+def diagnose(fitted: Fit, orders: Mapping[Noise, int]) -> Diagnosis:
     """Lift each limit in turn to see which one binds, then try longer gates."""
+    plan, chain = fitted.plain_plan, fitted.plain.delivery.chain
     conditions = Conditions(plan.gate.target, orders)
     idle = (chain.window[1] - chain.window[0]) / plan.frame.gate - 1
     binds: Binding = "padding" if idle > 0.1 else "ticks"
@@ -49,9 +51,17 @@ def diagnose(plan: Plan, chain: Chain, orders: Mapping[Noise, int]) -> Diagnosis
         except DeviceError:
             continue
         finer = replace(trial.chain, substeps=chain.substeps)
-        if solve(trial, finer, conditions, trial.rabi_limit) is not None:
+        if solve(trial, finer, conditions, trial.rabi_limit) and _works(trial, orders):
             return Diagnosis(binds, trial.gate.pulse.duration)
     return Diagnosis(binds, None)
+
+
+def _works(plan: Plan, orders: Mapping[Noise, int]) -> bool:
+    """Whether a compile would mend the gate and pass it, infidelity and tolerances aside."""
+    result = fit(plan, orders).result
+    delivery, budget = result.chosen.delivery, replace(plan.job.budget, infidelity=None)
+    checks = check_budget(delivery.figures, delivery.played.spill, budget, orders)
+    return result.orders == orders and all(check.passed for check in checks)
 
 
 def _on_grid(plan: Plan, stretch: float) -> Gate:

@@ -10,6 +10,7 @@ from ..units import format_frequency, format_time
 from .clock import own_segments, whole
 from .plan import Plan
 
+_NOISY = 3e-4
 _UNCOVERED = 1e-3, 0.05  # shares of the signal's energy: worth a note, and too much to compile
 
 
@@ -26,7 +27,8 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     shortest = plan.layout.step * plan.layout.min_steps
     if len(short := np.flatnonzero(wanted < shortest)):
         yield f"{_listed(short)} lengthened to the shortest, {format_time(shortest / rate)}."
-    if (change := float(np.abs(wanted / got - 1).max())) > 1e-9:
+    driven = np.unique(plan.table.segments[plan.table.drive != 0])
+    if (change := float(np.abs(wanted / got - 1)[driven].max(initial=0))) > 1e-9:
         if timing == "nearest":
             yield f"Rounding changed the angle of a segment by up to {_percent(change)}."
         else:
@@ -58,11 +60,23 @@ def code_notes(plan: Plan, lost: Sequence[int]) -> Iterator[str]:
 
 
 def line_notes(plan: Plan) -> Iterator[str]:
-    """Delays taken out of measured lines, and how well their data cover the signal."""
+    """What the model takes for granted about the carrier and about measured lines."""
+    device = plan.job.device
+    droop = float(np.sinc(device.intermediate_frequency / (2 * np.pi * device.sample_rate)))
+    if droop < 1 - 1e-5:
+        yield (
+            f"The hold droops to {droop:.5f} at the intermediate frequency. If you measured "
+            "full_scale_rabi with a tone at that frequency, enter it divided by this."
+        )
     for index, line in enumerate(plan.job.lines):
         if (delay := line.removed_delay(plan.chain.grid)) is not None:
             early = ": its data respond before time zero" if delay < 0 else ""
             yield f"A delay of {format_time(delay, 4)} was removed from line[{index}]{early}."
+        if (scatter := line.scatter(plan.chain.grid)) > _NOISY:
+            yield (
+                f"The data of line[{index}] scatter by {_percent(scatter)}, and the model takes "
+                "that for real. Average the measurement before trusting the smallest figures."
+            )
         low, high = line.coverage(plan.chain.grid)
         if (share := _energy_outside(plan, low, high)) > _UNCOVERED[0]:
             problem = (

@@ -1,10 +1,9 @@
 """The compile itself: lower each gate, encode, decode, and judge what was decoded."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..analysis.infidelity import strength_warning
-from ..analysis.toggling import Noise
 from ..errors import DeviceError, located
 from ..gates.gate import Gate
 from ..hardware.backend import Files
@@ -15,11 +14,11 @@ from ..hardware.stages import Grid
 from ..limits import MAX_SAMPLES
 from ..pulse import Pulse
 from .diagnosis import diagnose
+from .fitting import fit
 from .job import Job
 from .notes import code_notes, line_notes, lost_segments, timing_notes
 from .plan import Plan, chain_for, filter_orders, plan_gate
-from .quantize import nearest_codes
-from .refit import Candidate, Refit, candidate, refit
+from .refit import Candidate
 from .result import Judgement, Lowering, RefitOutcome
 from .robustness import tolerances, variations, worst_of
 from .synthesis import Synthesis
@@ -61,23 +60,34 @@ def lower(job: Job, gate: Gate) -> tuple[Lowering, Codes]:
     plan = plan_gate(job, gate)
     on_lines = tuple(line_notes(plan))
     orders = filter_orders(gate.pulse)
-    plan, plain, chosen, outcome = _fit(plan, orders)
-    if outcome.diagnosis and outcome.diagnosis.duration and gate.max_rabi is not None:
+    fitted = fit(plan, orders)
+    diagnosis = None if fitted.result.solvable else diagnose(fitted, orders)
+    if diagnosis and diagnosis.duration and gate.max_rabi is not None:
         # The shortest gate under a rate limit is the shortest one that can be mended.
-        longer = gate.stretched(outcome.diagnosis.duration / gate.pulse.duration)
-        plan, plain, chosen, outcome = _fit(plan_gate(job, longer), orders)
-    lost = lost_segments(plan)
+        longer = gate.stretched(diagnosis.duration / gate.pulse.duration)
+        fitted, diagnosis = fit(plan_gate(job, longer), orders), None
+    plan, result = fitted.plan, fitted.result
     stages = {
         "ideal": measure(gate.pulse, gate.target, job.noise),
-        "clocked": clocked_figures(plan),
-        "quantized": _quantized_figures(plan, plain),
-        "filtered": plain.figures,
+        "clocked": clocked_figures(fitted.plain_plan),
+        "quantized": _quantized_figures(fitted.plain_plan, fitted.plain),
+        "filtered": fitted.plain.figures,
     }
+    outcome = RefitOutcome("off")
+    if job.options.refit:
+        outcome = RefitOutcome(
+            "kept" if result.orders is None else "mended" if result.orders == orders else "partial",
+            result.orders,
+            result.distance,
+            diagnosis,
+            result.held,
+        )
+    lost = lost_segments(plan)
     notes = (*timing_notes(plan, gate), *code_notes(plan, lost), *on_lines)
     lowering = Lowering(
-        gate, orders, plan.frame, plan.table, chosen.table, stages, outcome, lost, notes
+        gate, orders, plan.frame, plan.table, result.chosen.table, stages, outcome, lost, notes
     )
-    return lowering, chosen.codes
+    return lowering, result.chosen.codes
 
 
 def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
@@ -87,7 +97,8 @@ def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
     merged = codes.merged()
     delivery = deliver(chain, merged, codebook, target, job.noise)
     pulse, spill, figures = delivery.played.pulse, delivery.played.spill, delivery.figures
-    varied = variations(job, delivery.chain, merged.ticks, codebook.levels(merged.words), target)
+    levels = codebook.levels(merged.words)
+    varied = variations(job, delivery.chain, merged.ticks, levels, target)
     worst, most_spill = None, spill
     if tolerances(job):
         worst = worst_of([figures, *(case.figures for case in varied)])
@@ -96,8 +107,9 @@ def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
     notes = [strength_warning(pulse, s, n, figures.of(n).infidelity) for n, s in job.noise.items()]
     if not delivery.resolved:
         notes.append(f"The line is resolved only to {delivery.change:.1e} in the root of C2.")
+    peak = float(abs(levels).max()) * job.device.full_scale_rabi
     return Judgement(
-        codes, pulse, figures, spill, tuple(varied), worst, checks, tuple(filter(None, notes))
+        codes, peak, pulse, figures, spill, tuple(varied), worst, checks, tuple(filter(None, notes))
     )
 
 
@@ -114,11 +126,8 @@ def plain_pulse(job: Job, lowering: Lowering) -> Pulse:
     """What the clocked table would have delivered with no refit, and with ideal codes."""
     table, frame = lowering.plain, lowering.frame
     synthesis = Synthesis(table.ticks, frame, job.device, job.options.smooth)
-    return (
-        chain_for(job, frame, frame.length)
-        .play(synthesis.ticks, synthesis.levels(table.drive))
-        .pulse
-    )
+    chain = chain_for(job, frame, frame.length)
+    return chain.play(synthesis.ticks, synthesis.levels(table.drive)).pulse
 
 
 def _quantized_figures(plan: Plan, plain: Candidate) -> Figures:
@@ -126,32 +135,6 @@ def _quantized_figures(plan: Plan, plain: Candidate) -> Figures:
         return plain.figures
     bare = replace(plan.chain, lines=())
     return deliver(bare, plain.codes, plan.codebook, plan.gate.target, plan.job.noise).figures
-
-
-def _fit(
-    plan: Plan, orders: Mapping[Noise, int]
-) -> tuple[Plan, Candidate, Candidate, RefitOutcome]:
-    """The plan as finally settled, its plain lowering, the chosen one, and how that came about."""
-    options = plan.job.options
-    while True:
-        plain = candidate(plan, plan.table, nearest_codes(plan))
-        result = refit(plan, orders, plain) if options.refit else Refit(plain, None, solvable=True)
-        # A refit that raises the last level leaves more to ring down.
-        tail = result.chosen.delivery.played.tail
-        if options.settle != "auto" or (longer := plan.settled_after(tail)) is plan:
-            break
-        plan = longer
-    if not options.refit:
-        return plan, plain, plain, RefitOutcome("off")
-    diagnosis = None if result.solvable else diagnose(plan, plain.delivery.chain, orders)
-    outcome = RefitOutcome(
-        "kept" if result.orders is None else "mended" if result.orders == orders else "partial",
-        result.orders,
-        result.distance,
-        diagnosis,
-        result.held,
-    )
-    return plan, plain, result.chosen, outcome
 
 
 def _check_total(samples: float) -> None:

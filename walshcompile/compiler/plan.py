@@ -138,6 +138,14 @@ def filter_orders(pulse: Pulse) -> dict[Noise, int]:
     return orders
 
 
+def how_to_stretch(gate: Gate) -> str:
+    """What else must change, for a gate that its duration alone does not scale."""
+    if gate.family in ("sequence", "wdd"):
+        return ", with each of its parts lengthened in proportion"
+    own_rates = gate.family in ("wrse", "file", "custom")
+    return ", with any rates that you gave lowered in proportion" if own_rates else ""
+
+
 def _settling(plan: Plan) -> int:
     """The samples that the smoothing and the lines need to ring down after the plain table."""
     if not plan.chain.lines and plan.job.options.smooth is None:
@@ -207,5 +215,4 @@ def _too_strong(plan: Plan, peak: float, fitting: float | None) -> str:
     if gate.max_rabi is not None:
         return f"{problem} Lower max_rabi to that, which gives a gate of {duration}."
     more = " or more" if plan.job.options.timing in ("uniform", "nearest") else ""
-    rates = ", and lower its rates in proportion" if gate.family in ("wrse", "file") else ""
-    return f"{problem} Lengthen the gate to {duration}{more}{rates}."
+    return f"{problem} Lengthen the gate to {duration}{more}{how_to_stretch(gate)}."

@@ -116,7 +116,7 @@ def _trials(
     plan: Plan, conditions: Conditions, orders: Mapping[Noise, int], plain: Candidate
 ) -> Iterator[tuple[Candidate, float]]:
     """Lowerings that meet the conditions, best first, each with its distance from the plain."""
-    chain = plain.delivery.chain
+    chain = replace(plan.chain, substeps=plain.delivery.chain.substeps)
     first = solved = solve(plan, chain, conditions, plan.rabi_limit)
     for margin in (*_MARGINS, None):
         if solved is None:

@@ -14,8 +14,6 @@ from .robustness import Variation
 from .table import Frame, SegmentTable
 from .verify import Check, Figures
 
-STAGES = ("ideal", "clocked", "quantized", "filtered", "delivered")
-
 
 @dataclass(frozen=True)
 class RefitOutcome:
@@ -58,6 +56,7 @@ class Judgement:
     """What decoded codes deliver. `worst` is across the tolerances, and None if there are none."""
 
     codes: Codes
+    peak: float  # the largest Rabi rate in the buffer, in rad/s
     delivered: Pulse
     figures: Figures
     spill: float

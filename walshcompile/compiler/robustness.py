@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..analysis.toggling import NOISES
 from ..arrays import ComplexArray, IntArray
-from ..errors import DeviceError, located
+from ..errors import InputError
 from ..hardware.chain import Chain
 from ..hardware.lowpass import LowPass
 from .job import Job
@@ -71,11 +71,10 @@ def variations(
     for shifts in trials:
         label = ", ".join(_label(job, key, shift) for key, shift in shifts.items())
         try:
-            with located(f"with {label}"):
-                played = _shifted(job, chain, shifts).play(ticks, levels)
-        except DeviceError:
+            played = _shifted(job, chain, shifts).play(ticks, levels)
+        except InputError as error:
             if widths:
-                raise
+                raise InputError(f"a tolerance is too wide. With {label}: {error}") from None
             continue  # a digital cutoff within 5% of Nyquist
         figures = measure(played.pulse, target, job.noise)
         found.append(

@@ -1,5 +1,6 @@
 """From DAC levels to the pulse that the qubit sees: hold, carrier and lines."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -62,16 +63,21 @@ class Chain:
     @cached_property
     def grid(self) -> Grid:
         """The buffer, and enough time after it to see the lines ring down."""
-        samples = self.length + math.ceil(min(self.memory, self.length))
-        carrier = self.device.intermediate_frequency
-        return Grid(1 / self.device.sample_rate, samples, self.substeps, carrier)
+        ringing = math.ceil(min(self.memory, self.length))
+        # A leak has been on for ever, so the lines behind it start out settled.
+        early = ringing if any(line.leaks for line in self.lines[:-1]) else 0
+        period, carrier = 1 / self.device.sample_rate, self.device.intermediate_frequency
+        return Grid(period, early + self.length + ringing, self.substeps, carrier, early)
 
     @cached_property
     def stages(self) -> list[Stage]:
         """Demodulation of the held samples, then each line."""
         grid = self.grid
-        carrier: list[Stage] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
-        return carrier + [line.stage(grid) for line in self.lines]
+        stages: list[Stage] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
+        for line in self.lines:
+            stages.append(line.stage(grid))
+            grid = replace(grid, turned=grid.turned + cmath.phase(line.gain(grid)))
+        return stages
 
     @cached_property
     def finer(self) -> "Chain":
@@ -136,9 +142,12 @@ class Chain:
             )
         grid, scale = self.grid, self.device.full_scale_rabi
         held = np.zeros((2, grid.cells), dtype=np.complex128)
-        held[0, : self.length * self.substeps] = np.repeat(levels, ticks * self.substeps)
+        buffer, inside = (
+            slice(*((grid.early + edge) * self.substeps for edge in span))
+            for span in ((0, self.length), self.window)
+        )
+        held[0, buffer] = np.repeat(levels, ticks * self.substeps)
         signals, beyond = self._through(held)
-        inside = slice(self.window[0] * self.substeps, self.window[1] * self.substeps)
         means, rises = signals[-1][:, inside] * scale
         # Two levels with a cell's mean and first moment turn the qubit alike to fourth order.
         drive = np.column_stack((means - rises * (2 / 3), means + rises * (2 / 3))).ravel()
@@ -150,7 +159,7 @@ class Chain:
             for stage, signal in zip(self.stages[::-1], signals[-2::-1], strict=True):
                 cells = stage.pullback(signal, cells)
             starts = (np.cumsum(ticks) - ticks) * self.substeps
-            return np.add.reduceat(cells[:, 0, : self.length * self.substeps], starts, axis=1)
+            return np.add.reduceat(cells[:, 0, buffer], starts, axis=1)
 
         idle, idle_beyond = self._idle
         after = np.append((signals[-1][0] - idle)[inside.stop :], beyond - idle_beyond)

@@ -1,5 +1,6 @@
 """Lines given by a few numbers: taps, droop, a reflection, compression and a mixer."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -166,7 +167,8 @@ class Compression(Line):
 class Mixer(Line):
     """An I/Q mixer: (I + offset_i) + i (1 + gain_imbalance) exp(i skew) (Q + offset_q).
 
-    Offsets are fractions of full scale. Q arrives `delay` later than I.
+    Offsets are fractions of full scale. Q arrives `delay` later than I; if that is negative, I is
+    the late one. On a carrier it has unit gain there, and without one for I.
     """
 
     kind: ClassVar[str] = "mixer"
@@ -180,16 +182,34 @@ class Mixer(Line):
         """The delay between the two paths."""
         return abs(self.delay)
 
+    @property
+    def leaks(self) -> bool:
+        """Whether it has an offset."""
+        return bool(self.offset_i or self.offset_q)
+
+    def gain(self, grid: Grid) -> complex:
+        """The mean of the two paths for a carrier, which takes both."""
+        return complex(self._paths(grid)[1] @ [1, self._q_gain]) if grid.carrier else 1
+
     def stage(self, grid: Grid) -> Stage:
         """The signal, its image and the leak of the local oscillator."""
-        q_gain = (1 + self.gain_imbalance) * np.exp(1j * self.skew)
-        times = np.array([max(-self.delay, 0), max(self.delay, 0)], dtype=np.float64)
-        halves = unit_vectors(-grid.carrier * times) / 2
+        (times, halves), q_gain = self._paths(grid), self._q_gain
+        gain, turn = self._checked_gain(grid, 1), cmath.rect(1, grid.turned)
         offset = np.zeros((2, grid.cells), dtype=np.complex128)
-        offset[0] = self.offset_i + 1j * q_gain * self.offset_q
+        offset[0] = (self.offset_i + 1j * q_gain * self.offset_q) / (gain * turn)
+        image = halves * [1, -q_gain.conjugate()] * (turn**2 / gain.conjugate())
         return Mixing(
-            direct=Convolution.from_impulses(times, halves * [1, q_gain], grid),
-            image=Convolution.from_impulses(times, halves * [1, -q_gain.conjugate()], grid),
+            direct=Convolution.from_impulses(times, halves * [1, q_gain] / gain, grid),
+            image=Convolution.from_impulses(times, image, grid),
             mirror=Rotation(-2 * grid.carrier, grid),
             leak=Rotation(-grid.carrier, grid).apply(offset),
         )
+
+    @property
+    def _q_gain(self) -> complex:
+        return cmath.rect(1 + self.gain_imbalance, self.skew)
+
+    def _paths(self, grid: Grid) -> Impulses:
+        """The delays of I and Q, and half of what each does to the carrier."""
+        times = np.array([max(-self.delay, 0), max(self.delay, 0)], dtype=np.float64)
+        return times, unit_vectors(-grid.carrier * times) / 2

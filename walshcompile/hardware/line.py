@@ -38,6 +38,15 @@ class Line(ABC):
     def stage(self, grid: Grid) -> Stage:
         """The line's action on a grid."""
 
+    @property
+    def leaks(self) -> bool:
+        """Whether it has an output with no input."""
+        return False
+
+    def gain(self, grid: Grid) -> complex:
+        """The response at the carrier, which `stage` divides out."""
+        return 1
+
     def memory(self, grid: Grid) -> float:
         """How long the output can last after the input ends, in s."""
         return 0.0
@@ -49,6 +58,19 @@ class Line(ABC):
     def removed_delay(self, grid: Grid) -> float | None:
         """The pure delay taken out of a measured line, in s."""
         return None
+
+    def scatter(self, grid: Grid) -> float:
+        """The rms noise of one measured point, as a share of the response."""
+        return 0.0
+
+    def _checked_gain(self, grid: Grid, largest: float) -> complex:
+        gain = self.gain(grid)
+        if not abs(gain) > _LEAST_GAIN * largest:
+            raise DeviceError(
+                f"the {self.kind} line blocks the carrier ({format_frequency(grid.carrier)}). "
+                "Check it against device.intermediate_frequency."
+            )
+        return gain
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,12 +89,7 @@ class LinearLine(Line):
     def stage(self, grid: Grid) -> Stage:
         """The filter as the qubit sees it."""
         times, weights = self.impulses(grid)
-        gain = self.gain(grid)
-        if not abs(gain) > _LEAST_GAIN * np.abs(weights).sum():
-            raise DeviceError(
-                f"the {self.kind} line blocks the carrier ({format_frequency(grid.carrier)}). "
-                "Check it against device.intermediate_frequency."
-            )
+        gain = self._checked_gain(grid, float(np.abs(np.cumsum(weights)).max(initial=0)))
         shifted = weights * unit_vectors(-grid.carrier * times) / gain
         return Convolution.from_impulses(times, shifted, grid)
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -62,6 +62,10 @@ class StepResponse(LinearLine):
         """The time of the edge's onset, on the record's own axis."""
         return float(self._step[0][0])
 
+    def scatter(self, grid: Grid) -> float:
+        """From the roughness of the record."""
+        return _scatter(self._step[1])
+
     def memory(self, grid: Grid) -> float:
         """The rest of the record."""
         return float(np.ptp(self._step[0]))
@@ -107,16 +111,23 @@ class FrequencyResponse(LinearLine):
 
     def removed_delay(self, grid: Grid) -> float:
         """The time before a step starts to arrive."""
-        return self._impulses(grid)[2]
+        return self._impulses(grid).delay
 
     def memory(self, grid: Grid) -> float:
         """As long as the spacing of the frequencies can tell."""
-        return float(self._impulses(grid)[0][-1])
+        return float(self._impulses(grid).times[-1])
 
     def impulses(self, grid: Grid) -> Impulses:
         """The impulse response in the qubit's frame, with unit sum."""
-        times, weights, _ = self._impulses(grid)
-        return times, weights
+        return self._impulses(grid).times, self._impulses(grid).weights
+
+    def gain(self, grid: Grid) -> complex:
+        """The response at the carrier, without the delay."""
+        return self._impulses(grid).gain
+
+    def scatter(self, grid: Grid) -> float:
+        """From the roughness of the data near the carrier."""
+        return self._impulses(grid).scatter
 
     def stage(self, grid: Grid) -> Stage:
         """The filter as the qubit sees it."""
@@ -144,15 +155,23 @@ class FrequencyResponse(LinearLine):
             )
         return frequencies - carrier, response
 
-    def _impulses(self, grid: Grid) -> tuple[FloatArray, ComplexArray, float]:
-        return _inverse_transform(self, replace(grid, samples=0, substeps=1))
+    def _impulses(self, grid: Grid) -> "_InTime":
+        return _inverse_transform(self, Grid(grid.period, 0, 1, grid.carrier))
+
+
+@dataclass(frozen=True)
+class _InTime:
+    """Weights with unit sum at times from the onset, which comes after `delay`."""
+
+    times: FloatArray
+    weights: ComplexArray
+    delay: float
+    gain: complex
+    scatter: float
 
 
 @functools.lru_cache(maxsize=16)
-def _inverse_transform(
-    line: FrequencyResponse, grid: Grid
-) -> tuple[FloatArray, ComplexArray, float]:
-    """Times from the onset, weights with unit sum, and the delay before the onset."""
+def _inverse_transform(line: FrequencyResponse, grid: Grid) -> _InTime:
     from scipy.interpolate import CubicSpline
     from scipy.special import erfc
 
@@ -167,24 +186,43 @@ def _inverse_transform(
         )
     near = slice(max(above - 4, 0), above + 4)
     bulk = -float(np.median(np.diff(np.unwrap(np.angle(response[near]))) / np.diff(offsets[near])))
+    if not -0.3 < bulk * np.diff(offsets[near]).max() < 2:
+        raise DeviceError(
+            "its phase turns too far from one frequency to the next to be followed, or rises with "
+            "frequency. Measure in finer steps, or take the cable's delay out on the analyser."
+        )
     spacing = np.diff(offsets[near]).min() / 2
     # Far beyond the sample rate the held signal has nothing that moves a qubit.
-    widest = np.clip(spacing * _MAX_POINTS / 8, 8 * np.pi / grid.period, 64 * np.pi / grid.period)
-    low, high = max(offsets[0], -widest), min(offsets[-1], widest)
-    reach = max(-low, high)
+    fine, rate = spacing * _MAX_POINTS / 8, 2 * np.pi / grid.period
+    measured = min(max(-offsets[0], offsets[-1]), np.clip(fine, 4 * rate, 32 * rate))
+    reach = max(measured, min(fine, 4 * rate))
     count = 2 ** math.ceil(math.log2(np.clip(8 * reach / spacing, 256, _MAX_POINTS)))
     omega = np.fft.fftfreq(count) * (8 * reach)
-    spline = CubicSpline(offsets, response * unit_vectors(bulk * offsets))
+    prompt = response * unit_vectors(bulk * offsets)
+    values = CubicSpline(offsets, prompt)(
+        np.clip(omega, max(offsets[0], -reach), min(offsets[-1], reach))
+    )
     # Past the data the last value is held, then faded out smoothly so that nothing rings.
     fade = erfc((np.abs(omega) / reach - 2.25) * 3) / 2
-    weights = np.fft.fftshift(np.fft.ifft(spline(np.clip(omega, low, high)) * fade))
+    weights = np.fft.fftshift(np.fft.ifft(values * fade))
     step = np.cumsum(weights / weights.sum())
     # What arrives long before the main response is the measurement's noise.
     floor = max(10 * _ONSET, 2 * float(np.abs(step[: 3 * count // 8]).max()))
     onset = int(np.argmax(np.abs(step) > min(floor, 0.1)))
     interval = np.pi / (4 * reach)
     delay = bulk + (onset - count // 2) * interval
-    return np.arange(count - onset) * interval, np.diff(step[onset:], prepend=0), delay
+    return _InTime(
+        times=np.arange(count - onset) * interval,
+        weights=np.diff(step[onset:], prepend=0),
+        delay=delay,
+        gain=complex(values[0] * np.exp(1j * grid.carrier * delay)),
+        scatter=_scatter(prompt[max(above - 32, 0) : above + 32] / values[0]),
+    )
+
+
+def _scatter(values: FloatArray | ComplexArray) -> float:
+    """The rms of white noise on a smooth curve, from its fourth differences."""
+    return float(np.median(np.abs(np.diff(values, 4)))) / 5.6 if len(values) > 16 else 0.0
 
 
 def _check_table(axis: FloatArray, name: str, *columns: FloatArray) -> None:

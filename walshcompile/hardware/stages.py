@@ -22,12 +22,18 @@ from ..pulse import unit_vectors
 
 @dataclass(frozen=True)
 class Grid:
-    """`samples` samples of `period` s, each cut into `substeps` cells. `carrier` is in rad/s."""
+    """`samples` samples of `period` s, each cut into `substeps` cells. `carrier` is in rad/s.
+
+    The grid begins `early` samples before the buffer. `turned` is the carrier phase that earlier
+    lines have added, which the signal leaves out because calibration does.
+    """
 
     period: float
     samples: int
     substeps: int
     carrier: float
+    early: int = 0
+    turned: float = 0.0
 
     @property
     def step(self) -> float:
@@ -108,9 +114,10 @@ class Rotation:
     @cached_property
     def _factors(self) -> tuple[ComplexArray, ComplexArray]:
         rule, angle = gauss_rule(12), self.omega * self.grid.step
+        first = self.grid.early * self.grid.substeps
         basis = np.stack((np.ones(12), 2 * rule.nodes))
         within = (basis * [[1], [3]] * rule.weights * unit_vectors(angle * rule.nodes)) @ basis.T
-        return within, unit_vectors(angle * (np.arange(self.grid.cells) + 0.5))
+        return within, unit_vectors(angle * (np.arange(self.grid.cells) + 0.5 - first))
 
     def apply(self, signal: ComplexArray) -> ComplexArray:
         """The rotated signal."""

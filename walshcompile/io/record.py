@@ -12,6 +12,7 @@ from ..compiler.job import Budget, Job, Options
 from ..compiler.result import Lowering, RefitOutcome
 from ..compiler.table import Frame, SegmentTable
 from ..compiler.verify import Figures, NoiseFigures
+from ..errors import InputError
 from ..gates.gate import Gate
 from ..hardware.device import Device
 from ..hardware.line import Line
@@ -52,6 +53,12 @@ def settings_record(job: Job) -> dict[str, Any]:
 
 def to_record(job: Job, lowerings: Mapping[str, Lowering]) -> dict[str, Any]:
     """Everything that judging the artifacts again needs."""
+    for line in filter(None, (*job.lines, job.options.smooth)):
+        if type(line) not in _LINES.values():
+            raise InputError(
+                f"a build cannot store a line of your own class, {type(line).__name__}. "
+                "Describe it as an FIR or a StepResponse."
+            )
     return {**settings_record(job), "gates": plain(lowerings)}
 
 

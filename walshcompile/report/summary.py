@@ -43,7 +43,7 @@ def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
         "parameters": plain(gate.gate.parameters),
         "orders": dict(lowering.orders),
         "buffer": asdict(lowering.frame),
-        "peak_rabi_rate_rad_s": lowering.table.peak,
+        "peak_rabi_rate_rad_s": judgement.peak,
         "stages": {name: figures_json(figures) for name, figures in gate.stages.items()},
         "spill_rad": gate.spill,
         "checks": [{**asdict(check), "passed": check.passed} for check in judgement.checks],

@@ -8,6 +8,7 @@ from ..analysis.toggling import NOISES
 from ..arrays import FloatArray, IntArray
 from ..compiler.clock import whole
 from ..compiler.job import Job
+from ..compiler.plan import how_to_stretch
 from ..compiler.result import CompiledGate, Lowering
 from ..compiler.robustness import worst_of
 from ..compiler.spectrum import spectra
@@ -24,7 +25,7 @@ _CHECKS = {
 _CAUSES = {
     "ideal": "The ideal gate is already over",
     "clocked": "It enters with the clock and the idle time",
-    "quantized": "It enters with the codes",
+    "quantized": "It enters with the codes, or with any smoothing or carrier",
     "filtered": "It enters with the line",
 }
 _BINDINGS = {
@@ -41,7 +42,7 @@ def number(value: float | None) -> str:
 
 def headline(job: Job, gate: CompiledGate) -> str:
     """What was compiled, in one line."""
-    peak = gate.lowering.table.peak
+    peak = gate.judgement.peak
     return (
         f"{gate.gate.family}, {gate.codes.length:,} samples at "
         f"{format_si(job.device.sample_rate, 'S/s')}, peak {format_frequency(peak, 3)} "
@@ -113,8 +114,9 @@ def notes(job: Job, gate: CompiledGate) -> list[str]:
     lowering, frame = gate.lowering, gate.lowering.frame
     found = list(lowering.notes)
     if frame.settle or gate.spill:
+        padded = " and the padding" * bool(frame.padding and job.options.window == "buffer")
         found.append(
-            f"{format_time(frame.settle / job.device.sample_rate)} of zeros to settle "
+            f"{format_time(frame.settle / job.device.sample_rate)} of zeros to settle{padded} "
             f"leave a spill of {number(gate.spill)} rad."
         )
     return [*found, *_refit_notes(job, lowering), *gate.judgement.notes]
@@ -123,7 +125,7 @@ def notes(job: Job, gate: CompiledGate) -> list[str]:
 def _cause(gate: CompiledGate, check: Check) -> str:
     """The first stage at which a check fails."""
     if check.name == "spill":
-        return "The line is still ringing when the window ends. Raise compile.settle."
+        return "The line's tail outlasts the window. Raise compile.settle, or lengthen the gate."
 
     def fails(figures: Figures) -> bool:
         values = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
@@ -160,7 +162,7 @@ def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
         found.append(
             f"The gate cannot be mended in full, because {_BINDINGS[refit.diagnosis.binds]}. "
             + (
-                f"A duration of {format_time(duration, 11)} works."
+                f"It works at {format_time(duration, 11)}{how_to_stretch(lowering.gate)}."
                 if duration
                 else "No longer duration that was tried works."
             )

@@ -44,7 +44,7 @@ def build_rows(build: Build) -> list[list[Any]]:
             "samples": int(gate.codes.length),
             "gate_duration_s": lowering.frame.gate / build.job.device.sample_rate,
             "window_s": figures.duration,
-            "peak_rabi_hz": lowering.table.peak / (2 * np.pi),
+            "peak_rabi_hz": gate.judgement.peak / (2 * np.pi),
             **_budgeted(figures, gate.spill),
             **{f"{noise}_band_cost": figures.of(noise).band_cost for noise in NOISES},
             **{f"worst_{figure}": value for figure, value in worst.items()},
