@@ -106,4 +106,6 @@ def test_every_example_script_runs(script, scratch):
     done = subprocess.run(
         [sys.executable, f"examples/{script.name}"], capture_output=True, text=True
     )
+    if "No module named 'qick'" in done.stderr:
+        pytest.skip("qick is not installed")
     assert done.returncode == 0, done.stderr

@@ -61,3 +61,17 @@ def test_bad_segments_are_refused_by_name(arguments, key):
     with pytest.raises(wc.InputError) as error:
         wc.Pulse(*arguments)
     assert error.value.key == key
+
+
+@pytest.mark.parametrize(
+    ("call", "complaint"),
+    [
+        (lambda: wc.rotation(np.nan), "angle: must be a finite"),
+        (lambda: wc.gate_error(np.full((2, 2), np.nan), np.eye(2)), "unitary: must be"),
+        (lambda: wc.gate_error(wc.Pulse(1, 1), np.eye(2)), "pulse.unitary"),
+        (lambda: wc.filter_order(wc.gates.primitive(1, duration=1)), r"Pass its \.pulse"),
+    ],
+)
+def test_wrong_arguments_get_a_remedy(call, complaint):
+    with pytest.raises(wc.InputError, match=complaint):
+        call()

@@ -95,7 +95,7 @@ def convert_table(table: object, known: Mapping[str, Any], folder: Path | None) 
 def lower_keys(table: object) -> dict[str, Any]:
     """A table with its keys in lower case, since letter case is free in a file."""
     if not isinstance(table, Mapping):
-        raise InputError(f"must be a table of keys and values, not {shown(table)}.")
+        raise InputError(f"must be a table like {{ key = value }}, not {shown(table)}.")
     lowered: dict[str, Any] = {}
     for key, value in table.items():
         if str(key).lower() in lowered:
@@ -155,6 +155,11 @@ def convert(value: Any, hint: Any, folder: Path | None = None) -> Any:
         return bool(value)
     if hint is not Any and origin is None and not isinstance(value, hint):
         kind = {bool: "true or false", str: "text", Path: "a file name"}.get(hint)
+        parts = [
+            part for part in ("pulse", "delivered") if isinstance(getattr(value, part, 0), hint)
+        ]
+        if kind is None and parts:
+            raise InputError(f"must be a {hint.__name__}. Pass its .{parts[0]}.")
         raise InputError(f"must be {kind or 'a ' + hint.__name__}, not {shown(value)}.")
     return value
 
@@ -212,7 +217,7 @@ def _sequence(
 
 def _mapping(table: object, arguments: tuple[Any, ...], folder: Path | None) -> dict[Any, Any]:
     if not isinstance(table, Mapping):
-        raise InputError(f"must be a table of keys and values, not {shown(table)}.")
+        raise InputError(f"must be a table like {{ key = value }}, not {shown(table)}.")
     converted = {}
     for key, value in table.items():
         with located(key if isinstance(key, str) and key.isidentifier() else f"[{shown(key)}]"):

@@ -1,15 +1,19 @@
 """SU(2) arithmetic. A pair of arrays (a, b) stands for the matrices [[a, -b*], [b, a*]]."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .arguments import Angle, checked
 from .arrays import ComplexArray, FloatArray
+from .errors import InputError
 
 Rotations = tuple[ComplexArray, ComplexArray]
 
 _SHORT_SCAN = 48  # below this a plain loop beats numpy's call overhead
 
 
-def rotation(angle: float, phase: float = 0.0) -> ComplexArray:
+@checked
+def rotation(angle: Angle, phase: Angle = 0.0) -> ComplexArray:
     """exp(-i angle (cos(phase) σx + sin(phase) σy) / 2), as a 2 x 2 matrix."""
     return matrix(np.cos(angle / 2), -1j * np.exp(1j * phase) * np.sin(angle / 2))
 
@@ -17,6 +21,18 @@ def rotation(angle: float, phase: float = 0.0) -> ComplexArray:
 def matrix(a: complex, b: complex) -> ComplexArray:
     """The 2 x 2 matrix of one pair."""
     return np.array([[a, -np.conj(b)], [b, np.conj(a)]], dtype=np.complex128)
+
+
+def unitary_matrix(value: ArrayLike, key: str, tolerance: float = 1e-8) -> ComplexArray:
+    """A copy of a caller's 2 x 2 unitary, or an error that names `key`."""
+    try:
+        given = np.array(value, dtype=np.complex128).reshape(2, 2)
+        bounded = (np.abs(given) < 2).all()  # false for NaN
+        if bounded and np.abs(given.conj().T @ given - np.eye(2)).max() <= tolerance:
+            return given
+    except (TypeError, ValueError):
+        pass
+    raise InputError("must be a 2 x 2 unitary matrix, such as pulse.unitary() gives.", key)
 
 
 def propagators(
@@ -85,6 +101,8 @@ def error_vector(unitary: ComplexArray, target: ComplexArray) -> FloatArray:
     return vector if a.real >= 0 else -vector
 
 
-def gate_error(unitary: ComplexArray, target: ComplexArray) -> float:
+def gate_error(unitary: ArrayLike, target: ArrayLike) -> float:
     """1 - |Tr(V†U)|² / 4, from the vector part so that it does not bottom out at 1e-16."""
-    return float(np.sum(error_vector(np.asarray(unitary), np.asarray(target)) ** 2))
+    # Loose enough for what a solver of differential equations returns.
+    pair = unitary_matrix(unitary, "unitary", 1e-3), unitary_matrix(target, "target", 1e-3)
+    return float(np.sum(error_vector(*pair) ** 2))

@@ -121,3 +121,35 @@ def test_help_loads_no_numerical_library():
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "compile a job" in out
     assert out.endswith("False\n")
+
+
+@pytest.mark.parametrize(
+    ("keys", "heading", "remark"),
+    [
+        ('angle = "pi/2"', "90° about x", ""),
+        ('angle = "-pi/3"\nphase = "90 deg"', "60° about -y", ""),
+        ("angle = 90", "116.62° about x", 'If you meant degrees, write "90 deg"'),
+    ],
+)
+def test_the_heading_says_which_rotation_was_compiled(run, keys, heading, remark):
+    out = run(job=JOB.replace('angle = "pi/2"', keys))[1]
+    assert out.startswith(f"x90: wamf, {heading}, ")
+    assert remark in out
+
+
+def test_each_figure_over_budget_gets_its_own_cause(run):
+    out = run(job=PLAIN.replace("bits = 14", 'bits = 14\ntolerance.full_scale_rabi = "1%"'))[1]
+    assert "For the gate error: the nominal figure is within budget" in out
+    assert "For the dephasing C2: it enters with the clock" in out
+
+
+def test_a_pass_on_first_order_alone_says_so(run):
+    noise = '[noise.dephasing]\nkind = "quasi_static"\nquantity = "detuning"\nrms = "300 kHz"'
+    out = run("--json", job=f"{JOB}[budget]\ninfidelity = 1e-6\n{noise}")[1]
+    assert "only first order" in json.loads(out)["gates"]["x90"]["reason"]
+
+
+def test_a_mistake_in_the_command_is_json_too(run):
+    status, out, err = run("compile", "job.toml", "--json")
+    assert (status, err.startswith("usage:")) == (2, True)
+    assert "--output" in json.loads(out)["error"]["message"]

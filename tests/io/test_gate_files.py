@@ -99,3 +99,10 @@ def test_a_builds_own_segment_table_compiles_to_the_same_samples(tmp_path):
     first.write(tmp_path)
     second = built(file(tmp_path / "g" / "segments.csv"))
     assert np.array_equal(second.gates["g"].samples, first.gates["g"].samples)
+
+
+def test_a_column_of_axes_is_not_skipped_as_text(tmp_path):
+    path = tmp_path / "axes.csv"
+    path.write_text("duration (ns),rabi (MHz),axis\n25,10,x\n50,10,-y\n")
+    with pytest.raises(InputError, match="'axis' holds numbers or axes"):
+        file(path)

@@ -196,3 +196,10 @@ def test_no_edit_of_the_text_gives_a_traceback(tmp_path_factory, start, length, 
         assert report["format"] == 1
     except wc.InputError as error:
         assert error.message
+
+
+def test_an_amplitude_density_is_not_to_be_renamed(tmp_path):
+    (tmp_path / "asd.csv").write_text("frequency (Hz),ASD\n1,5\n10,2\n")
+    noise = '[noise.dephasing]\nkind = "table"\npath = "asd.csv"\nquantity = "beta"\nsided = "one"'
+    with pytest.raises(wc.InputError, match="Square its values"):
+        load(tmp_path, JOB + noise)

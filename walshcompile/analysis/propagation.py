@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..errors import InputError
 from ..pulse import Pulse
-from ..rotations import Rotations, multiply, normalized, product
+from ..rotations import Rotations, multiply, normalized, product, unitary_matrix
 
 _AT_ONCE = 2**14  # steps x copies, so that temporaries stay in cache
 _SERIES_REACH = 0.04  # the squared half angle up to which the series below are exact to rounding
@@ -67,12 +66,4 @@ def gate_errors(rotations: Rotations, target: ComplexArray) -> FloatArray:
 
 def reference(pulse: Pulse, target: ArrayLike | None) -> ComplexArray:
     """A caller's target, checked, or else the pulse's own unitary."""
-    if target is None:
-        return pulse.unitary()
-    try:
-        matrix = np.array(target, dtype=np.complex128).reshape(2, 2)
-        if np.allclose(matrix.conj().T @ matrix, np.eye(2), rtol=0, atol=1e-8):
-            return matrix
-    except (TypeError, ValueError):
-        pass
-    raise InputError("must be a 2 x 2 unitary matrix.", "target")
+    return pulse.unitary() if target is None else unitary_matrix(target, "target")

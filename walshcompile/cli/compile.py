@@ -26,5 +26,5 @@ def run(arguments: Namespace) -> int:
     build.write(arguments.output)
     status = show(build, arguments.json)
     if not arguments.json:
-        console().print(f"Report: {arguments.output / 'report.html'}", soft_wrap=True)
+        console().print(f"Report: {arguments.output / 'report.html'}")
     return status

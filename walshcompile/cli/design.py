@@ -55,6 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
         check_names([arguments.name])
     except InputError as error:
         raise InputError(error.message, "--name") from None
+    if arguments.job and not arguments.job.suffix and not arguments.job.exists():
+        message = 'no such file. If that is a unit, put the value in quotes, like "200 ns".'
+        raise InputError(message, source=str(arguments.job))
     job = _setting(arguments.job, arguments.name) if arguments.job else None
     known = hints(design)
     given = {key: v for key, v in vars(arguments).items() if key in known and v is not None}

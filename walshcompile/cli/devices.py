@@ -79,7 +79,7 @@ def _print_all(entries: list[dict[str, Any]]) -> None:
     out.print(table(["model", *(f" {key}" for key in _COLUMNS)], rows))
     out.print()
     for entry in entries:
-        out.print(f"{entry['model']}: {entry['description']}", soft_wrap=True)
+        out.print(f"{entry['model']}: {entry['description']}")
     out.print(
         "\n`walshcompile devices MODEL` shows a model's own keys and what a job may override."
     )
@@ -87,7 +87,7 @@ def _print_all(entries: list[dict[str, Any]]) -> None:
 
 def _print_one(entry: Mapping[str, Any]) -> None:
     out = console()
-    out.print(f"{entry['model']}: {entry['description']}", soft_wrap=True)
+    out.print(f"{entry['model']}: {entry['description']}")
     values = dict.fromkeys(entry["required"]) | entry["defaults"] | entry["options"]
     rows = [
         [

@@ -6,6 +6,7 @@ import json
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from ..errors import InputError, WalshCompileError
 from ..version import __version__
@@ -28,25 +29,36 @@ _EXIT_STATUSES = (
 )
 
 
+class _Parser(argparse.ArgumentParser):
+    """Reports a mistake in the command like any other bad input."""
+
+    def error(self, message: str) -> NoReturn:
+        self.print_usage(sys.stderr)
+        if message.startswith("unrecognized"):
+            message += '. Put a value that has a unit in quotes, like "200 ns"'
+        raise InputError(f"{message}.", source=self.prog)
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = sys.argv[1:] if words is None else list(words)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a run
             stream.reconfigure(errors="backslashreplace")
-    arguments = _parser(words).parse_args(words)
+    as_json = "--json" in words
     try:
+        arguments = _parser(words).parse_args(words)
         status: int = arguments.run(arguments)
     except WalshCompileError as error:
-        return _fail(error, arguments.json)
+        return _fail(error, as_json)
     except BrokenPipeError:
         return 141
     except OSError as error:
         source = str(error.filename or "")
-        return _fail(InputError(f"{error.strerror or error}.", source=source), arguments.json)
+        return _fail(InputError(f"{error.strerror or error}.", source=source), as_json)
     except MemoryError:
         message = "ran out of memory. Shorten the gates, or lower the sample rate."
-        return _fail(InputError(message), arguments.json)
+        return _fail(InputError(message), as_json)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
@@ -54,7 +66,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="walshcompile",
         description="Compile noise-filtering qubit gates, and verify what the hardware delivers.",
         epilog=_EXIT_STATUSES,

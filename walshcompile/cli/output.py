@@ -9,10 +9,10 @@ from rich.progress import Progress
 
 
 def console(*, stderr: bool = False) -> Console:
-    """A console that shows users' text as it is, and does not squeeze tables sent to a file."""
+    """A console that shows users' text as it is, and wraps lines only on a terminal."""
     made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
-        made.width = 100
+        made.width, made.soft_wrap = 200, True
     return made
 
 

@@ -205,7 +205,6 @@ def _print(results: Mapping[str, _Result], arguments: Namespace, noisy: bool) ->
         output.print(
             f"{name}: {format_time(result.gate.delivered.duration)} delivered, "
             f"gate error {number(result.noiseless)} with no noise",
-            soft_wrap=True,
         )
         if noisy:
             headers = ["\nnoise", "simulated\ninfidelity", "standard\nerror", "\npredicted"]
@@ -223,7 +222,7 @@ def _print(results: Mapping[str, _Result], arguments: Namespace, noisy: bool) ->
                 table(["\ndetuning", "gate\nerror", "amplitude\nerror", "gate\nerror"], rows)
             )
         for warning in result.warnings:
-            output.print(warning, soft_wrap=True)
+            output.print(warning)
         output.print()
     output.print(
         f"{arguments.traces:,} traces, seed {arguments.seed}."
@@ -231,7 +230,7 @@ def _print(results: Mapping[str, _Result], arguments: Namespace, noisy: bool) ->
         else "No noise is given. For a noisy run add [noise.dephasing] or [noise.amplitude]."
     )
     if arguments.plot:
-        output.print(f"Plot: {arguments.plot}", soft_wrap=True)
+        output.print(f"Plot: {arguments.plot}")
 
 
 def _errors_apart(run: Simulation) -> float | None:

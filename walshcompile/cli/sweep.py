@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -149,30 +150,29 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
 
 def _show(result: Sweep, arguments: Namespace) -> None:
     output, rows, counts = console(), result.rows, result.counts
-    output.print(f"Sets: {', '.join(result.settings)}", soft_wrap=True)
+    output.print(f"Sets: {', '.join(result.settings)}")
     if result.labels:
-        output.print(f"Labels, which set nothing: {', '.join(result.labels)}", soft_wrap=True)
+        output.print(f"Labels, which set nothing: {', '.join(result.labels)}")
     if len(rows) <= _MAX_SHOWN:
         figures = ["gate_error", "dephasing_c2", "amplitude_c2"]
         if any(row["worst_gate_error"] is not None for row in rows):
             figures = [f"worst_{name}" for name in figures]
         names = ["point", *result.dimensions, "gate", "samples", *figures, "status"]
-        headers = [name.replace("_", "\n") if name in figures else name for name in names]
+        # Short lines, so that a narrow terminal breaks no word.
+        headers = [re.sub(r"[_. ]", "\n", name) for name in names]
         cells = [[number(row[n]) if n in figures else _cell(row[n]) for n in names] for row in rows]
         output.print(table(headers, cells))
     failed = [row for row in rows if row["status"] != "passed"]
     for line in _reasons(failed):
-        output.print(_cell(line), soft_wrap=True)
+        output.print(_cell(line))
     verdict = ("PASS", "bold green") if result.passed else ("FAIL", "bold red")
     tally = f"{counts['passed']:,} of {len(rows):,} gates are within budget"
     if failed:
         tally += f"; {counts['over budget']:,} over, {counts['error']:,} not compiled"
     reused = f" {result.reused:,} points were reused." if result.reused else ""
-    output.print(Text.assemble(verdict, f": {tally}.{reused}"), soft_wrap=True)
+    output.print(Text.assemble(verdict, f": {tally}.{reused}"))
     written = [TABLE, PLOT, *[BUILDS] * arguments.builds]
-    output.print(
-        f"Wrote {', '.join(str(arguments.output / name) for name in written)}", soft_wrap=True
-    )
+    output.print(f"Wrote {', '.join(str(arguments.output / name) for name in written)}")
 
 
 def _reasons(failed: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> int:
             print_study(out, job, study)
             out.print("\nCompiled as the job stands:")
             if compiled is None:
-                out.print(Text.assemble(("REFUSED", "bold red"), f": {verdict}"), soft_wrap=True)
+                out.print(Text.assemble(("REFUSED", "bold red"), f": {verdict}"))
             else:
                 print_verdict(out, compiled)
             out.print()

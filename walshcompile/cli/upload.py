@@ -1,5 +1,6 @@
 """`walshcompile upload`: verify a build, then send it to an instrument or the emulator."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -27,7 +28,7 @@ def run(arguments: Namespace) -> int:
 
     def notify(message: str) -> None:
         notices.append(message)
-        console(stderr=True).print(message, soft_wrap=True)
+        print(message, file=sys.stderr)  # which the progress bar moves aside for
 
     with progress_bar("Uploading") as progress:
         result = upload(
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> int:
     for name, gate in result.build.gates.items():
         out.print(f"{name}: ", end="")
         print_verdict(out, gate)
-    out.print(f"{result.instrument}: {result.state}", soft_wrap=True)
+    out.print(f"{result.instrument}: {result.state}")
     if result.dry_run:
         out.print("This was a dry run: no instrument was contacted.")
     return 0

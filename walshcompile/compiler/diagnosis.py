@@ -34,7 +34,7 @@ def diagnose(fitted: Fit, orders: Mapping[Noise, int]) -> Diagnosis:
     plan, chain = fitted.plain_plan, fitted.plain.delivery.chain
     conditions = Conditions(plan.gate.target, orders)
     idle = (chain.window[1] - chain.window[0]) / plan.frame.gate - 1
-    binds: Binding = "padding" if idle > 0.1 else "ticks"
+    binds: Binding = "padding" if idle > 0.1 and fitted.plain.delivery.played.spill < 1 else "ticks"
     # With enough drive even a long idle can be offset, but only by a different gate altogether.
     free = solve(plan, chain, conditions, math.inf)
     if free is not None and free[1].distance < 0.5:

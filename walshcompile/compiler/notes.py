@@ -14,6 +14,14 @@ _NOISY = 3e-4
 _UNCOVERED = 1e-3, 0.05  # shares of the signal's energy: worth a note, and too much to compile
 
 
+def angle_notes(gate: Gate) -> Iterator[str]:
+    """Angles that look like degrees without their unit."""
+    for key in ("angle", "phase"):
+        value = gate.parameters.get(key)
+        if isinstance(value, float) and abs(value) >= 15 and (2 * value).is_integer():
+            yield f'The {key} is {value:g} radians. If you meant degrees, write "{value:g} deg".'
+
+
 def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     """What the clock and the device's buffer rules did."""
     rate, frame, timing = plan.job.device.sample_rate, plan.frame, plan.job.options.timing
@@ -70,7 +78,9 @@ def line_notes(plan: Plan) -> Iterator[str]:
         )
     for index, line in enumerate(plan.job.lines):
         if (delay := line.removed_delay(plan.chain.grid)) is not None:
-            early = ": its data respond before time zero" if delay < 0 else ""
+            samples = round(delay * device.sample_rate, 6)
+            delay = samples / device.sample_rate
+            early = ": its data respond before time zero" if samples < -0.5 else ""
             yield f"A delay of {format_time(delay, 4)} was removed from line[{index}]{early}."
         if (scatter := line.scatter(plan.chain.grid)) > _NOISY:
             yield (

@@ -16,7 +16,7 @@ from ..pulse import Pulse
 from .diagnosis import diagnose
 from .fitting import fit
 from .job import Job
-from .notes import code_notes, line_notes, lost_segments, timing_notes
+from .notes import angle_notes, code_notes, line_notes, lost_segments, timing_notes
 from .plan import Plan, chain_for, filter_orders, plan_gate
 from .refit import Candidate
 from .result import Judgement, Lowering, RefitOutcome
@@ -58,11 +58,12 @@ def check_lines(job: Job) -> None:
 def lower(job: Job, gate: Gate) -> tuple[Lowering, Codes]:
     """Clock, quantize and refit one gate, keeping the figures of each stage on the way."""
     plan = plan_gate(job, gate)
-    on_lines = tuple(line_notes(plan))
+    early = (*angle_notes(gate), *line_notes(plan))
     orders = filter_orders(gate.pulse)
     fitted = fit(plan, orders)
     diagnosis = None if fitted.result.solvable else diagnose(fitted, orders)
     if diagnosis and diagnosis.duration and gate.max_rabi is not None:
+        early += (f"The shortest gate could not be mended, because of the {diagnosis.binds}.",)
         # The shortest gate under a rate limit is the shortest one that can be mended.
         longer = gate.stretched(diagnosis.duration / gate.pulse.duration)
         fitted, diagnosis = fit(plan_gate(job, longer), orders), None
@@ -83,7 +84,7 @@ def lower(job: Job, gate: Gate) -> tuple[Lowering, Codes]:
             result.held,
         )
     lost = lost_segments(plan)
-    notes = (*timing_notes(plan, gate), *code_notes(plan, lost), *on_lines)
+    notes = (*early, *timing_notes(plan, gate), *code_notes(plan, lost))
     lowering = Lowering(
         gate, orders, plan.frame, plan.table, result.chosen.table, stages, outcome, lost, notes
     )
@@ -104,12 +105,14 @@ def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
         worst = worst_of([figures, *(case.figures for case in varied)])
         most_spill = max(spill, *(case.spill for case in varied))
     checks = check_budget(worst or figures, most_spill, job.budget, lowering.orders)
-    notes = [strength_warning(pulse, s, n, figures.of(n).infidelity) for n, s in job.noise.items()]
+    doubts = (strength_warning(pulse, s, n, figures.of(n).infidelity) for n, s in job.noise.items())
+    notes = tuple(filter(None, doubts))
+    strong_noise = bool(notes)
     if not delivery.resolved:
-        notes.append(f"The line is resolved only to {delivery.change:.1e} in the root of C2.")
+        notes += (f"The line is resolved only to {delivery.change:.1e} in the root of C2.",)
     peak = float(abs(levels).max()) * job.device.full_scale_rabi
     return Judgement(
-        codes, peak, pulse, figures, spill, tuple(varied), worst, checks, tuple(filter(None, notes))
+        codes, peak, pulse, figures, spill, tuple(varied), worst, checks, notes, strong_noise
     )
 
 

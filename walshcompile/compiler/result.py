@@ -64,6 +64,7 @@ class Judgement:
     worst: Figures | None
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
+    strong_noise: bool  # whether the first-order infidelity leaves out too much
 
     @property
     def passed(self) -> bool:
@@ -71,7 +72,7 @@ class Judgement:
         return all(check.passed for check in self.checks)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CompiledGate:
     """One gate of a build: how it was lowered, and what its decoded artifact delivers."""
 
@@ -83,6 +84,10 @@ class CompiledGate:
     def passed(self) -> bool:
         """Whether the delivered waveform is within the budget."""
         return self.judgement.passed
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "over budget"
+        return f"<Compiled {self.gate.family} of {self.codes.length:,} samples: {verdict}>"
 
     @property
     def gate(self) -> Gate:

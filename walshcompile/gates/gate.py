@@ -11,6 +11,7 @@ from ..arrays import ComplexArray, read_only
 from ..errors import InputError
 from ..limits import MAX_ANGLE
 from ..pulse import Pulse
+from ..rotations import unitary_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,7 @@ class Gate:
 
     def __post_init__(self) -> None:
         check_fields(self)
-        try:
-            target = np.array(self.target, dtype=np.complex128)
-            unitary = target.shape == (2, 2) and np.isfinite(target).all()
-        except (TypeError, ValueError):
-            unitary = False
-        if not unitary or np.abs(target.conj().T @ target - np.eye(2)).max() > 1e-8:
-            raise InputError("must be a 2 x 2 unitary matrix.", "target")
-        object.__setattr__(self, "target", read_only(target))
+        object.__setattr__(self, "target", read_only(unitary_matrix(self.target, "target")))
         if self.pieces and (min(self.pieces) < 1 or sum(self.pieces) != len(self.pulse)):
             raise InputError(f"must be positive and add up to {len(self.pulse)}.", "pieces")
         if not np.abs(self.pulse.rabi_rates) @ self.pulse.durations <= 2 * MAX_ANGLE:

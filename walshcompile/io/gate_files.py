@@ -182,11 +182,11 @@ def _refuse_unknown_numbers(table: Table) -> None:
     for place in table.other_places:
         header = table.cells.headers[place]
         cells = (row[place] for row in table.cells.rows)
-        numeric = any(re.match(r"[-+−(\s]*([0.,]*[1-9]|pi\b|π)", cell) for cell in cells)
+        numeric = any(re.match(r"[-+−(\s]*([0.,]*[1-9]|pi\b|π|[xyXY]$)", cell) for cell in cells)
         if numeric and not _LABEL.fullmatch(header) and not header.startswith("#"):
             names = ", ".join(column.name for column in table.columns)
             raise InputError(
-                f"the column {shown(header)} holds numbers, but is none of {names}. "
+                f"the column {shown(header)} holds numbers or axes, but is none of {names}. "
                 "Rename it, or put # before its name to have it skipped.",
                 f"line {table.cells.header_line}",
                 table.source,

@@ -135,6 +135,11 @@ def _add_rows(keys: dict[str, Any], noise: Noise, folder: Path) -> None:
     with located("path"):
         path = convert(keys.pop("path"), Path, folder)
         table = read_table(path, [_FREQUENCY, _LEVEL], positional=True)
+        if _LEVEL not in table and any(
+            re.match("(?i)asd|amplitude spec", h) for h in table.cells.headers
+        ):
+            message = "holds an amplitude density. Square its values, and name that column psd."
+            raise InputError(message, source=str(path))
         omega = table.numbers(_FREQUENCY, frequency_unit, "frequency_unit")
         # A header may also end in a mere label, as "psd_qubit3" does.
         if re.search(r"/|db|hz|rad|√", table.unit(_LEVEL), re.IGNORECASE):

@@ -106,7 +106,10 @@ def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dic
         "reason": reason(gate),
         "headline": headline(job, gate),
         "stages": figures_table(stage_rows(gate), "stage"),
-        "budget": (["budget", "delivered", "limit", "within"], budget),
+        "budget": (
+            ["budget", "worst case" if gate.worst_case else "delivered", "limit", "within"],
+            budget,
+        ),
         "notes": notes(job, gate),
         "plot": plot and _data_url(plot),
         "spectrum": _spectrum(job, gate),

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..analysis.filters import filter_function
 from ..analysis.toggling import Noise
+from ..arguments import convert
 from ..arrays import FloatArray, finite_array
-from ..errors import InputError
+from ..errors import InputError, located
 from ..gates.gate import Gate
 from ..pulse import Pulse
 from ..units import format_si, unit_scale
@@ -28,7 +29,7 @@ def plot_waveform(
     pulse: Pulse | Gate, axes: "Axes | None" = None, *, label: str = "", **style: Any
 ) -> "Axes":
     """The in-phase drive Ω cos φ against time, and Ω sin φ too if there is any."""
-    pulse, axes = pulse.pulse if isinstance(pulse, Gate) else pulse, axes_or_new(axes)
+    pulse, axes = _pulse(pulse), axes_or_new(axes)
     drive = pulse.drive / (2 * np.pi)
     parts = {"I": drive.real}
     if np.abs(drive.imag).max() > 1e-6 * np.abs(drive).max():
@@ -50,7 +51,7 @@ def plot_filter_function(
     **style: Any,
 ) -> "Axes":
     """F against the frequency in Hz, on log axes. `omega` is in rad/s."""
-    pulse, axes = pulse.pulse if isinstance(pulse, Gate) else pulse, axes_or_new(axes)
+    pulse, axes = _pulse(pulse), axes_or_new(axes)
     frequencies = default_omega(pulse) if omega is None else finite_array(omega, "omega")
     values = filter_function(pulse, frequencies, noise)
     axes.plot(frequencies / (2 * np.pi), values, **{"linewidth": 1.3, **style})
@@ -111,6 +112,12 @@ def label_in_unit(axis: "Axis", name: str, base: str, largest: float) -> None:
     scale = float(unit_scale(unit, "time" if base == "s" else "sample_rate"))
     axis.set_major_formatter(lambda value, _: f"{value / scale:.6g}".replace("-", "−"))
     axis.set_label_text(f"{name} ({unit.replace('u', 'µ')})")
+
+
+def _pulse(given: Pulse | Gate) -> Pulse:
+    with located("pulse"):
+        pulse: Pulse = convert(given.pulse if isinstance(given, Gate) else given, Pulse)
+    return pulse
 
 
 def _outline(edges: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -15,10 +15,10 @@ from .wording import figures_table, headline, notes, reason, stage_rows
 def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -> None:
     """For each gate: what each stage cost, what was changed, and the verdict."""
     for name, gate in gates.items():
-        console.print(Text.assemble((name, "bold"), ": ", headline(job, gate)), soft_wrap=True)
+        console.print(Text.assemble((name, "bold"), ": ", headline(job, gate)))
         console.print(table(*figures_table(stage_rows(gate), "stage"), bold="delivered"))
         for note in notes(job, gate):
-            console.print(note, soft_wrap=True)
+            console.print(note)
         print_verdict(console, gate)
         console.print()
 
@@ -26,7 +26,7 @@ def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -
 def print_verdict(console: Console, gate: CompiledGate) -> None:
     """Whether the gate passed, and why."""
     verdict = ("PASS", "bold green") if gate.passed else ("FAIL", "bold red")
-    console.print(Text.assemble(verdict, ": ", reason(gate)), soft_wrap=True)
+    console.print(Text.assemble(verdict, ": ", reason(gate)))
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]], bold: str = "") -> Table:

@@ -48,10 +48,7 @@ def study_json(job: Job, study: TimingStudy) -> dict[str, Any]:
 
 def print_study(console: Console, job: Job, study: TimingStudy) -> None:
     """One gate's study as tables."""
-
-    def say(text: str) -> None:
-        console.print(text, soft_wrap=True)
-
+    say = console.print
     if study.plan is not None:
         say(f'\nEdges under timing = "{study.plan.job.options.timing}":')
         console.print(table(*edge_rows(study.wanted, study.got, job.device.sample_rate)))
@@ -74,7 +71,9 @@ def print_study(console: Console, job: Job, study: TimingStudy) -> None:
             f"amplitude C2 {number(jitter.amplitude_c2)}."
         )
     say(f"\nNo rounding: {_fits_text(study.unrounded)}")
-    say(f"No rounding or padding: {_fits_text(study.unpadded)}")
+    needed = study.plan.frame.lead + study.plan.layout.tail if study.plan else 0
+    beyond = f" (beyond the {needed} that this device always adds)" if needed else ""
+    say(f"No rounding or padding{beyond}: {_fits_text(study.unpadded)}")
 
 
 def timing_figure(job: Job, gates: Mapping[str, Gate]) -> "Figure":

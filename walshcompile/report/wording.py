@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..analysis.toggling import NOISES
-from ..arrays import FloatArray, IntArray
+from ..arrays import ComplexArray, FloatArray, IntArray
 from ..compiler.clock import whole
 from ..compiler.job import Job
 from ..compiler.plan import how_to_stretch
@@ -13,6 +13,7 @@ from ..compiler.result import CompiledGate, Lowering
 from ..compiler.robustness import worst_of
 from ..compiler.spectrum import spectra
 from ..compiler.verify import Check, Figures
+from ..rotations import error_vector
 from ..units import format_frequency, format_si, format_time
 
 _CHECKS = {
@@ -44,10 +45,25 @@ def headline(job: Job, gate: CompiledGate) -> str:
     """What was compiled, in one line."""
     peak = gate.judgement.peak
     return (
-        f"{gate.gate.family}, {gate.codes.length:,} samples at "
+        f"{gate.gate.family}, {_rotation(gate.gate.target)}, {gate.codes.length:,} samples at "
         f"{format_si(job.device.sample_rate, 'S/s')}, peak {format_frequency(peak, 3)} "
         f"({peak / job.device.full_scale_rabi:.0%} of full scale)"
     )
+
+
+def _rotation(target: ComplexArray) -> str:
+    """Such as "90° about x"."""
+    vector = error_vector(target, np.eye(2, dtype=np.complex128))
+    size = float(np.linalg.norm(vector))
+    if size < 1e-9:
+        return "identity"
+    axis = np.round(vector / size, 6) + 0.0
+    # The sense of a half turn is only rounding.
+    axis = -axis + 0.0 if size > 1 - 1e-12 and axis[np.flatnonzero(axis)[0]] < 0 else axis
+    name = f"({', '.join(f'{part:.3g}' for part in axis)})"
+    if np.count_nonzero(axis) == 1:
+        name = "-" * bool(axis.sum() < 0) + "xyz"[int(np.abs(axis).argmax())]
+    return f"{np.degrees(2 * np.arcsin(min(size, 1))):.5g}° about {name}"
 
 
 def stage_rows(gate: CompiledGate) -> dict[str, Figures]:
@@ -106,7 +122,15 @@ def reason(gate: CompiledGate) -> str:
         f"{check_name(c)} {number(c.value)} {'<=' if c.passed else '>'} {c.limit:g}" for c in shown
     )
     case = "in the worst case, " if gate.worst_case else ""
-    return f"{case}{figures}." + ("" if gate.passed else f" {_cause(gate, shown[0])}")
+    causes = {check_name(check): _cause(gate, check) for check in shown if not check.passed}
+    sentences = list(dict.fromkeys(causes.values()))
+    if len(sentences) > 1:
+        sentences = [
+            f"For the {name}: {text[0].lower()}{text[1:]}" for name, text in causes.items()
+        ]
+    if gate.judgement.strong_noise and any(check.name == "infidelity" for check in checks):
+        sentences.append("That infidelity is only first order, and too low for this noise.")
+    return " ".join([f"{case}{figures}.", *sentences])
 
 
 def notes(job: Job, gate: CompiledGate) -> list[str]:
@@ -125,7 +149,10 @@ def notes(job: Job, gate: CompiledGate) -> list[str]:
 def _cause(gate: CompiledGate, check: Check) -> str:
     """The first stage at which a check fails."""
     if check.name == "spill":
-        return "The line's tail outlasts the window. Raise compile.settle, or lengthen the gate."
+        return (
+            "The line's tail outlasts the window. Raise compile.settle past it; "
+            "a tail much longer than the gate must be cured in the hardware."
+        )
 
     def fails(figures: Figures) -> bool:
         values = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
@@ -167,6 +194,12 @@ def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
                 else "No longer duration that was tried works."
             )
         )
+        if (
+            refit.diagnosis.binds == "padding"
+            and lowering.frame.padding
+            and job.options.window == "buffer"
+        ):
+            found.append('If the padding does not matter to you, set compile.window = "gate".')
     elif refit.status in ("kept", "partial"):
         measure = "infidelity plus gate error" if job.noise else "gate error or band cost"
         kept = "The plain lowering is kept: a" if refit.status == "kept" else "A full"
