@@ -56,8 +56,7 @@ def run(arguments: Namespace) -> int:
         return 0
     out = console()
     for name, gate in result.build.gates.items():
-        out.print(f"{name}: ", end="")
-        print_verdict(out, gate)
+        print_verdict(out, gate, f"{name}: ")
     out.print(f"{result.instrument}: {result.state}")
     if result.dry_run:
         out.print("This was a dry run: no instrument was contacted.")

@@ -23,10 +23,10 @@ def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -
         console.print()
 
 
-def print_verdict(console: Console, gate: CompiledGate) -> None:
+def print_verdict(console: Console, gate: CompiledGate, opening: str = "") -> None:
     """Whether the gate passed, and why."""
     verdict = ("PASS", "bold green") if gate.passed else ("FAIL", "bold red")
-    console.print(Text.assemble(verdict, ": ", reason(gate)))
+    console.print(Text.assemble(opening, verdict, ": ", reason(gate)))
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]], bold: str = "") -> Table:
