@@ -15,9 +15,10 @@ def test_the_words_are_little_endian_with_the_code_on_top():
     assert newer.encode(g=newer.codes(pairs))["g/q.bin"][:8].hex(" ", 2) == "0000 fcff 0480 0000"
 
 
-def test_pymeasure_leaves_the_same_waveform():
+@pytest.mark.parametrize(("model", "step"), [("keysight-33500b", 1), ("keysight-33600a", 4)])
+def test_pymeasure_leaves_the_same_waveform(model, step):
     agilent = pytest.importorskip("pymeasure.instruments.agilent")
-    target = Target("keysight-33500b", {"trigger": "bus"})
+    target = Target(model, {"trigger": "bus", "sample_rate": 250e6})  # the driver's top rate
     codes = target.noise(1)
     with Server(target.emulator()) as ours, Server(target.emulator()) as theirs:
         target.upload(ours.resource, {"g": codes}, arm=True)
@@ -26,10 +27,11 @@ def test_pymeasure_leaves_the_same_waveform():
         )
         for n, channel in driver.channels.items():
             channel.data_volatile_clear()
-            channel.data_arb("gate", codes.samples()[:, n - 1].tolist(), data_format="DAC")
+            words = step * codes.samples()[:, n - 1]
+            channel.data_arb("gate", words.tolist(), data_format="DAC")
             channel.arb_file, channel.shape = "gate", "ARB"
             channel.arb_filter, channel.arb_srate = "NORM", 250e6
-            channel.amplitude, channel.offset = 1.0, 0.0
+            channel.amplitude, channel.offset = words.max() / 32767, 0.0  # the span of the data
             channel.burst_mode, channel.burst_ncycles, channel.burst_state = "TRIG", 1, True
             driver.write(f"TRIG{n}:SOUR BUS")
             channel.output = True
@@ -39,7 +41,8 @@ def test_pymeasure_leaves_the_same_waveform():
     assert theirs.instrument.triggers == 1
     for n in (1, 2):
         mine, other = ours.instrument.shot(n), theirs.instrument.shot(n)
-        np.testing.assert_array_equal(mine.volts, other.volts)
+        # The driver sends six decimals, which matters unless the span is exactly 1 V.
+        np.testing.assert_allclose(mine.volts, other.volts, rtol=0, atol=5e-7 * (step > 1))
         assert (mine.sample_rate, mine.interpolation) == (other.sample_rate, other.interpolation)
 
 
