@@ -14,7 +14,7 @@ from .errors import InputError, WalshCompileError, located
 from .hardware.backend import Files
 from .hardware.codes import Codes
 from .hardware.registry import backend_for
-from .io.folder import read_folder, write_folder
+from .io.folder import Contents, read_folder, write_folder
 from .io.gate_outputs import samples_npy, segments_csv
 from .io.record import from_record, to_record
 from .report.summary import summary
@@ -48,25 +48,7 @@ class Build:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the build. It replaces an earlier one there, and touches no other file."""
-        from .report.page import render_page, render_plots
-
-        lowerings = {name: gate.lowering for name, gate in self.gates.items()}
-        record = {"walshcompile": self.version, **to_record(self.job, lowerings)}
-        records = {_RECORD: json.dumps(record, allow_nan=False).encode() + b"\n"}
-        for name, gate in self.gates.items():
-            records[f"{name}/segments.csv"] = segments_csv(
-                gate.lowering, self.job.device.sample_rate
-            )
-            records[f"{name}/samples.npy"] = samples_npy(gate.samples)
-        plots = render_plots(self.job, self.gates)
-        reports = {
-            "report.json": json.dumps(self.report(), indent=1, allow_nan=False).encode() + b"\n",
-            "report.html": render_page(self.job, self.gates, plots, self.version).encode(),
-            **{f"{name}/plot.svg": plot for name, plot in plots.items()},
-        }
-        write_folder(
-            Path(folder), {"artifacts": self.files, "records": records, "reports": reports}
-        )
+        write_folder(Path(folder), folder_contents(self))
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else "over budget"
@@ -76,6 +58,26 @@ class Build:
         from .report.page import render_fragment, render_plots
 
         return render_fragment(self.job, self.gates, render_plots(self.job, self.gates))
+
+
+def folder_contents(build: Build) -> Contents:
+    """Every file of a build's folder but the manifest."""
+    from .report.page import render_page, render_plots
+
+    job, gates = build.job, build.gates
+    lowerings = {name: gate.lowering for name, gate in gates.items()}
+    record = {"walshcompile": build.version, **to_record(job, lowerings)}
+    records = {_RECORD: json.dumps(record, allow_nan=False).encode() + b"\n"}
+    for name, gate in gates.items():
+        records[f"{name}/segments.csv"] = segments_csv(gate.lowering, job.device.sample_rate)
+        records[f"{name}/samples.npy"] = samples_npy(gate.samples)
+    plots = render_plots(job, gates)
+    reports = {
+        "report.json": json.dumps(build.report(), indent=1, allow_nan=False).encode() + b"\n",
+        "report.html": render_page(job, gates, plots, build.version).encode(),
+        **{f"{name}/plot.svg": plot for name, plot in plots.items()},
+    }
+    return {"artifacts": build.files, "records": records, "reports": reports}
 
 
 def compile_job(job: Job, *, progress: Progress | None = None) -> Build:

@@ -10,7 +10,7 @@ from ..arrays import ComplexArray, FloatArray, finite_array
 from ..errors import located
 from ..pulse import Pulse, unit_vectors
 from .gridding import gridded_transform
-from .quadrature import is_uniform
+from .quadrature import is_uniform, peak_detuning
 from .toggling import NOISES, Noise, frames, noise_names
 
 _RUN = 2**10  # segments whose phases come from one running product
@@ -69,7 +69,7 @@ def _crossover(pulse: Pulse, omega: FloatArray) -> float:
     if segments * len(omega) <= fixed:
         return -1.0
     rising = np.sort(omega)
-    turning = pulse.peak_rabi_rate + max(pulse.detunings.max(), -pulse.detunings.min())
+    turning = pulse.peak_rabi_rate + peak_detuning(pulse)
     phases = (rising + turning) * pulse.duration
     saving = (segments - 10) * np.arange(1, len(omega) + 1) - fixed - 8 * phases
     saving[phases > _LARGEST_GRID] = 0

@@ -63,9 +63,14 @@ def is_uniform(pulse: Pulse) -> bool:
     return bool(pulse.durations.min() == pulse.durations.max())
 
 
+def peak_detuning(pulse: Pulse) -> float:
+    """The largest |Δ|, in rad/s."""
+    return float(max(pulse.detunings.max(), -pulse.detunings.min()))
+
+
 def resolve(pulse: Pulse, omega: float) -> tuple[Pulse, Rule]:
     """Cut long segments, and pick the rule that is exact for frequencies up to `omega`."""
-    detuning = max(pulse.detunings.max(), -pulse.detunings.min())
+    detuning = peak_detuning(pulse)
     if is_uniform(pulse):
         phases = pulse.durations[:1] * (omega + pulse.peak_rabi_rate + detuning)
     else:

@@ -24,7 +24,6 @@ from ..report.plots import figure_bytes
 from ..report.simulation import draw_dry_run, dry_run_figure
 from ..report.terminal import table
 from ..report.wording import number
-from ..rotations import gate_error
 from ..units import format_frequency, format_time
 from .output import console, print_json, progress_bar
 
@@ -49,7 +48,7 @@ class _Result:
 
     @property
     def noiseless(self) -> float:
-        return gate_error(self.gate.delivered.unitary(), self.gate.gate.target)
+        return self.gate.stages["delivered"].gate_error
 
     @property
     def warnings(self) -> list[str]:

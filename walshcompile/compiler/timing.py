@@ -17,7 +17,7 @@ from .clock import clock, exact_ticks, own_segments, wanted_edges
 from .conditions import Conditions
 from .job import Job, Timing
 from .pipeline import clocked_figures
-from .plan import Plan, plan_gate
+from .plan import OVER, Plan, plan_gate
 from .verify import Figures, measure
 
 POLICIES: tuple[Timing, ...] = typing.get_args(Timing)
@@ -125,7 +125,7 @@ def rounded_figures(
         return None
     drive = table.drive
     if bits is not None:
-        if table.peak > full_scale * (1 + 1e-12):
+        if table.peak > full_scale * OVER:
             return None
         codebook = Cartesian(2 ** (bits - 1) - 1)
         drive = codebook.levels(codebook.nearest(drive / full_scale)) * full_scale

@@ -40,17 +40,6 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | float | str) else str(value)
 
 
-def settings_record(job: Job) -> dict[str, Any]:
-    """All of a job but its gates, in SI."""
-    return {
-        "device": plain(job.device),
-        "lines": plain(job.lines),
-        "options": plain(job.options),
-        "budget": plain(job.budget),
-        "noise": noise_to_record(job.noise),
-    }
-
-
 def to_record(job: Job, lowerings: Mapping[str, Lowering]) -> dict[str, Any]:
     """Everything that judging the artifacts again needs."""
     for line in filter(None, (*job.lines, job.options.smooth)):
@@ -59,7 +48,14 @@ def to_record(job: Job, lowerings: Mapping[str, Lowering]) -> dict[str, Any]:
                 f"a build cannot store a line of your own class, {type(line).__name__}. "
                 "Describe it as an FIR or a StepResponse."
             )
-    return {**settings_record(job), "gates": plain(lowerings)}
+    return {
+        "device": plain(job.device),
+        "lines": plain(job.lines),
+        "options": plain(job.options),
+        "budget": plain(job.budget),
+        "noise": noise_to_record(job.noise),
+        "gates": plain(lowerings),
+    }
 
 
 def from_record(record: Mapping[str, Any]) -> tuple[Job, dict[str, Lowering]]:

@@ -10,10 +10,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..build import Build, compile_job
+from ..build import Build, compile_job, folder_contents
 from ..compiler.job import Job
 from ..errors import DeviceError, InputError, WalshCompileError
-from ..io.folder import GROUPS, MANIFEST, Contents
+from ..io.folder import Contents
 from ..io.job import job_from_document
 from .fingerprint import source_fingerprint
 from .keys import value_at, with_value
@@ -75,11 +75,8 @@ def _outcome(task: Task, with_build: bool) -> Outcome:
 
 
 def _contents(build: Build) -> Contents:
-    # Matplotlib's settings are shared by all threads.
-    with _DRAWING, tempfile.TemporaryDirectory(prefix="walshcompile-") as scratch:
-        build.write(scratch)
-        listed = json.loads(Path(scratch, MANIFEST).read_bytes())["sha256"]
-        return {g: {path: Path(scratch, path).read_bytes() for path in listed[g]} for g in GROUPS}
+    with _DRAWING:  # matplotlib's settings are shared by all threads
+        return folder_contents(build)
 
 
 class _OneThread:
