@@ -7,7 +7,7 @@ import numpy as np
 from stopwatch import slowdown, speedup, timed
 
 import walshcompile as wc
-from walshcompile.compiler.plan import plan_gate
+from walshcompile.compiler.planning import plan_gate
 from walshcompile.compiler.quantize import nearest_codes
 
 LONG = 2 * 10**7

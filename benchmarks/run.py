@@ -8,14 +8,15 @@ Words keep only the rows whose names contain one of them. Needs the `checkers` e
 import sys
 
 import compiling
-import dry_run
 import engine
+import gradients
 import processes
+import simulation
 from stopwatch import Row, speedup
 
 
-def noisy_dry_run():
-    return speedup(*dry_run.measure(), "QuTiP, trace by trace", 100)
+def noisy_simulation():
+    return speedup(*simulation.measure(), "QuTiP, trace by trace", 100)
 
 
 ROWS = {
@@ -29,13 +30,15 @@ ROWS = {
     "Both filter functions, 2048 unequal segments, to Nyquist": lambda: engine.against_peer(
         2048, equal=False, nyquist=True
     ),
+    "The gradient of F, 8 segments": lambda: gradients.against_peer(8),
+    "The gradient of F, 256 segments": lambda: gradients.against_peer(256),
     "Scaling from 1e5 to 1e6 samples": lambda: engine.scaling(10**5),
     "Scaling from 1e6 to 1e7 samples": lambda: engine.scaling(10**6),
     "Peak memory at 1e7 samples": engine.memory,
     "A whole compile of 2048 samples through a line": compiling.whole_compile,
     "Segment table to 2e7 codes": compiling.codes_against_repeat,
     "Segment table to 2e7 codes, against qupulse": compiling.codes_against_qupulse,
-    "A 1000-trace noisy dry run": noisy_dry_run,
+    "A 1000-trace noisy simulation": noisy_simulation,
     "`walshcompile --help`": processes.help_text,
     "The README example, first run": lambda: processes.example(first_run=True),
     "The README example, later runs": lambda: processes.example(first_run=False),

@@ -1,6 +1,11 @@
 import ast
+import graphlib
+import json
 from importlib.util import resolve_name
 from pathlib import Path
+
+import public_interface
+import pytest
 
 import walshcompile as wc
 
@@ -8,54 +13,85 @@ ROOT = Path(__file__).parents[1]
 # A module may import from its own row and from the rows above it.
 LAYERS = [
     "version errors limits arrays units arguments rotations pulse walsh",
+    "numerics",
+    "noise_spectra",
     "analysis",
-    "gates",
+    "qubit",
+    "plots",
+    "gate",
+    "families",
+    "designer",
     "hardware",
     "compiler",
     "io",
     "report",
     "build",
-    "uploading sweeps lines noise",
+    "uploading studies sweeps",
+    "gates lines noise",
     "cli __main__ __init__",
     "backends",
 ]
 ROW = {name: row for row, names in enumerate(LAYERS) for name in names.split()}
-# A gate draws itself in a notebook. The import runs only then.
-EXCEPTIONS = {("walshcompile.gates.gate", "walshcompile.report.page")}
-# Released names. This list only ever grows.
-PUBLIC = """
-    Budget BudgetError Build Device DeviceError Gate InputError InstrumentError Job Options Pulse
-    Simulation Sweep UploadResult WalshCompileError __version__ band_cost bloch_path compile_job
-    device export_open_controls filter_function filter_functions filter_order
-    gate_error gates infidelity instantaneous_order inverse_walsh_transform lines load_build
-    load_job local_order magnus_order noise plot_bloch_path plot_filter_function plot_simulation
-    plot_static_scan plot_waveform rotation simulate static_scan sweep taylor_coefficients upload
-    walsh_function walsh_transform
-"""
+RELEASED = json.loads((ROOT / "tests" / "data" / "release-1.json").read_text())
 
 
 def imports():
+    """Every import of the package's own modules, also those inside functions."""
     for folder, prefix in ((ROOT / "walshcompile", ()), (ROOT / "backends", ("backends",))):
         for path in folder.rglob("*.py"):
             parts = ("walshcompile", *prefix, *path.relative_to(folder).with_suffix("").parts)
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            text = path.read_text(encoding="utf-8")
+            assert 'import_module("walshcompile' not in text
+            for node in ast.walk(ast.parse(text)):
                 if isinstance(node, ast.ImportFrom):
-                    name = "." * node.level + (node.module or "")
-                    yield ".".join(parts), resolve_name(name, ".".join(parts[:-1]))
+                    name = resolve_name(
+                        "." * node.level + (node.module or ""), ".".join(parts[:-1])
+                    )
+                    if name.startswith("walshcompile."):
+                        yield ".".join(parts), name
 
 
 def test_imports_run_one_way():
-    upward = {
-        (source, target)
-        for source, target in imports()
-        if target.startswith("walshcompile.")
-        and ROW[target.split(".")[1]] > ROW[source.split(".")[1]]
-    }
-    assert upward == EXCEPTIONS
+    upward = [pair for pair in imports() if ROW[pair[1].split(".")[1]] > ROW[pair[0].split(".")[1]]]
+    assert not upward
 
 
-def test_the_public_names_are_there_and_documented():
-    assert sorted(wc.__all__) == sorted(PUBLIC.split())
+def test_no_modules_import_each_other_in_a_circle():
+    order = graphlib.TopologicalSorter()
+    for source, target in imports():
+        order.add(source.removesuffix(".__init__"), target)
+    assert len(list(order.static_order())) > 100
+
+
+def test_the_manual_maps_every_package():
+    manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    for path in (ROOT / "walshcompile").glob("*/**/__init__.py"):
+        assert f"{path.parent.name}/`" in manual
+    for path in (ROOT / "walshcompile" / "compiler" / "refit").glob("[a-z]*.py"):
+        assert f"`{path.stem}`" in manual
+
+
+@pytest.fixture(scope="module")
+def today():
+    return public_interface.names() | public_interface.flags()
+
+
+def test_every_released_name_and_flag_is_still_there(today):
+    assert not RELEASED.keys() - today.keys()
+    for flag in (key for key in today if " " in key):
+        assert today[flag] == RELEASED[flag] if flag in RELEASED else not today[flag][2], flag
+
+
+def test_every_released_call_still_means_the_same(today):
+    for name, released in RELEASED.items():
+        if released and " " not in name:
+            by_place = [entry for entry in released if "POSITIONAL" in entry[1]]
+            assert today[name][: len(by_place)] == by_place, name
+            assert all(entry in today[name] for entry in released), name
+            assert all(e[2] != "required" for e in today[name] if e not in released), name
+
+
+def test_the_public_names_are_documented():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in wc.__all__:
         assert getattr(wc, name).__doc__

@@ -46,6 +46,8 @@ def assert_holds(found, stored, place="report"):
     if isinstance(stored, dict):
         for key in stored.keys() - {"reason", "notes", "label"}:
             assert_holds(found[key], stored[key], f"{place}.{key}")
+    elif place.endswith(".checks"):  # later versions may check more
+        assert_holds({c["name"]: c for c in found}, {c["name"]: c for c in stored}, f"{place}.by")
     elif isinstance(stored, list):
         for index, (new, old) in enumerate(zip(found, stored, strict=True)):
             assert_holds(new, old, f"{place}[{index}]")
@@ -120,7 +122,7 @@ def test_the_reports_are_not_needed_to_verify(folder):
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ('"format": 1', '"format": 2', "later walshcompile"),
+        ('"format": 2', '"format": 3', "later walshcompile"),
         ("g/waveform.bin", "../waveform.bin", "damaged"),
         ("{", "", "damaged"),
     ],
@@ -173,3 +175,25 @@ def test_a_failure_at_any_step_leaves_the_earlier_build(tmp_path, monkeypatch, f
     with pytest.raises((wc.InputError, KeyboardInterrupt)):
         write_folder(tmp_path, contents(a_one=b"2", c_one=b"2"))
     assert snapshot(tmp_path) == before
+
+
+def test_a_spectrum_that_would_load_back_as_another_is_not_stored(tmp_path):
+    class Louder(wc.noise.White):
+        def continuum(self, omega):
+            return 100 * super().continuum(omega)
+
+    noise = {"amplitude": Louder(level=1e-14, quantity="amplitude", sided="one", unit="1/Hz")}
+    with pytest.raises(wc.InputError, match="your own class, Louder"):
+        wc.compile_job(job_of(noise=noise, refit=False)).write(tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_build_of_format_1_can_be_written_again_as_format_2(tmp_path):
+    old = wc.load_build(FORMAT_1 / "build")
+    old.write(tmp_path)
+    assert json.loads((tmp_path / "build.json").read_text())["format"] == 2
+    assert wc.load_build(tmp_path).report() == old.report()
+    first, idle, last = old.job.gates["pair"].steps
+    assert [step.segments for step in (first, idle, last)] == [4, 1, 4]
+    assert wc.gate_error(first.target, wc.rotation("90 deg", "10 deg")) < 1e-25
+    assert wc.gate_error(last.target, wc.rotation("pi")) < 1e-25

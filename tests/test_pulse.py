@@ -69,9 +69,19 @@ def test_bad_segments_are_refused_by_name(arguments, key):
         (lambda: wc.rotation(np.nan), "angle: must be a finite"),
         (lambda: wc.gate_error(np.full((2, 2), np.nan), np.eye(2)), "unitary: must be"),
         (lambda: wc.gate_error(wc.Pulse(1, 1), np.eye(2)), "pulse.unitary"),
-        (lambda: wc.filter_order(wc.gates.primitive(1, duration=1)), r"Pass its \.pulse"),
+        (lambda: wc.filter_order("x90"), "pulse: must be a Pulse"),
     ],
 )
 def test_wrong_arguments_get_a_remedy(call, complaint):
     with pytest.raises(wc.InputError, match=complaint):
         call()
+
+
+def test_a_gate_stands_for_its_pulse():
+    gate = wc.Gate(wc.Pulse(1.0, np.pi), wc.rotation(np.pi / 2))
+    assert wc.filter_order(gate) == 0
+    assert wc.instantaneous_order(gate, 1e-6) == pytest.approx(0, abs=1e-6)
+    assert wc.filter_function(gate, 1e-4) == pytest.approx(4e-8 / np.pi**2)
+    assert wc.Pulse.concatenate([gate, gate.pulse]).duration == 2
+    assert wc.static_scan(gate, amplitude_error="-50%") == pytest.approx(0, abs=1e-25)
+    assert wc.static_scan(wc.Pulse(1e-6, 0.0), detuning="0.25 MHz") == pytest.approx(0.5)

@@ -12,7 +12,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar
@@ -23,6 +23,8 @@ from .arrays import FloatArray, finite_array
 from .errors import InputError, located, shown, suggest
 from .limits import MAX_ANGLE
 from .units import EXAMPLES, UNIT_OPTIONAL, Dimension, parse_quantity
+
+Progress = Callable[[int, int], None]  # gets the work done, and the work in all
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -112,9 +114,13 @@ def choose(value: object, choices: Mapping[str, _T]) -> _T:
     raise InputError(f"{shown(value)} is not known. {suggest(str(value), choices)}")
 
 
-@functools.cache
 def hints(function: Any) -> Mapping[str, Any]:
     """The hint of each parameter of a function, or of each field of a dataclass."""
+    return _hints(function)
+
+
+@functools.cache
+def _hints(function: Any) -> Mapping[str, Any]:
     found = typing.get_type_hints(function, include_extras=True)
     if dataclasses.is_dataclass(function):
         return {f.name: found[f.name] for f in dataclasses.fields(function) if f.init}
@@ -153,13 +159,14 @@ def convert(value: Any, hint: Any, folder: Path | None = None) -> Any:
         return Path(value) if folder is None else folder / str(value).replace("\\", "/")
     if hint is bool and isinstance(value, np.bool_):
         return bool(value)
+    if origin is Callable and not callable(value):
+        raise InputError(f"must be a function, not {shown(value)}.")
     if hint is not Any and origin is None and not isinstance(value, hint):
         kind = {bool: "true or false", str: "text", Path: "a file name"}.get(hint)
-        parts = [
-            part for part in ("pulse", "delivered") if isinstance(getattr(value, part, 0), hint)
-        ]
-        if kind is None and parts:
-            raise InputError(f"must be a {hint.__name__}. Pass its .{parts[0]}.")
+        if kind is None and isinstance(getattr(value, "pulse", None), hint):
+            return value.pulse  # a gate stands for its pulse
+        if kind is None and isinstance(getattr(value, "delivered", None), hint):
+            raise InputError(f"must be a {hint.__name__}. Pass its .delivered.")
         raise InputError(f"must be {kind or 'a ' + hint.__name__}, not {shown(value)}.")
     return value
 
@@ -233,3 +240,11 @@ def _mapping(table: object, arguments: tuple[Any, ...], folder: Path | None) -> 
 def _example(hint: Any) -> str:
     number = number_of(hint)
     return f", like {EXAMPLES[number.dimension]}" if number and number.dimension else ""
+
+
+def chosen_names(wanted: Sequence[str] | str | None, names: Iterable[str], key: str) -> list[str]:
+    """The names that a caller picked, in any letter case, or all of them."""
+    known = {name: name for name in names}
+    with located(key):
+        picked = [wanted] if isinstance(wanted, str) else convert(wanted, Sequence[str] | None)
+        return list(dict.fromkeys(choose(name, known) for name in picked or known))

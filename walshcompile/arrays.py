@@ -33,3 +33,9 @@ def read_only(array: _Array) -> _Array:
     """Freeze an array in place, so that a frozen dataclass is frozen all through."""
     array.flags.writeable = False
     return array
+
+
+def cross(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+    """The cross product along the first axis, without the overhead of numpy's."""
+    a, b = np.concatenate((a, a[:2])), np.concatenate((b, b[:2]))
+    return np.asarray(a[1:4] * b[2:] - a[2:] * b[1:4])

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .arguments import Progress
 from .compiler.job import Job
-from .compiler.pipeline import Progress, emit, judge
+from .compiler.pipeline import emit, judge
+from .compiler.refit.choice import Candidate
 from .compiler.result import CompiledGate, Lowering
 from .errors import InputError, WalshCompileError, located
 from .hardware.backend import Files
@@ -16,7 +18,7 @@ from .hardware.codes import Codes
 from .hardware.registry import backend_for
 from .io.folder import Contents, read_folder, write_folder
 from .io.gate_outputs import samples_npy, segments_csv
-from .io.record import from_record, to_record
+from .io.record import build_record, read_build
 from .report.summary import summary
 from .version import __version__
 
@@ -43,8 +45,8 @@ class Build:
 
     def judged(self, codes: Mapping[str, Codes]) -> "Build":
         """The same build judged on other codes, such as those that an emulator would play."""
-        lowerings = {name: gate.lowering for name, gate in self.gates.items()}
-        return _judged(self.job, lowerings, self.files, codes, self.version)
+        lowered = {name: (gate.lowering, None) for name, gate in self.gates.items()}
+        return _judged(self.job, lowered, self.files, self.version, codes)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the build. It replaces an earlier one there, and touches no other file."""
@@ -66,7 +68,7 @@ def folder_contents(build: Build) -> Contents:
 
     job, gates = build.job, build.gates
     lowerings = {name: gate.lowering for name, gate in gates.items()}
-    record = {"walshcompile": build.version, **to_record(job, lowerings)}
+    record = build_record(job, lowerings, build.version)
     records = {_RECORD: json.dumps(record, allow_nan=False).encode() + b"\n"}
     for name, gate in gates.items():
         records[f"{name}/segments.csv"] = segments_csv(gate.lowering, job.device.sample_rate)
@@ -88,8 +90,7 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
     """
     if not isinstance(job, Job):
         raise InputError("must be a Job. Read a file with load_job first.", "job")
-    lowerings, files = emit(job, progress)
-    return _decoded(job, lowerings, files, __version__)
+    return _judged(job, *emit(job, progress), __version__)
 
 
 def load_build(folder: str | os.PathLike[str]) -> Build:
@@ -97,14 +98,13 @@ def load_build(folder: str | os.PathLike[str]) -> Build:
     contents = read_folder(Path(folder))
     with located(source=str(folder)):
         try:
-            record = json.loads(contents["records"][_RECORD])
-            job, lowerings = from_record(record)
-            version = str(record["walshcompile"])
+            job, lowerings, version = read_build(json.loads(contents["records"][_RECORD]))
         except WalshCompileError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
             raise InputError("is not a build's record. Compile again.", source=_RECORD) from None
-        return _decoded(job, lowerings, _Listed(contents["artifacts"]), version)
+        lowered = {name: (lowering, None) for name, lowering in lowerings.items()}
+        return _judged(job, lowered, _Listed(contents["artifacts"]), version)
 
 
 class _Listed(dict[str, bytes]):
@@ -114,20 +114,18 @@ class _Listed(dict[str, bytes]):
         raise InputError("is missing from the build. Compile the job again.", source=path)
 
 
-def _decoded(job: Job, lowerings: Mapping[str, Lowering], files: Files, version: str) -> Build:
-    codes = backend_for(job.device.model).decode(files, list(lowerings), job.device)
-    return _judged(job, lowerings, files, codes, version)
-
-
 def _judged(
     job: Job,
-    lowerings: Mapping[str, Lowering],
+    lowered: Mapping[str, tuple[Lowering, Candidate | None]],
     files: Files,
-    codes: Mapping[str, Codes],
     version: str,
+    codes: Mapping[str, Codes] | None = None,
 ) -> Build:
-    codebook, gates = backend_for(job.device.model).codebook(job.device), {}
-    for name, lowering in lowerings.items():
+    """The build, judged on `codes` or else on what decodes from its files."""
+    backend, gates = backend_for(job.device.model), {}
+    codes = backend.decode(files, list(lowered), job.device) if codes is None else codes
+    for name, (lowering, known) in lowered.items():
         with located(job.key(name)):
-            gates[name] = CompiledGate(lowering, judge(job, lowering, codes[name]), codebook)
+            judgement = judge(job, lowering, codes[name], known)
+        gates[name] = CompiledGate(lowering, judgement, backend.codebook(job.device))
     return Build(job, gates, files, version)

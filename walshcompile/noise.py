@@ -1,7 +1,9 @@
 """Noise spectra, as `walshcompile.noise`."""
 
-from .analysis.noise import Lorentzian, PowerLaw, QuasiStatic, Spectrum, Sum, Table, Tone, White
 from .analysis.strength import StrongNoiseWarning
+from .noise_spectra.base import Spectrum, Sum
+from .noise_spectra.kinds import Lorentzian, PowerLaw, QuasiStatic, Tone, White
+from .noise_spectra.table import Table
 
 __all__ = [
     "Lorentzian",

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arguments import convert
 from .arrays import ComplexArray, FloatArray, IntArray, finite_array
-from .errors import InputError
+from .errors import InputError, located
 from .limits import MAX_SEGMENTS
-from .rotations import matrix, product, propagators
+from .rotations import matrix, product, propagators, unitary_matrix
 
 _CHUNK = 2**14  # segments at a time, so that temporaries stay in cache
 
@@ -65,9 +67,9 @@ class Pulse:
         return cls(durations, np.abs(values), np.angle(values))
 
     @classmethod
-    def concatenate(cls, pulses: Sequence["Pulse"]) -> Self:
+    def concatenate(cls, pulses: Sequence["PulseLike"]) -> Self:
         """The pulses one after the other."""
-        columns = zip(*(pulse._columns() for pulse in pulses), strict=True)
+        columns = zip(*(as_pulse(pulse)._columns() for pulse in pulses), strict=True)
         return cls(*(np.concatenate(column) for column in columns))
 
     def __len__(self) -> int:
@@ -98,6 +100,10 @@ class Pulse:
 
     def unitary(self) -> ComplexArray:
         """The 2 x 2 propagator of the whole pulse."""
+        return self._unitary.copy()
+
+    @cached_property
+    def _unitary(self) -> ComplexArray:
         total = np.eye(2, dtype=np.complex128)
         for start in range(0, len(self), _CHUNK):
             durations, rates, phases, detunings = (
@@ -121,6 +127,36 @@ class Pulse:
 
     def _columns(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         return self.durations, self.rabi_rates, self.phases, self.detunings
+
+
+@runtime_checkable
+class GateLike(Protocol):
+    """A pulse with the rotation that it should make, such as a `Gate`."""
+
+    @property
+    def pulse(self) -> Pulse:
+        """The waveform."""
+
+    @property
+    def target(self) -> ComplexArray:
+        """The 2 x 2 rotation."""
+
+
+PulseLike = Pulse | GateLike
+
+
+def as_pulse(given: PulseLike) -> Pulse:
+    """A caller's pulse, or the pulse of a caller's gate."""
+    with located("pulse"):
+        pulse: Pulse = convert(given, Pulse)
+    return pulse
+
+
+def as_target(given: PulseLike, target: ArrayLike | None) -> ComplexArray:
+    """A caller's `target`, or else a gate's own, or else what the pulse does."""
+    if target is not None:
+        return unitary_matrix(target, "target")
+    return given.target if isinstance(given, GateLike) else as_pulse(given).unitary()
 
 
 def unit_vectors(phases: FloatArray) -> ComplexArray:

@@ -1,5 +1,7 @@
 """SU(2) arithmetic. A pair of arrays (a, b) stands for the matrices [[a, -b*], [b, a*]]."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +12,9 @@ from .errors import InputError
 Rotations = tuple[ComplexArray, ComplexArray]
 
 _SHORT_SCAN = 48  # below this a plain loop beats numpy's call overhead
+_SERIES_REACH = 0.04  # the squared half angle up to which the series below are exact to rounding
+_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(6)]
+_SINC = [(-1) ** k / math.factorial(2 * k + 1) for k in range(6)]
 
 
 @checked
@@ -39,12 +44,32 @@ def propagators(
     axes: ComplexArray, rabi_angles: FloatArray, z_angles: FloatArray | None = None
 ) -> Rotations:
     """Rotations by `rabi_angles` about the unit vectors `axes` = x + iy, with `z_angles` added."""
+    x = rabi_angles / 2
     if z_angles is None:
-        half = rabi_angles / 2
-        return np.cos(half).astype(np.complex128), axes * (-1j * np.sin(half))
-    half = np.hypot(rabi_angles, z_angles) / 2
-    scale = -0.5j * np.sinc(half / np.pi)
-    return np.cos(half) + scale * z_angles, axes * (scale * rabi_angles)
+        return np.cos(x).astype(np.complex128), axes * (-1j * np.sin(x))
+    z = z_angles / -2
+    cosine, sinc = _cosine_and_sinc(x * x + z * z)
+    a = np.empty(sinc.shape, dtype=np.complex128)
+    a.real, a.imag = cosine, sinc * z
+    return a, (sinc * x) * (-1j * axes)
+
+
+def _cosine_and_sinc(squares: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """cos(h) and sin(h) / h from h². Steps are mostly small, and a series is then much faster."""
+    if squares.max() > _SERIES_REACH:
+        angles = np.sqrt(squares)
+        return np.cos(angles), np.sinc(angles / np.pi)
+    return _polynomial(squares, _COSINE), _polynomial(squares, _SINC)
+
+
+def _polynomial(x: FloatArray, coefficients: list[float]) -> FloatArray:
+    """Horner's rule in place, which numpy's own does not offer."""
+    values = x * coefficients[-1]
+    for coefficient in coefficients[-2:0:-1]:
+        values += coefficient
+        values *= x
+    values += coefficients[0]
+    return values
 
 
 def multiply(later: Rotations, earlier: Rotations) -> Rotations:
@@ -92,13 +117,24 @@ def normalized(rotations: Rotations) -> Rotations:
     return a * scale, b * scale
 
 
+def error_vectors(rotations: Rotations, target: ComplexArray) -> FloatArray:
+    """The vector e in V†U = ±(sqrt(1 - e²) - i e·σ) for each U, along a new first axis."""
+    p, q = _pair(target)
+    a, b = multiply((p.conj(), -q), rotations)
+    return np.asarray(np.array([-b.imag, b.real, -a.imag]) * np.copysign(1, a.real))
+
+
 def error_vector(unitary: ComplexArray, target: ComplexArray) -> FloatArray:
-    """The vector e in V†U = ±(sqrt(1 - e²) - i e·σ), whatever the global phase of either."""
-    error = target.conj().T @ unitary
-    error = error / np.sqrt(error[0, 0] * error[1, 1] - error[0, 1] * error[1, 0])
-    a, b = (error[0, 0] + error[1, 1].conj()) / 2, (error[1, 0] - error[0, 1].conj()) / 2
-    vector: FloatArray = np.array([-b.imag, b.real, -a.imag])
-    return vector if a.real >= 0 else -vector
+    """The same for one matrix, whatever its global phase."""
+    return error_vectors(_pair(unitary), target)
+
+
+def _pair(unitary: ComplexArray) -> Rotations:
+    """The pair nearest to a matrix, once its global phase is taken out."""
+    (a, b), (c, d) = unitary / np.sqrt(
+        unitary[0, 0] * unitary[1, 1] - unitary[0, 1] * unitary[1, 0]
+    )
+    return (a + d.conj()) / 2, (c - b.conj()) / 2
 
 
 def gate_error(unitary: ArrayLike, target: ArrayLike) -> float:

@@ -160,3 +160,8 @@ def format_time(seconds: float, digits: int = 6) -> str:
 def format_frequency(omega: float, digits: int = 4) -> str:
     """An angular frequency in rad/s, written in cycles: "12.5 MHz"."""
     return format_si(omega / (2 * math.pi), "Hz", digits)
+
+
+def format_percent(share: float) -> str:
+    """Such as "12.5%"."""
+    return f"{100 * share:.3g}%"

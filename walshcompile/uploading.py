@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from .arguments import Number, choose, convert
+from .arguments import Number, Progress, chosen_names, convert
 from .build import Build, load_build
 from .errors import BudgetError, InputError, located, shown
 from .hardware.backend import Upload
@@ -45,7 +45,7 @@ def upload(
     select: str | None = None,
     timeout: float | str = 10.0,
     visa_library: str = "@py",
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> UploadResult:
     """Verify a build or a build folder, then send all its gates and select one, or else the first.
@@ -70,8 +70,7 @@ def upload(
         )
     verified = _verified(build)
     names, device = list(verified.gates), verified.job.device
-    with located("select"):
-        selected = names[0] if select is None else choose(select, {name: name for name in names})
+    selected = chosen_names(select, names, "select")[0]
     _enforce_budget(verified, force, "Nothing was sent.")
     request = Upload(
         resource=None if dry_run else resource,

@@ -9,7 +9,7 @@ import numpy as np
 
 from walshcompile.arguments import Number
 from walshcompile.errors import InstrumentError
-from walshcompile.gates.gate import Gate
+from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Files, Layout
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
@@ -17,8 +17,9 @@ from walshcompile.hardware.device import Device
 from .emulator import EmulatedM8190A, Instrument
 from .limits import marker_samples
 from .link import Link
-from .scpi import ScpiBackend, ScpiOptions
+from .scpi import ScpiOptions
 from .script import Message
+from .transfer import ScpiBackend
 
 _WIDTHS = {14: "WPR", 12: "WSP"}
 _READ_SAMPLES = 192 * 128  # in one query; a multiple of both granularities

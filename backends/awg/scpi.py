@@ -7,24 +7,22 @@ that order. Only the last turns an output on.
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from walshcompile.arguments import Number, Voltage
-from walshcompile.errors import InstrumentError, shown
-from walshcompile.hardware.backend import Backend, Files, Receipt, Upload
+from walshcompile.errors import shown
+from walshcompile.hardware.backend import Backend, Files
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
 from walshcompile.units import format_si
 
 from .emulator.instrument import Instrument, NotReady
-from .emulator.server import Server
 from .limits import check_limits, check_memory, check_range, damaged
 from .link import Link, block_header
 from .script import Message, read_script, write_script
-from .transfer import send, transfer
 
 Offset = Annotated[float, Number("voltage", -5, 5)]
 
@@ -43,7 +41,7 @@ class ScpiOptions:
     read_back: bool = True
 
 
-class ScpiBackend(Backend):
+class ScriptedBackend(Backend):
     """A generator that plays I and Q on two channels, once for each trigger."""
 
     #: Memory is handed out in pages of this many samples.
@@ -188,25 +186,3 @@ class ScpiBackend(Backend):
         high = np.flatnonzero(shots[0].marker)
         active = (int(high[0]), int(high[-1]) + 1) if len(high) else None
         return Codes.from_samples(words.astype(np.int16), active)
-
-    def upload(
-        self, files: Files, names: Sequence[str], device: Device, request: Upload
-    ) -> Receipt:
-        """Send the scripts. A dry run then selects and arms each gate in turn on the emulator."""
-        if request.resource is not None:
-            return transfer(self, files, names, device, request)
-        with Server(self.emulator(device)) as server:
-            local = replace(request, resource=server.resource, visa_library="@py")
-            receipt = transfer(self, files, names, device, local)
-            link, played = Link(server.resource, "@py", request.timeout), {}
-            try:
-                link.open()
-                for name in names:
-                    for path in (f"{name}/select.scpi", "arm.scpi"):
-                        send(link, read_script(files, path, self.extract))
-                    played[name] = self.played(server.instrument, device)
-            except NotReady as error:
-                raise InstrumentError(f"the emulator would not play the build: {error}.") from None
-            finally:
-                link.close()
-        return replace(receipt, played=played)

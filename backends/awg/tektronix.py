@@ -16,8 +16,9 @@ from walshcompile.hardware.device import Device
 from .emulator import EmulatedTektronix, Instrument
 from .limits import marker_samples
 from .link import Link
-from .scpi import ScpiBackend, ScpiOptions
+from .scpi import ScpiOptions
 from .script import Message
+from .transfer import ScpiBackend
 from .wfmx import read_wfmx, write_wfmx
 
 Channel = Annotated[int, Number(None, 1, 8)]

@@ -1,22 +1,48 @@
 """One upload to a SCPI generator, in an order that leaves it safe whatever fails."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 from walshcompile.errors import InputError, InstrumentError, shown
 from walshcompile.hardware.backend import Files, Receipt, Upload
 from walshcompile.hardware.device import Device
 from walshcompile.units import format_si
 
+from .emulator.instrument import NotReady
+from .emulator.server import Server
 from .link import Link
+from .scpi import ScriptedBackend
 from .script import Message, read_script
 
-if TYPE_CHECKING:
-    from .scpi import ScpiBackend
+
+class ScpiBackend(ScriptedBackend):
+    """A generator whose scripts go over a VISA link, or to its emulator in a dry run."""
+
+    def upload(
+        self, files: Files, names: Sequence[str], device: Device, request: Upload
+    ) -> Receipt:
+        """Send the scripts. A dry run then selects and arms each gate in turn on the emulator."""
+        if request.resource is not None:
+            return transfer(self, files, names, device, request)
+        with Server(self.emulator(device)) as server:
+            local = replace(request, resource=server.resource, visa_library="@py")
+            receipt = transfer(self, files, names, device, local)
+            link, played = Link(server.resource, "@py", request.timeout), {}
+            try:
+                link.open()
+                for name in names:
+                    for path in (f"{name}/select.scpi", "arm.scpi"):
+                        send(link, read_script(files, path, self.extract))
+                    played[name] = self.played(server.instrument, device)
+            except NotReady as error:
+                raise InstrumentError(f"the emulator would not play the build: {error}.") from None
+            finally:
+                link.close()
+        return replace(receipt, played=played)
 
 
 def transfer(
-    backend: "ScpiBackend", files: Files, names: Sequence[str], device: Device, request: Upload
+    backend: ScpiBackend, files: Files, names: Sequence[str], device: Device, request: Upload
 ) -> Receipt:
     """Identify, load, read back, select and perhaps arm. A failure says how it left things."""
     paths = ("setup.scpi", "load.scpi", f"{request.select}/select.scpi", "arm.scpi")
@@ -57,7 +83,7 @@ def transfer(
     )
 
 
-def _identify(backend: "ScpiBackend", link: Link, device: Device) -> str:
+def _identify(backend: ScpiBackend, link: Link, device: Device) -> str:
     reply = link.query("*IDN?")
     if len(fields := reply.split(",")) < 4 or not reply.isprintable():
         raise link.misread("*IDN?", reply)
@@ -75,13 +101,13 @@ def _identify(backend: "ScpiBackend", link: Link, device: Device) -> str:
     return reply
 
 
-def _confirm_outputs(backend: "ScpiBackend", link: Link, device: Device, *, on: bool) -> None:
+def _confirm_outputs(backend: ScpiBackend, link: Link, device: Device, *, on: bool) -> None:
     for channel in backend.channels(device):
         if link.query_number(query := backend.facts()["output_query"].format(channel)) != on:
             raise InstrumentError(f"{query} shows that the output is {'off' if on else 'on'}.")
 
 
-def _make_safe(backend: "ScpiBackend", link: Link, device: Device, arming: bool) -> str:
+def _make_safe(backend: ScpiBackend, link: Link, device: Device, arming: bool) -> str:
     """After a failure, turn the outputs off if that can be done, and describe the state."""
     advice = "Its waveforms may be incomplete: upload again before use."
     try:

@@ -10,7 +10,7 @@ import numpy as np
 
 from walshcompile.arrays import IntArray
 from walshcompile.errors import DeviceError, InstrumentError
-from walshcompile.gates.gate import Gate
+from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Files, Layout
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
@@ -20,8 +20,9 @@ from walshcompile.units import format_si
 
 from .emulator import EmulatedTrueform, Instrument
 from .link import Link
-from .scpi import ScpiBackend, ScpiOptions
+from .scpi import ScpiOptions
 from .script import Message
+from .transfer import ScpiBackend
 
 _FULL_WORD = 32767
 _LEAST_VOLTS = 1e-3

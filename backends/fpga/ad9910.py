@@ -9,7 +9,7 @@ import numpy as np
 
 from walshcompile.compiler.clock import own_segments
 from walshcompile.errors import DeviceError, InputError, located
-from walshcompile.gates.gate import Gate
+from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
 from walshcompile.hardware.codes import Codes, Polar
 from walshcompile.hardware.device import Device

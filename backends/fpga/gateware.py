@@ -10,8 +10,8 @@ from . import registers
 from .gateware_loader import Loader
 from .gateware_sources import (
     LEVEL_BITS,
-    SegmentTable,
     Synthesizer,
+    TableSource,
     layout_of,
     register,
     row_layout,
@@ -136,7 +136,7 @@ class Core(wiring.Component):  # type: ignore[misc]
         m.submodules.synthesizer = synthesizer
         m.d.comb += player.row.eq(synthesizer.row)
         if self.rows:
-            table = SegmentTable(loader, player.advance, self.rows, self.channels)
+            table = TableSource(loader, player.advance, self.rows, self.channels)
             m.submodules.segments = table
             with m.If(loader.is_table):
                 m.d.comb += player.row.eq(table.row)

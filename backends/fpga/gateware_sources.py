@@ -158,7 +158,7 @@ def _add(left: Any, right: Any, carry: Any) -> Any:
     return (Cat(1, left).as_signed() + Cat(carry, right).as_signed())[1:].as_signed()
 
 
-class SegmentTable(Source):
+class TableSource(Source):
     """Reads up to `size` rows from block RAM, where they lie from address `count` downwards."""
 
     def elaborate(self, platform: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from walshcompile.arguments import FrequencyOrZero, Number
 from walshcompile.errors import DeviceError, InputError, located
-from walshcompile.gates.gate import Gate
+from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
 from walshcompile.hardware.codes import Codes, Polar
 from walshcompile.hardware.device import Device

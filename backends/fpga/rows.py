@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from walshcompile.errors import InputError, located
-from walshcompile.gates.gate import Gate
+from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Files
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device

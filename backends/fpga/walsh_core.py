@@ -9,7 +9,7 @@ import numpy as np
 from walshcompile.arguments import Number, check_fields
 from walshcompile.arrays import ComplexArray, FloatArray, IntArray
 from walshcompile.errors import DeviceError, InputError, located
-from walshcompile.gates.gate import Gate
+from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device

@@ -21,9 +21,10 @@ from scipy.special import sici
 
 import walshcompile as wc
 from walshcompile.analysis.filters import response_power
-from walshcompile.analysis.infidelity import quiet_infidelity, strength_warning
-from walshcompile.analysis.spectral_nodes import frequency_nodes
+from walshcompile.analysis.infidelity import quiet_infidelity
+from walshcompile.analysis.strength import first_order_warning
 from walshcompile.noise import Lorentzian, PowerLaw, QuasiStatic, StrongNoiseWarning, Tone, White
+from walshcompile.noise_spectra.nodes import frequency_nodes
 
 NOISES = pytest.mark.parametrize("noise", ["dephasing", "amplitude"])
 PULSES = pytest.mark.parametrize("pulse", [WAMF, BB1, DETUNED], ids=["wamf", "bb1", "detuned"])
@@ -86,7 +87,7 @@ def test_a_spin_echo_tames_one_over_f_with_no_cutoff():
     echo = wc.Pulse([0.5, 1e-11, 0.5], [0, PI * 1e11, 0])
     pink = PowerLaw(level=1, exponent=-1, reference=1, **BETA)
     assert quiet_infidelity(echo, pink) == close(np.log(2) / PI)
-    assert "infinite" in strength_warning(echo, pink)
+    assert "infinite" in warning_for(echo, pink)
 
 
 def test_a_steep_law_with_no_cutoff_matches_quadrature():
@@ -175,5 +176,9 @@ def test_strong_noise_warns(pulse, spectrum, words):
 
 
 def test_weak_white_noise_is_not_strong_for_its_infinite_variance():
-    assert strength_warning(WAMF, White(level=1e-3, **BETA)) is None
-    assert strength_warning(PLAIN, QuasiStatic(rms=0.05, quantity="beta")) is None
+    assert warning_for(WAMF, White(level=1e-3, **BETA)) is None
+    assert warning_for(PLAIN, QuasiStatic(rms=0.05, quantity="beta")) is None
+
+
+def warning_for(pulse, spectrum):
+    return first_order_warning(pulse, spectrum, quiet_infidelity(pulse, spectrum))

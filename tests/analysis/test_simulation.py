@@ -15,8 +15,8 @@ from noise_cases import (
 )
 
 import walshcompile as wc
-from walshcompile.analysis.stepping import Stepping
 from walshcompile.noise import Lorentzian, PowerLaw, QuasiStatic, Table, Tone, White
+from walshcompile.qubit.stepping import Stepping
 
 STRONG = {"dephasing": White(level=0.05, **BETA), "amplitude": White(level=1e-3, **RELATIVE)}
 

@@ -6,7 +6,7 @@ from standard_job import X90, job_of
 
 import walshcompile as wc
 from walshcompile.cli.main import main
-from walshcompile.compiler.timing import study_timing
+from walshcompile.compiler.timing_study import study_timing
 
 NOISES = ("dephasing", "amplitude")
 JOB = """

@@ -31,8 +31,8 @@ def test_float_products_on_either_side_of_a_tick_give_that_tick(timing, nanoseco
 
 def test_eight_segments_of_twelve_and_a_half_ticks():
     edges, uniform = (compiled(EIGHT, timing=t, refit=False) for t in ("edges", "uniform"))
-    assert edges.lowering.plain.ticks.tolist() == [13, 12] * 4
-    assert uniform.lowering.plain.ticks.tolist() == [13] * 8
+    assert edges.lowering.unrefitted.ticks.tolist() == [13, 12] * 4
+    assert uniform.lowering.unrefitted.ticks.tolist() == [13] * 8
     assert "The duration moved from 100 ns to 104 ns." in uniform.lowering.notes
     assert [angle(edges), angle(uniform)] == pytest.approx([np.pi] * 2, rel=2e-4)
 
@@ -76,7 +76,7 @@ def test_a_wamf_on_a_coarse_clock_keeps_its_angle(timing):
 def test_a_segment_shorter_than_a_tick_is_never_dropped():
     gate = segments([10.1e-9, 0.2e-9, 9.7e-9], [1e7, 5e7, 1e7])
     lengthened = compiled(gate, refit=False)
-    assert lengthened.lowering.plain.ticks.tolist() == [10, 1, 10]
+    assert lengthened.lowering.unrefitted.ticks.tolist() == [10, 1, 10]
     assert any("Segment 1 is lengthened" in note for note in lengthened.lowering.notes)
     for timing in ("edges", "nearest"):
         with pytest.raises(wc.DeviceError, match="segment 1 lasts 200 ps"):

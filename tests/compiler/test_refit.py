@@ -6,8 +6,9 @@ from survey import random_case
 
 import walshcompile as wc
 from walshcompile import gates
-from walshcompile.compiler.conditions import Conditions
-from walshcompile.compiler.noise_cost import NoiseCost
+from walshcompile.analysis.noise_cost import NoiseCost
+from walshcompile.compiler.refit.conditions import Conditions
+from walshcompile.qubit.model import TWO_LEVELS
 
 PI = np.pi
 
@@ -223,14 +224,31 @@ def test_under_broad_noise_the_order_comes_back_at_no_cost_in_infidelity(noise):
 def test_gradients_match_finite_differences():
     rng = np.random.default_rng(0)
     drive, change = rng.normal(0, 6, (2, 6, 2)) @ [1, 1j]
-    durations = rng.uniform(0.1, 0.3, 6)
-    nodes = np.array([0, 3, 11.0]), np.array([1, 2, 0.5])
-    ceiling = NoiseCost({"dephasing": nodes, "amplitude": (nodes[0], nodes[1] / 9)}), 1.0
-    orders, caps = {"dephasing": 2, "amplitude": 1}, {"amplitude": 0.1}
-    conditions = Conditions(wc.rotation(1), orders, caps, ceiling=ceiling)
+    durations, omega = rng.uniform(0.1, 0.3, 6), np.array([0, 3, 11.0])
+    costs = [NoiseCost(noise, omega, np.array([1, 2, 0.5])) for noise in ("dephasing", "amplitude")]
+    moments = {"dephasing": np.zeros((2, 3)), "amplitude": np.zeros((1, 3))}
+    conditions = Conditions(TWO_LEVELS, wc.rotation(1), moments, {"amplitude": 0.1}, (costs, 1.0))
     ahead, behind = (
-        conditions.residual(wc.Pulse.from_drive(durations, drive + step * change))
+        conditions.residuals(wc.Pulse.from_drive(durations, drive + step * change))
         for step in (1e-6, -1e-6)
     )
     gradients = np.concatenate(list(conditions.gradients(wc.Pulse.from_drive(durations, drive))))
-    assert (gradients.conj() @ change).real == pytest.approx((ahead - behind) / 2e-6, abs=2e-3)
+    assert (gradients.conj() @ change).real == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("label", ["grape", "wamf", "sequence"])
+def test_the_codes_do_not_depend_on_what_a_gate_is_called(label):
+    spectrum = {0: 3 * PI, 3: 0.7 * PI, 5: 0.35 * PI, 6: -0.55 * PI}
+    gate = gates.walsh(duration=400e-9, amplitude_spectrum=spectrum)
+    expected = compiled(gate, [POLE])
+    assert expected.lowering.refit.pinned == ("dephasing",)
+    for same in (wc.Gate(gate.pulse, gate.target, family=label), gates.sequence([gate])):
+        assert np.array_equal(compiled(same, [POLE]).samples, expected.samples)
+
+
+@pytest.mark.parametrize(("x3", "order"), [(0.657, 0), (0.65667825361, 1)])
+def test_the_report_gives_the_same_order_as_the_function(x3, order):
+    gate = gates.walsh(duration=200e-9, amplitude_spectrum={0: 2.5 * PI, 3: x3 * PI})
+    result = reported(gate, [POLE], refit=False)
+    assert result["orders"]["dephasing"] == wc.filter_order(gate.pulse) == order
+    assert [c["limit"] for c in result["checks"] if c["name"] == "dephasing_c2"] == [1e-3]

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from walshcompile.errors import InputError
 from walshcompile.io import cells
 from walshcompile.io.csv_writer import csv_text
-from walshcompile.io.tables import Column, parse_table
+from walshcompile.io.headers import Column
+from walshcompile.io.tables import parse_table
 
 TIME = Column("time", "time", ("t",))
 RATE = Column("rabi_rate", "frequency", ("rabi", "Ω"))

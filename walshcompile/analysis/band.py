@@ -8,11 +8,11 @@ import numpy as np
 from ..arguments import FrequencyOrZero, checked
 from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
+from ..noise_spectra.base import Noise
+from ..numerics.quadrature import gauss_rule
 from ..pulse import Pulse
 from .filters import response_power
 from .moments import legendre_moments, series
-from .quadrature import gauss_rule
-from .toggling import Noise
 
 DEFAULT_BAND = (1e-9, 0.1)  # in ωτ
 DEFAULT_BAND_MOMENTS = 7  # the first one left out weighs 1e-13 at the band's top

@@ -7,7 +7,6 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..pulse import Pulse, unit_vectors
 from ..rotations import multiply, propagators, scan
-from .static import with_static_error
 
 _STEP = 0.05  # rad between points
 _MAX_TURN = 1e5  # rad; a pulse that turns further is drawn in longer steps
@@ -28,8 +27,8 @@ def bloch_path(
     """
     if not any(start):
         raise InputError("has no direction. Write (0, 0, 1) for |0⟩.", "start")
-    pulse = with_static_error(pulse, "dephasing", detuning / 2)
-    pulse = with_static_error(pulse, "amplitude", amplitude_error)
+    rates = pulse.rabi_rates * (1 + amplitude_error)
+    pulse = Pulse(pulse.durations, rates, pulse.phases, pulse.detunings + detuning)
     turns = np.hypot(pulse.rabi_rates, pulse.detunings) * pulse.durations
     step = _STEP * max(turns.sum() / _MAX_TURN, 1)
     pulse = pulse.subdivided(np.maximum(np.ceil(turns / step), 1).astype(np.int64))

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arguments import convert
 from ..arrays import ComplexArray, FloatArray, finite_array
-from ..errors import located
-from ..pulse import Pulse, unit_vectors
+from ..noise_spectra.base import NOISES, Noise, noise_names
+from ..pulse import Pulse, as_pulse, unit_vectors
 from .gridding import gridded_transform
-from .quadrature import is_uniform, peak_detuning
-from .toggling import NOISES, Noise, frames, noise_names
+from .segment_nodes import is_uniform, peak_detuning
+from .toggling import frames
 
 _RUN = 2**10  # segments whose phases come from one running product
 _FEW = 32
@@ -33,9 +32,7 @@ def filter_functions(
     pulse: Pulse, omega: ArrayLike, noises: Sequence[Noise] = NOISES
 ) -> dict[Noise, FloatArray]:
     """F for both noises, by name, at little more than the cost of one."""
-    with located("pulse"):
-        convert(pulse, Pulse)
-    frequencies = finite_array(omega, "omega")
+    pulse, frequencies = as_pulse(pulse), finite_array(omega, "omega")
     names = noise_names(noises)
     powers = response_power(pulse, frequencies.ravel(), names) * frequencies.ravel() ** 2
     return {name: row.reshape(frequencies.shape) for name, row in zip(names, powers, strict=True)}

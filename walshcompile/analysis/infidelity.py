@@ -14,12 +14,9 @@ import numpy as np
 from ..arguments import checked
 from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
-from ..pulse import Pulse
-from ..units import format_frequency
-from .filters import response_power
-from .moments import filter_order
-from .noise import PowerLaw, Spectrum, Sum, check_spectrum
-from .spectral_nodes import (
+from ..noise_spectra.base import Noise, Spectrum, Sum, check_spectrum
+from ..noise_spectra.kinds import PowerLaw
+from ..noise_spectra.nodes import (
     diverges_at_zero,
     panels,
     static_limit,
@@ -27,8 +24,12 @@ from .spectral_nodes import (
     tail_nodes,
     tone_nodes,
 )
-from .strength import StrongNoiseWarning, doubt
-from .toggling import Noise
+from ..pulse import Pulse
+from ..units import format_frequency
+from .filters import response_power
+from .moments import filter_order
+from .noise_cost import NoiseCost, response_energy
+from .strength import StrongNoiseWarning, first_order_warning
 
 _TOLERANCE = 5e-5  # on a bound; the error itself is far smaller
 _MOST_PHASE = 1.6e7  # in ωτ, up to which the response is integrated
@@ -44,17 +45,22 @@ def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> 
     `StrongNoiseWarning` when higher orders matter.
     """
     value = quiet_infidelity(pulse, spectrum, noise)
-    if sentence := strength_warning(pulse, spectrum, noise, value):
+    if sentence := first_order_warning(pulse, spectrum, value):
         warnings.warn(sentence, StrongNoiseWarning, stacklevel=3)
     return value
 
 
 def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> float:
     """`infidelity` with no warning."""
+    return integrated(pulse, spectrum, noise)[0]
+
+
+def integrated(pulse: Pulse, spectrum: Spectrum, noise: Noise | None) -> tuple[float, NoiseCost]:
+    """The infidelity, and the sum over frequencies that gave it."""
     noise = noise or spectrum.noise
     check_spectrum(spectrum, noise)
-    if noise == "amplitude" and not pulse.rabi_rates @ (pulse.rabi_rates * pulse.durations):
-        return 0.0
+    if not (left := response_energy(pulse, noise)):
+        return 0.0, NoiseCost(noise, np.zeros(1), np.zeros(1))
     if any(map(diverges_at_zero, spectrum.parts)):
         spectrum = Sum(tuple(_regularised(term, pulse) for term in spectrum.parts))
     duration, ceiling = pulse.duration, spectrum.support[1]
@@ -62,24 +68,24 @@ def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = Non
     tones, variances = tone_nodes(spectrum)
     tones, variances = np.append(tones, 0.0), np.append(variances, static_variance(spectrum, low))
     if not ceiling:
-        return float(variances @ response_power(pulse, tones, [noise])[0])
-    shape = _Shape.of(pulse, noise)
+        return (cost := NoiseCost(noise, tones, variances)).of(pulse), cost
+    # Each node has a frequency, the variance of β there, and its share of the frequency axis.
+    nodes = np.array([tones, variances, np.append(0 * tones[:-1], low / math.pi)])
+    bound, passes = _ResponseBound.of(pulse, noise), []
     # Each pass walks the whole pulse, so a long one may as well take many frequencies at once.
     phase = 200 + 2 * float(np.abs(pulse.rabi_rates) @ pulse.durations) + len(pulse) / 8
-    high, total, left = min(phase, _LONGEST_STRIDE) / duration, 0.0, shape.energy
+    high, total = min(phase, _LONGEST_STRIDE) / duration, 0.0
     while True:
         high = min(high, ceiling)
-        omega, weights = panels(spectrum, low, high, duration)
-        power = response_power(pulse, np.concatenate((omega, tones)), [noise])[0]
-        shares, at_tones = power[: len(omega)] * weights / math.pi, power[len(omega) :]
-        total += float(spectrum.continuum(omega) @ shares + variances @ at_tones)
-        if high == ceiling:
-            return total
-        left -= float(shares.sum() + at_tones[-1:].sum() * low / math.pi)
-        tones = variances = np.empty(0)
-        tail, error = shape.tail(spectrum, high, max(left, 0.0))
-        if error <= _TOLERANCE * (total + tail):
-            return total + tail
+        omega, widths = panels(spectrum, low, high, duration)
+        shares = widths / math.pi
+        passes.append(np.hstack(([omega, spectrum.continuum(omega) * shares, shares], nodes)))
+        gained, used = passes[-1][1:] @ response_power(pulse, passes[-1][0], [noise])[0]
+        total, left, nodes = total + float(gained), max(left - float(used), 0.0), nodes[:, :0]
+        white, error = (0.0, 0.0) if high == ceiling else bound.tail(spectrum, high, left)
+        if error <= _TOLERANCE * (value := total + white * left):
+            omega, variances, shares = np.hstack(passes)
+            return value, NoiseCost(noise, omega, variances - white * shares, white)
         if high * duration >= _MOST_PHASE:
             raise InputError(
                 f"the spectrum has too much structure above {format_frequency(high)} to be "
@@ -87,37 +93,35 @@ def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = Non
                 "as tones."
             )
         # The bound mostly falls as the inverse square of the frequency.
-        growth = 1.3 * math.sqrt(error / (_TOLERANCE * (total + tail))) if total + tail else 16
+        growth = 1.3 * math.sqrt(error / (_TOLERANCE * value)) if value else 16
         stride = min((min(max(growth, 2), 16) - 1) * high, _LONGEST_STRIDE / duration)
         low, high = high, high + stride
 
 
 @dataclass(frozen=True)
-class _Shape:
+class _ResponseBound:
     """What bounds the response at high frequency: √F ≤ min(`variation`, `jumps` + `bends` / ω)."""
 
-    energy: float  # ∫ |R|² dt, which is (1/2π) ∫ F / ω² dω
     variation: float  # the total variation of R, its ends included
     jumps: float  # the part of that made in jumps
     bends: float  # the total variation of dR/dt
     gap: float  # the shortest time between jumps
 
     @classmethod
-    def of(cls, pulse: Pulse, noise: Noise) -> "_Shape":
+    def of(cls, pulse: Pulse, noise: Noise) -> "_ResponseBound":
         durations, rates = pulse.durations, np.abs(pulse.rabi_rates)
         drive, turning = pulse.drive, rates + np.abs(pulse.detunings)
         if noise == "dephasing":
             bends = _variation(drive) + float((rates * turning) @ durations)
-            return cls(pulse.duration, 2 + float(rates @ durations), 2, bends, pulse.duration)
+            return cls(2 + float(rates @ durations), 2, bends, pulse.duration)
         # Only a detuning turns R between its jumps.
         speeds = np.abs(rates * pulse.detunings) / 2
         bends = _variation(drive * pulse.detunings) / 2 + float((speeds * turning) @ durations)
-        energy, gap = float(rates**2 @ durations) / 4, float(durations[durations > 0].min())
-        jumps = _variation(drive) / 2
-        return cls(energy, jumps + float(speeds @ durations), jumps, bends, gap)
+        jumps, gap = _variation(drive) / 2, float(durations[durations > 0].min())
+        return cls(jumps + float(speeds @ durations), jumps, bends, gap)
 
     def tail(self, spectrum: Spectrum, low: float, left: float) -> tuple[float, float]:
-        """The infidelity from above `low`, where `left` of the energy lies, and its uncertainty."""
+        """The mean density that the energy `left` above `low` sees, and their product's error."""
         density, weights, mean = tail_nodes(spectrum, low)
         peak = min(self.variation, self.jumps + self.bends / low) ** 2 / math.pi
         unbounded = any(t.end_exponents[1] > 0 and t.support[1] == math.inf for t in spectrum.parts)
@@ -126,7 +130,7 @@ class _Shape:
         highest = peak / low * (float(np.abs(density - mean) @ weights) + unbounded * mean)
         ripple = peak * (1 / self.gap + self.bends**2 / (low * self.jumps**2))
         swing = _swing(spectrum, low) + mean / low**2
-        return left * mean, min(anywhere, highest, ripple * swing if swing else 0.0)
+        return mean, min(anywhere, highest, ripple * swing if swing else 0.0)
 
 
 def _variation(values: FloatArray | ComplexArray) -> float:
@@ -172,12 +176,3 @@ class _Remainder(Spectrum):
     @property
     def tones(self) -> tuple[tuple[float, float], ...]:
         return ((self.omega, self.variance),)
-
-
-def strength_warning(
-    pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None, first_order: float | None = None
-) -> str | None:
-    """A sentence if the noise is too strong for first order. `first_order` saves computing it."""
-    if first_order is None:
-        first_order = quiet_infidelity(pulse, spectrum, noise)
-    return doubt(pulse, spectrum, first_order)

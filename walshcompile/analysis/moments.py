@@ -10,11 +10,14 @@ from numpy.polynomial import legendre
 
 from ..arguments import NonNegative, Number, checked
 from ..arrays import FloatArray
+from ..noise_spectra.base import Noise
+from ..numerics.quadrature import legendre_basis
 from ..pulse import Pulse
-from .quadrature import resolve
-from .toggling import Noise, frames
+from .segment_nodes import resolve
+from .toggling import frames
 
 MAX_ORDER = 12
+_EXACT = 1e-9
 
 
 def legendre_moments(pulse: Pulse, noises: Sequence[Noise], count: int) -> FloatArray:
@@ -24,7 +27,7 @@ def legendre_moments(pulse: Pulse, noises: Sequence[Noise], count: int) -> Float
     those they are all of one size. The squared length of the first is C2.
     """
     duration = pulse.duration
-    pulse, rule = resolve(pulse, count * (count - 1) / duration)
+    pulse, rule, _ = resolve(pulse, count * (count - 1) / duration)
     starts = pulse.edges
     moments = np.zeros((len(noises), count, 3))
     for part in frames(pulse):
@@ -32,17 +35,12 @@ def legendre_moments(pulse: Pulse, noises: Sequence[Noise], count: int) -> Float
         basis = legendre_basis(times * (2 / duration) - 1, count)
         weights = rule.weights[:, None] * part.durations
         for index, noise in enumerate(noises):
-            values = rule.values(part, part.toggling(noise)) * weights
+            values = part.at_nodes(noise, rule) * weights
             moments[index] += basis.reshape(count, -1) @ values.reshape(3, -1).T
     for index, noise in enumerate(noises):
         if noise == "dephasing":
             moments[index] /= duration
     return moments
-
-
-def legendre_basis(x: FloatArray, count: int) -> FloatArray:
-    """P_n(x) for n below `count`, along a new first axis."""
-    return np.moveaxis(legendre.legvander(x, count - 1), -1, 0)
 
 
 def series(moments: FloatArray) -> FloatArray:
@@ -78,12 +76,16 @@ def moment_scale(pulse: Pulse, noise: Noise) -> float:
 
 
 @checked
-def filter_order(pulse: Pulse, noise: Noise = "dephasing", tolerance: NonNegative = 1e-9) -> int:
+def filter_order(pulse: Pulse, noise: Noise = "dephasing", tolerance: NonNegative = _EXACT) -> int:
     """How many leading moments of R(t) vanish, up to 12. F then starts as ω^(2 order + 2).
 
     A moment vanishes when it is under `tolerance` times the size it would have with no
-    cancellation.
+    cancellation. A compile reports this order, at the default tolerance of 1e-9.
     """
-    sizes = np.linalg.norm(legendre_moments(pulse, [noise], MAX_ORDER)[0], axis=1)
-    vanishing = sizes <= tolerance * moment_scale(pulse, noise)
-    return MAX_ORDER if vanishing.all() else int(vanishing.argmin())
+    moments = legendre_moments(pulse, [noise], MAX_ORDER)[0]
+    return vanishing_moments(moments, moment_scale(pulse, noise), tolerance)
+
+
+def vanishing_moments(moments: FloatArray, scale: float, tolerance: float = _EXACT) -> int:
+    """How many of the leading moments are at most `tolerance` times `scale`."""
+    return int(np.cumprod(np.linalg.norm(moments, axis=1) <= tolerance * scale).sum())

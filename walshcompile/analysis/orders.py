@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from ..arguments import Frequency, checked
 from ..arrays import BoolArray, FloatArray, finite_array
 from ..errors import InputError
-from ..pulse import Pulse
+from ..noise_spectra.base import Noise, noise_names
+from ..pulse import Pulse, as_pulse
 from .filters import response_power
-from .moments import MAX_ORDER, legendre_moments, moment_scale, series
-from .toggling import Noise, noise_names
+from .moments import MAX_ORDER, legendre_moments, moment_scale, series, vanishing_moments
 
 _ROUNDING = 1e-12  # a moment under this, relative to its natural size, is taken to vanish
 _LOWEST = 1e-9  # in ωτ; no slope changes below it
@@ -18,7 +18,7 @@ _FIT_POINTS = 1024
 
 def instantaneous_order(pulse: Pulse, omega: ArrayLike, noise: Noise = "dephasing") -> FloatArray:
     """(d ln F / d ln ω) / 2 - 1 at each `omega` (rad/s). It tends to `filter_order` at zero."""
-    [noise] = noise_names([noise])
+    pulse, [noise] = as_pulse(pulse), noise_names([noise])
     frequencies = finite_array(omega, "omega")
     if not moment_scale(pulse, noise):
         return np.full(frequencies.shape, float(MAX_ORDER))
@@ -51,8 +51,7 @@ def _log_power(pulse: Pulse, phases: FloatArray, noise: Noise, low: BoolArray) -
     power = np.empty(phases.shape)
     if low.any():
         moments = legendre_moments(pulse, [noise], MAX_ORDER + 4)[0]
-        sizes = np.linalg.norm(moments[:MAX_ORDER], axis=1)
-        moments[: np.cumprod(sizes < _ROUNDING * moment_scale(pulse, noise)).sum()] = 0
+        moments[: vanishing_moments(moments[:MAX_ORDER], moment_scale(pulse, noise), _ROUNDING)] = 0
         response = np.polynomial.polynomial.polyval(1j * phases[:, low], series(moments))
         unit = pulse.duration if noise == "dephasing" else 1.0
         power[:, low] = (np.abs(response * unit) ** 2).sum(axis=0)

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from ..pulse import Pulse
-from .filters import response_power
-from .noise import Spectrum
-from .spectral_nodes import (
+from ..noise_spectra.base import Noise, Spectrum
+from ..noise_spectra.nodes import (
     diverges_at_zero,
     panels,
     static_limit,
@@ -15,8 +13,11 @@ from .spectral_nodes import (
     tail_nodes,
     tone_nodes,
 )
-from .static import lever, static_scan
-from .toggling import Noise
+from ..pulse import Pulse
+from ..rotations import error_vectors
+from .filters import response_power
+from .propagation import propagate_static
+from .static import static_sensitivity
 
 _STRONG = 0.1  # ξ², or an infidelity, at which first order is about a tenth off
 _NEGLIGIBLE = 1e-9  # an infidelity that no experiment sees
@@ -38,10 +39,10 @@ def slow_variance(spectrum: Spectrum, duration: float) -> float:
     return static_variance(spectrum, limit) + density / math.pi + sharp
 
 
-def doubt(pulse: Pulse, spectrum: Spectrum, first_order: float) -> str | None:
+def first_order_warning(pulse: Pulse, spectrum: Spectrum, first_order: float) -> str | None:
     """A sentence if `first_order`, the pulse's predicted infidelity, should not be trusted."""
     noise = spectrum.noise
-    if not (scale := lever(pulse, noise)):
+    if not (scale := static_sensitivity(pulse, noise)):
         return None
     variance = slow_variance(spectrum, pulse.duration)
     smallness = variance * scale**2
@@ -67,10 +68,7 @@ def doubt(pulse: Pulse, spectrum: Spectrum, first_order: float) -> str | None:
 def _higher_orders(pulse: Pulse, noise: Noise, variance: float) -> float:
     """How far the mean infidelity under a static Gaussian β is from its first order."""
     points, weights = np.polynomial.hermite_e.hermegauss(4)
-    betas = points * math.sqrt(variance)
-    if noise == "dephasing":
-        errors = static_scan(pulse, detuning=2 * betas)
-    else:
-        errors = static_scan(pulse, amplitude_error=betas)
+    rotations = propagate_static(pulse, noise, points * math.sqrt(variance))
+    errors = (error_vectors(rotations, pulse.unitary()) ** 2).sum(axis=0)
     first_order = variance * response_power(pulse, np.zeros(1), [noise])[0, 0]
     return abs(float(errors @ weights / weights.sum() - first_order))

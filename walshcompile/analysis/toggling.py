@@ -4,20 +4,17 @@ N is σz for dephasing and the drive term for amplitude noise. A time s after th
 segment that turns at the rate W, R = constant + cosine cos(W s) + sine sin(W s).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
 
 import numpy as np
 
-from ..arguments import convert
-from ..arrays import ComplexArray, FloatArray
-from ..errors import located
+from ..arrays import ComplexArray, FloatArray, cross
+from ..noise_spectra.base import Noise
+from ..numerics.quadrature import GaussRule
 from ..pulse import Pulse, unit_vectors
 from ..rotations import Rotations, multiply, normalized, propagators, scan
-
-Noise = Literal["dephasing", "amplitude"]
-NOISES: tuple[Noise, Noise] = ("dephasing", "amplitude")
 
 CHUNK = 2**12  # segments at a time, so that temporaries stay in cache
 
@@ -31,7 +28,7 @@ class Toggling:
 
 
 @dataclass(frozen=True)
-class Frames:
+class TogglingFrames:
     """Consecutive segments of a pulse, with the qubit's axes as toggled at the middle of each."""
 
     span: slice
@@ -42,6 +39,29 @@ class Frames:
     drive_axes: ComplexArray  # exp(iφ)
     transverse: ComplexArray  # (3, segments): the drive's axis, + i the one 90° ahead of it
     z: FloatArray  # (3, segments)
+    middles: Rotations  # the propagator up to the middle of each
+    halves: Rotations  # that of half of each
+
+    @property
+    def end(self) -> Rotations:
+        """The propagator from the start of the pulse to the end of these segments."""
+        (a, b), (c, d) = self.middles, self.halves
+        return multiply((c[-1:], d[-1:]), (a[-1:], b[-1:]))
+
+    @property
+    def axis(self) -> FloatArray:
+        """The direction about which each segment turns, at the rate W."""
+        if self.detunings is None:
+            return self.transverse.real
+        tilt = np.arctan2(self.rabi_rates, self.detunings)
+        return np.asarray(np.sin(tilt) * self.transverse.real + np.cos(tilt) * self.z)
+
+    @cached_property
+    def plane(self) -> ComplexArray:
+        """The toggled x + iy axes as constant, cosine and sine parts, each (3, 1, segments)."""
+        axis, middle = self.axis, self.transverse * self.drive_axes
+        fixed = axis * (axis * middle).sum(axis=0)
+        return np.array([fixed, middle - fixed, cross(middle, axis)])[:, :, None]
 
     def toggling(self, noise: Noise) -> Toggling:
         """The parts of R(t) for one noise."""
@@ -52,21 +72,35 @@ class Frames:
                 return Toggling(None, (self.z, ahead))
             return Toggling(half_rates * along, None)
         tilt = np.arctan2(self.rabi_rates, self.detunings)
-        sine, cosine = np.sin(tilt), np.cos(tilt)
-        axis = sine * along + cosine * self.z
+        sine, cosine, axis = np.sin(tilt), np.cos(tilt), self.axis
         if noise == "dephasing":
             return Toggling(cosine * axis, (self.z - cosine * axis, sine * ahead))
         rotating = half_rates * (along - sine * axis), -half_rates * cosine * ahead
         return Toggling(half_rates * sine * axis, rotating)
 
+    def at_nodes(self, noise: Noise, rule: GaussRule) -> FloatArray:
+        """R at every node, shaped (3, nodes, segments), or (3, 1, segments) if it is constant.
 
-def noise_names(noises: Sequence[str]) -> list[Noise]:
-    """Check a caller's names of noises."""
-    with located("noise"):
-        return [convert(noise, Noise) for noise in noises]
+        The nodes must lie symmetrically about the middle.
+        """
+        toggling = self.toggling(noise)
+        if toggling.rotating is None:
+            assert toggling.constant is not None
+            return toggling.constant[:, None]
+        count, half = len(rule.nodes), len(rule.nodes) // 2
+        angles = rule.nodes[count - half :, None] * (self.turn_rates * self.durations)
+        cosine, sine = np.ones((count, angles.shape[1])), np.zeros((count, angles.shape[1]))
+        np.cos(angles, out=cosine[count - half :])
+        np.sin(angles, out=sine[count - half :])
+        cosine[:half], sine[:half] = cosine[::-1][:half], -sine[::-1][:half]
+        values = toggling.rotating[0][:, None] * cosine
+        values += np.ascontiguousarray(toggling.rotating[1])[:, None] * sine
+        if toggling.constant is not None:
+            values += toggling.constant[:, None]
+        return values
 
 
-def frames(pulse: Pulse, chunk: int = CHUNK) -> Iterator[Frames]:
+def frames(pulse: Pulse, chunk: int = CHUNK) -> Iterator[TogglingFrames]:
     """Walk through a pulse, `chunk` segments at a time."""
     detuned = bool(pulse.detunings.any())
     before: Rotations = np.ones(1, dtype=np.complex128), np.zeros(1, dtype=np.complex128)
@@ -79,10 +113,11 @@ def frames(pulse: Pulse, chunk: int = CHUNK) -> Iterator[Frames]:
         c, d = propagators(axes, rates * half, None if detunings is None else detunings * half)
         earlier = np.concatenate((before[0], c[:-1])), np.concatenate((before[1], d[:-1]))
         a, b = normalized(scan(multiply((c, d), earlier)))
-        if span.stop < len(pulse):
-            before = multiply((c[-1:], d[-1:]), (a[-1:], b[-1:]))
         turn_rates = rates if detunings is None else np.hypot(rates, detunings)
-        yield Frames(span, durations, rates, detunings, turn_rates, axes, *_axes(a, b, axes))
+        timing = span, durations, rates, detunings, turn_rates
+        yield (part := TogglingFrames(*timing, axes, *_axes(a, b, axes), (a, b), (c, d)))
+        if span.stop < len(pulse):
+            before = part.end
 
 
 def _axes(a: ComplexArray, b: ComplexArray, axes: ComplexArray) -> tuple[ComplexArray, FloatArray]:

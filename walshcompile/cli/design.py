@@ -5,16 +5,15 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..analysis.toggling import NOISES
-from ..arguments import convert_table, hints, lower_keys
-from ..compiler.job import Job, check_names
-from ..errors import InputError, located
-from ..gates.designer import Design, design
-from ..io.job import job_from_document, read_document
-from ..units import format_frequency, format_time
-from .output import print_json, progress_bar
-
-_SHARE_OF_FULL_SCALE = 0.9  # the rest is for rounding to the clock, and for the refit
+from ..arguments import convert_table, hints
+from ..compiler.job import check_names
+from ..designer.ideal_gate import Design, design
+from ..errors import InputError
+from ..io.job import load_setting
+from ..noise_spectra.base import NOISES
+from ..studies.design import design_for
+from ..units import format_frequency
+from .output import as_options, print_json, progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,25 +57,20 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.job and not arguments.job.suffix and not arguments.job.exists():
         message = 'no such file. If that is a unit, put the value in quotes, like "200 ns".'
         raise InputError(message, source=str(arguments.job))
-    job = _setting(arguments.job, arguments.name) if arguments.job else None
-    known = hints(design)
+    job, known = arguments.job and load_setting(arguments.job, arguments.name), hints(design)
     given = {key: v for key, v in vars(arguments).items() if key in known and v is not None}
-    try:
-        keywords = _with_defaults(convert_table(given, known, Path()), job)
-        with progress_bar("Designing") as progress:
-            result = design(**keywords, progress=progress)
-    except InputError as error:
-        if error.key.startswith("noise."):
-            error.source = str(arguments.job)
-        elif error.key:
-            error.key = "--" + error.key.replace("_", "-")
-        raise
-    warnings = [*result.warnings, *(_device_warnings(result, job) if job else ())]
+    options = {key: "--" + key.replace("_", "-") for key in known}
+    with as_options(arguments.job, **options), progress_bar("Designing") as progress:
+        keywords = convert_table(given, known, Path())
+        if not job and "max_rabi" not in keywords:
+            raise InputError('is missing. Add it, like "20 MHz", or name a job file.', "max_rabi")
+        keywords["progress"] = progress
+        result = design_for(job, **keywords) if job else design(**keywords)
     if arguments.json:
-        print_json(_document(result, arguments.name, keywords["max_rabi"], warnings))
+        print_json(_document(result, arguments.name))
     else:
         # The empty line keeps the table valid when it is appended to a file.
-        remarks = ["", *(f"# {line}" for line in (*_summary(result, keywords), *warnings))]
+        remarks = ["", *(f"# {line}" for line in (*_summary(result, keywords), *result.warnings))]
         print("\n".join([*remarks, result.toml(arguments.name)]), end="")
     return 0
 
@@ -88,48 +82,6 @@ def _indices(text: str) -> list[int]:
         raise argparse.ArgumentTypeError("write whole numbers, like 0,3,5,6") from None
 
 
-def _setting(path: Path, name: str) -> Job:
-    """The job without its gates, of which it need have none yet."""
-    document = read_document(path)
-    with located(source=str(path)):
-        sections = lower_keys(document)
-        for section in ("gates", "sequences"):
-            tables = sections.pop(section, None)
-            if isinstance(tables, dict) and name.lower() in map(str.lower, tables):
-                raise InputError("is taken. Choose another with --name.", f"{section}.{name}")
-        idle = {"family": "primitive", "angle": 0, "duration": "1 us"}
-        return job_from_document(sections | {"gates": {name: idle}}, path.parent)
-
-
-def _with_defaults(keywords: dict[str, Any], job: Job | None) -> dict[str, Any]:
-    if job is None:
-        if "max_rabi" not in keywords:
-            raise InputError('is missing. Add it, like "20 MHz", or name a job file.', "max_rabi")
-        return keywords
-    return {
-        "max_rabi": _SHARE_OF_FULL_SCALE * job.device.full_scale_rabi,
-        "spectrum": () if "band" in keywords else tuple(job.noise.values()),
-        **keywords,
-    }
-
-
-def _device_warnings(result: Design, job: Job) -> list[str]:
-    pulse, device, warnings = result.gate.pulse, job.device, []
-    if pulse.peak_rabi_rate > device.full_scale_rabi:
-        warnings.append(
-            f"The peak is above the device's {format_frequency(device.full_scale_rabi)}, so this "
-            "job cannot play the gate. Lower --max-rabi."
-        )
-    ticks = pulse.duration * device.sample_rate / len(pulse)
-    if abs(ticks - round(ticks)) > 1e-9 * ticks:
-        fitting = math.ceil(ticks) * len(pulse) / device.sample_rate
-        warnings.append(
-            f"A segment lasts {ticks:.6g} samples, so the compiler will move its edges. "
-            f"A duration of {format_time(fitting, 11)} is on the clock."
-        )
-    return warnings
-
-
 def _summary(result: Design, keywords: dict[str, Any]) -> list[str]:
     pulse = result.gate.pulse
     if result.objective == "infidelity":
@@ -139,7 +91,7 @@ def _summary(result: Design, keywords: dict[str, Any]) -> list[str]:
         measure = f"cost from {format_frequency(low)} to {format_frequency(high)}"
     lines = [
         f"{len(pulse)} segments, peak Rabi frequency {format_frequency(pulse.peak_rabi_rate)} "
-        f"(limit {format_frequency(keywords['max_rabi'])})"
+        f"(limit {format_frequency(result.max_rabi)})"
     ]
     lines += [
         f"{noise.capitalize()} {measure}: {cost:.3e} (plain pulse: {result.plain_costs[noise]:.3e})"
@@ -150,7 +102,7 @@ def _summary(result: Design, keywords: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _document(result: Design, name: str, max_rabi: float, warnings: list[str]) -> dict[str, Any]:
+def _document(result: Design, name: str) -> dict[str, Any]:
     return {
         "format": 1,
         "name": name,
@@ -159,8 +111,8 @@ def _document(result: Design, name: str, max_rabi: float, warnings: list[str]) -
         "costs": {noise: result.costs.get(noise) for noise in NOISES},
         "plain_costs": {noise: result.plain_costs.get(noise) for noise in NOISES},
         "peak_rabi_hz": result.gate.pulse.peak_rabi_rate / math.tau,
-        "max_rabi_hz": max_rabi / math.tau,
-        "warnings": warnings,
+        "max_rabi_hz": result.max_rabi / math.tau,
+        "warnings": result.warnings,
         "gate": result.keys,
         "toml": result.toml(name),
     }

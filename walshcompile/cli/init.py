@@ -2,11 +2,9 @@
 
 import shlex
 from argparse import ArgumentParser, Namespace
-from importlib.resources import files
 from pathlib import Path
 
-from ..errors import InputError
-from ..io.atomic import write_atomically
+from ..io.job import init
 from .output import print_json
 
 
@@ -24,10 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Write the job, unless something is already there."""
-    path = arguments.path / "job.toml" if arguments.path.is_dir() else arguments.path
-    if path.exists() or path.is_symlink():
-        raise InputError("already exists. Name another file.", source=str(path))
-    write_atomically(path, files("walshcompile").joinpath("starter.toml").read_bytes())
+    path = init(arguments.path)
     if arguments.json:
         print_json({"format": 1, "path": str(path)})
     else:

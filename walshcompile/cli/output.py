@@ -1,11 +1,14 @@
 """How commands print: results on standard output, progress and remarks on standard error."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress as Bar
+
+from ..arguments import Progress
+from ..errors import WalshCompileError
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -22,9 +25,22 @@ def print_json(result: object) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(label: str) -> Iterator[Progress]:
     """A bar on a terminal's standard error. Call what it yields with the work done and in all."""
     errors = console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+    with Bar(console=errors, transient=True, disable=not errors.is_terminal) as progress:
         task = progress.add_task(label, total=None)
         yield lambda done, total: progress.update(task, completed=done, total=total)
+
+
+@contextmanager
+def as_options(source: object, **options: str) -> Iterator[None]:
+    """Name the option in an error about one of these keywords, and `source` in any other."""
+    try:
+        yield
+    except WalshCompileError as error:
+        if (key := error.key.partition("[")[0]) in options:
+            error.key = options[key] + error.key[len(key) :]
+        elif not error.source:
+            error.source = str(source or "")
+        raise

@@ -5,20 +5,19 @@ import logging
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from rich.text import Text
 
-from ..errors import InputError, import_extra, located, shown
+from ..errors import InputError, shown
 from ..report.terminal import table
 from ..report.wording import number
 from ..sweeps.journal import BUILDS, PLOT, TABLE
 from ..sweeps.result import Sweep
 from ..sweeps.run import sweep
-from .output import console, print_json, progress_bar
+from .output import as_options, console, print_json, progress_bar
 
 _MAX_SHOWN = 24  # rows on the terminal
 _MAX_REASONS = 5
@@ -79,7 +78,7 @@ def run(arguments: Namespace) -> int:
     try:
         with (
             _no_logging(),
-            _cluster(arguments.scheduler) as executor,
+            as_options(None, scheduler="--scheduler"),
             progress_bar("Sweeping") as progress,
         ):
             result = sweep(
@@ -90,7 +89,8 @@ def run(arguments: Namespace) -> int:
                 folder=arguments.output,
                 builds=arguments.builds,
                 jobs=arguments.jobs,
-                executor=executor,
+                scheduler=arguments.scheduler,
+                notify=console(stderr=True).print,
                 progress=progress,
             )
     except KeyboardInterrupt:
@@ -124,28 +124,6 @@ def _no_logging() -> Iterator[None]:
         yield
     finally:
         logging.disable(logging.NOTSET)
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Executor | None]:
-    if address is None:
-        yield None
-        return
-    with located("--scheduler"):
-        if not address.strip():
-            raise InputError("is empty. Give the address that `dask scheduler` prints.")
-        distributed = import_extra("distributed", "cluster")
-        try:
-            client = distributed.Client(address, timeout=10, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(
-                f"cannot connect to {shown(address)} ({error}). "
-                "Give the address that `dask scheduler` prints."
-            ) from None
-    with client:
-        if not client.nthreads():
-            console(stderr=True).print("The cluster has no workers yet. Waiting for one.")
-        yield client.get_executor(pure=False)
 
 
 def _show(result: Sweep, arguments: Namespace) -> None:

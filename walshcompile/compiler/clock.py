@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..errors import DeviceError
-from ..gates.gate import Gate
+from ..gate import Gate
 from ..hardware.backend import Layout
 from ..limits import MAX_SAMPLES
+from ..numerics.resampling import cell_means
 from ..pulse import Pulse
 from ..units import format_time
 from .job import Timing
@@ -60,7 +61,7 @@ def wanted_edges(durations: FloatArray) -> FloatArray:
     return Pulse(durations, 0.0).edges[1:]
 
 
-def whole(ticks: FloatArray) -> FloatArray:
+def snap_to_ticks(ticks: FloatArray) -> FloatArray:
     """Move what is a whole or half tick but for floating-point rounding exactly onto it."""
     halves = np.rint(2 * ticks) / 2
     close = np.abs(ticks - halves) <= np.minimum(_SNAP * ticks, 1e-3)
@@ -80,11 +81,11 @@ def exact_ticks(durations: FloatArray) -> int | None:
 
 def _steps(durations: FloatArray, rate: float, timing: Timing, least: int) -> IntArray:
     if timing == "uniform":
-        steps: IntArray = np.maximum(whole(durations * rate) + 0.5, least).astype(np.int64)
+        steps: IntArray = np.maximum(snap_to_ticks(durations * rate) + 0.5, least).astype(np.int64)
         if steps.sum() > MAX_SAMPLES:
             raise DeviceError(f"needs more than {MAX_SAMPLES:,} samples. Use fewer segments.")
         return steps
-    edges = whole(wanted_edges(durations) * rate)
+    edges = snap_to_ticks(wanted_edges(durations) * rate)
     if timing == "exact" and (edges % 1).any():
         raise DeviceError(_off_grid(durations, edges, rate, least))
     steps = np.diff(np.floor(edges + 0.5), prepend=0).astype(np.int64)
@@ -122,5 +123,4 @@ def _sampled(
     rows = ticks // cell if len(drive) > 1 else 1
     edges = np.append(np.arange(rows) * cell, ticks)
     knots = np.concatenate(([0], np.cumsum(durations))) * (ticks / durations.sum())
-    areas = np.concatenate(([0], np.cumsum(drive * np.diff(knots))))
-    return np.diff(edges), np.diff(np.interp(edges, knots, areas)) / np.diff(edges)
+    return np.diff(edges), cell_means(knots, drive, edges)

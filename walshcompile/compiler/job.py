@@ -1,19 +1,20 @@
 """Everything that goes into a compile."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ..analysis.noise import Spectrum, check_spectrum
-from ..analysis.toggling import Noise
 from ..arguments import Angle, Delay, NonNegative, check_fields
 from ..errors import InputError, located, shown
-from ..gates.gate import Gate
+from ..gate import Gate
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.registry import completed
 from ..limits import MAX_GATES, MAX_LINES, MAX_NAME_LENGTH, MAX_TOLERANCES
+from ..noise_spectra.base import Noise, Spectrum, check_spectrum
+from ..qubit.model import TWO_LEVELS, QubitModel
 
 Timing = Literal["uniform", "edges", "nearest", "exact"]
 
@@ -56,10 +57,13 @@ class Budget:
         if self.spill < 0:
             raise InputError("must not be negative.", "spill")
 
-    def c2(self, noise: Noise, order: int) -> float | None:
-        """The limit for a gate of that ideal filter order."""
+    def c2(self, noise: Noise, order: int, ideal: float = 0.0) -> float | None:
+        """The limit for a gate that filters the noise (`order` above 0), with that `ideal` C2."""
         given = self.dephasing_c2 if noise == "dephasing" else self.amplitude_c2
-        return DEFAULT_C2 if given is None and order else given
+        if given is not None or not order:
+            return given
+        # The first moment, whose square is C2, may move as far as that of an exact filter may.
+        return float(f"{(math.sqrt(ideal) + math.sqrt(DEFAULT_C2)) ** 2:.3g}")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -93,9 +97,14 @@ class Job:
                 "needs a spectrum. Add [noise.dephasing] or [noise.amplitude].", "budget.infidelity"
             )
 
+    @property
+    def qubit_model(self) -> QubitModel:
+        """The qubit that the gates are refitted for and judged on."""
+        return TWO_LEVELS
+
     def key(self, name: str) -> str:
         """The place of a gate in a job file."""
-        return f"{'sequences' if self.gates[name].family == 'sequence' else 'gates'}.{name}"
+        return f"{'sequences' if self.gates[name].steps else 'gates'}.{name}"
 
 
 def check_names(names: list[str]) -> None:

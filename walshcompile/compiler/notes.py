@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..errors import DeviceError
-from ..gates.gate import Gate
-from ..units import format_frequency, format_time
-from .clock import own_segments, whole
+from ..gate import Gate
+from ..units import format_percent, format_time
+from .clock import own_segments, snap_to_ticks
 from .plan import Plan
+from .refusals import unmeasured_bands
 
 _NOISY = 3e-4
-_UNCOVERED = 1e-3, 0.05  # shares of the signal's energy: worth a note, and too much to compile
+_UNMEASURED = 1e-3  # the share of the signal's energy outside a line's data that is worth a note
 
 
 def angle_notes(gate: Gate) -> Iterator[str]:
@@ -24,13 +24,13 @@ def angle_notes(gate: Gate) -> Iterator[str]:
 
 def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     """What the clock and the device's buffer rules did."""
-    rate, frame, timing = plan.job.device.sample_rate, plan.frame, plan.job.options.timing
-    wanted = whole(own_segments(plan.gate)[0] * rate)
+    rate, buffer, timing = plan.job.device.sample_rate, plan.buffer, plan.job.options.timing
+    wanted = snap_to_ticks(own_segments(plan.gate)[0] * rate)
     got = plan.table.segment_ticks
-    if whole(np.array(asked.pulse.duration * rate)) != frame.gate:
+    if snap_to_ticks(np.array(asked.pulse.duration * rate)) != buffer.gate:
         yield (
             f"The duration moved from {format_time(asked.pulse.duration)} "
-            f"to {format_time(frame.gate / rate)}."
+            f"to {format_time(buffer.gate / rate)}."
         )
     shortest = plan.layout.step * plan.layout.min_steps
     if len(short := np.flatnonzero(wanted < shortest)):
@@ -38,12 +38,12 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     driven = np.unique(plan.table.segments[plan.table.drive != 0])
     if (change := float(np.abs(wanted / got - 1)[driven].max(initial=0))) > 1e-9:
         if timing == "nearest":
-            yield f"Rounding changed the angle of a segment by up to {_percent(change)}."
+            yield f"Rounding changed the angle of a segment by up to {format_percent(change)}."
         else:
-            yield f"Rates were rescaled by up to {_percent(change)} to keep each angle."
-    if padding := frame.lead + frame.padding:
+            yield f"Rates were rescaled by up to {format_percent(change)} to keep each angle."
+    if padding := buffer.lead + buffer.padding:
         judged = "" if plan.job.options.window == "buffer" else ", which the verdict leaves out"
-        share = _percent(padding / frame.length)
+        share = format_percent(padding / buffer.length)
         zeros = "1 zero" if padding == 1 else f"{padding:,} zeros"
         yield f"The device adds {zeros}, {share} of the buffer{judged}."
 
@@ -84,27 +84,12 @@ def line_notes(plan: Plan) -> Iterator[str]:
             yield f"A delay of {format_time(delay, 4)} was removed from line[{index}]{early}."
         if (scatter := line.scatter(plan.chain.grid)) > _NOISY:
             yield (
-                f"The data of line[{index}] scatter by {_percent(scatter)}, and the model takes "
-                "that for real. Average the measurement before trusting the smallest figures."
+                f"The data of line[{index}] scatter by {format_percent(scatter)}, and the model "
+                "takes that for real. Average the measurement before trusting the smallest figures."
             )
-        low, high = line.coverage(plan.chain.grid)
-        if (share := _energy_outside(plan, low, high)) > _UNCOVERED[0]:
-            problem = (
-                f"line[{index}] is known from {format_frequency(low)} to {format_frequency(high)} "
-                f"about the carrier, which leaves out {_percent(share)} of the signal's energy."
-            )
-            if share > _UNCOVERED[1]:
-                raise DeviceError(f"{problem} Measure a wider band, or lengthen the gate.")
+    for share, problem in unmeasured_bands(plan):
+        if share > _UNMEASURED:
             yield f"The data of {problem} Its edge values stand in there."
-
-
-def _energy_outside(plan: Plan, low: float, high: float) -> float:
-    if high == np.inf or not plan.table.drive.any():
-        return 0.0
-    samples = np.repeat(plan.table.drive, plan.table.ticks)
-    energies = np.abs(np.fft.fft(samples, 4 * len(samples))) ** 2
-    offsets = np.fft.fftfreq(len(energies)) * (2 * np.pi * plan.job.device.sample_rate)
-    return float(energies[(offsets < low) | (offsets > high)].sum() / energies.sum())
 
 
 def _listed(segments: Sequence[int] | np.ndarray) -> str:
@@ -112,7 +97,3 @@ def _listed(segments: Sequence[int] | np.ndarray) -> str:
         return f"Segment {segments[0]} is"
     more = f" and {len(segments) - 6:,} more" if len(segments) > 6 else ""
     return f"Segments {', '.join(map(str, segments[:6]))}{more} are"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"

@@ -1,148 +1,129 @@
 """The compile itself: lower each gate, encode, decode, and judge what was decoded."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from ..analysis.infidelity import strength_warning
-from ..errors import DeviceError, located
-from ..gates.gate import Gate
+from ..analysis.strength import first_order_warning
+from ..arguments import Progress
+from ..errors import located
+from ..gate import Gate
 from ..hardware.backend import Files
 from ..hardware.chain import Chain
 from ..hardware.codes import Codes
 from ..hardware.registry import backend_for
-from ..hardware.stages import Grid
-from ..limits import MAX_SAMPLES
 from ..pulse import Pulse
-from .diagnosis import diagnose
-from .fitting import fit
+from .checks import check_budget
+from .delivery import deliver
+from .ideal_filter import ideal_filter
 from .job import Job
+from .metrics import Metrics, measure
 from .notes import angle_notes, code_notes, line_notes, lost_segments, timing_notes
-from .plan import Plan, chain_for, filter_orders, plan_gate
-from .refit import Candidate
+from .plan import Plan, chain_for
+from .planning import plan_gate
+from .refit.choice import Candidate
+from .refit.diagnosis import diagnose
+from .refit.fitting import fit
+from .refusals import check_lines, check_total
 from .result import Judgement, Lowering, RefitOutcome
-from .robustness import tolerances, variations, worst_of
+from .sensitivity import tolerances, variations, worst_of
 from .synthesis import Synthesis
-from .verify import Figures, check_budget, deliver, measure
 
-Progress = Callable[[int, int], None]
+Lowered = tuple[Lowering, Candidate]
 
 
-def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowering], Files]:
+def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowered], Files]:
     """Lower every gate, and encode them all as the target's files."""
     check_lines(job)
     total = sum(gate.pulse.duration for gate in job.gates.values()) * job.device.sample_rate
-    lowerings, codes = {}, {}
+    lowered, codes = {}, {}
     for name, gate in job.gates.items():
         with located(job.key(name)):
             if len(job.gates) > 1:
-                _check_total(total)
-            lowerings[name], codes[name] = lower(job, gate)
+                check_total(total)
+            lowered[name] = lower(job, gate)
+            codes[name] = lowered[name][1].codes
             total += codes[name].length - gate.pulse.duration * job.device.sample_rate
         if progress:
             progress(len(codes), len(job.gates))
-    return lowerings, backend_for(job.device.model).encode(codes, job.device)
+    return lowered, backend_for(job.device.model).encode(codes, job.device)
 
 
-def check_lines(job: Job) -> None:
-    """Refuse, by its place in the job, a line that cannot work on the device."""
-    device = job.device
-    grid = Grid(1 / device.sample_rate, 4, 1, device.intermediate_frequency)
-    for index, line in enumerate(job.lines):
-        with located(f"line[{index}]"):
-            line.stage(grid)
-    if job.options.smooth is not None:
-        with located("compile.smooth"):
-            job.options.smooth.stage(replace(grid, carrier=0.0))
-
-
-def lower(job: Job, gate: Gate) -> tuple[Lowering, Codes]:
-    """Clock, quantize and refit one gate, keeping the figures of each stage on the way."""
+def lower(job: Job, gate: Gate) -> Lowered:
+    """Clock, quantize and refit one gate, keeping the metrics of each stage on the way."""
     plan = plan_gate(job, gate)
     early = (*angle_notes(gate), *line_notes(plan))
-    orders = filter_orders(gate.pulse)
-    fitted = fit(plan, orders)
-    diagnosis = None if fitted.result.solvable else diagnose(fitted, orders)
+    fitted = fit(plan)
+    diagnosis = None if fitted.choice.solvable else diagnose(fitted)
     if diagnosis and diagnosis.duration and gate.max_rabi is not None:
         early += (f"The shortest gate could not be mended, because of the {diagnosis.binds}.",)
         # The shortest gate under a rate limit is the shortest one that can be mended.
         longer = gate.stretched(diagnosis.duration / gate.pulse.duration)
-        fitted, diagnosis = fit(plan_gate(job, longer), orders), None
-    plan, result = fitted.plan, fitted.result
+        fitted, diagnosis = fit(plan_gate(job, longer)), None
+    plan, chosen = fitted.plan, fitted.choice.candidate
     stages = {
-        "ideal": measure(gate.pulse, gate.target, job.noise),
-        "clocked": clocked_figures(fitted.plain_plan),
-        "quantized": _quantized_figures(fitted.plain_plan, fitted.plain),
-        "filtered": fitted.plain.figures,
+        "ideal": measure(job, gate.pulse, gate.target),
+        "clocked": clocked_metrics(fitted.unrefitted_plan),
+        "quantized": _quantized_metrics(fitted.unrefitted_plan, fitted.unrefitted),
+        "filtered": fitted.unrefitted.delivery.metrics,
     }
-    outcome = RefitOutcome("off")
-    if job.options.refit:
-        outcome = RefitOutcome(
-            "kept" if result.orders is None else "mended" if result.orders == orders else "partial",
-            result.orders,
-            result.distance,
-            diagnosis,
-            result.held,
-        )
+    outcome = (
+        RefitOutcome.of(fitted.choice, diagnosis) if job.options.refit else RefitOutcome("off")
+    )
     lost = lost_segments(plan)
     notes = (*early, *timing_notes(plan, gate), *code_notes(plan, lost))
-    lowering = Lowering(
-        gate, orders, plan.frame, plan.table, result.chosen.table, stages, outcome, lost, notes
-    )
-    return lowering, result.chosen.codes
+    lowering = Lowering(gate, plan.buffer, plan.table, chosen.table, stages, outcome, lost, notes)
+    return lowering, replace(chosen, delivery=chosen.delivery.without_gradients())
 
 
-def judge(job: Job, lowering: Lowering, codes: Codes) -> Judgement:
-    """Play decoded codes through the lines, and hold the result against the budget."""
+def judge(job: Job, lowering: Lowering, codes: Codes, known: Candidate | None = None) -> Judgement:
+    """Play decoded codes through the lines, and hold the result against the budget.
+
+    If they are the very codes of a `known` candidate, they need not be played again.
+    """
     target, codebook = lowering.gate.target, backend_for(job.device.model).codebook(job.device)
-    chain = chain_for(job, lowering.frame, codes.length)
+    chain = chain_for(job, lowering.buffer, codes.length)
     merged = codes.merged()
-    delivery = deliver(chain, merged, codebook, target, job.noise)
-    pulse, spill, figures = delivery.played.pulse, delivery.played.spill, delivery.figures
+    same = known and known.delivery.chain.window == chain.window and merged.same_as(known.codes)
+    delivery = known.delivery if known and same else deliver(job, chain, merged, codebook, target)
+    pulse, spill, metrics = delivery.played.pulse, delivery.played.spill, delivery.metrics
     levels = codebook.levels(merged.words)
     varied = variations(job, delivery.chain, merged.ticks, levels, target)
     worst, most_spill = None, spill
     if tolerances(job):
-        worst = worst_of([figures, *(case.figures for case in varied)])
+        worst = worst_of([metrics, *(case.metrics for case in varied)])
         most_spill = max(spill, *(case.spill for case in varied))
-    checks = check_budget(worst or figures, most_spill, job.budget, lowering.orders)
-    doubts = (strength_warning(pulse, s, n, figures.of(n).infidelity) for n, s in job.noise.items())
+    checks = check_budget(worst or metrics, most_spill, job.budget, ideal_filter(lowering.gate))
+    doubts = (
+        first_order_warning(pulse, s, metrics.of(n).infidelity or 0) for n, s in job.noise.items()
+    )
     notes = tuple(filter(None, doubts))
     strong_noise = bool(notes)
     if not delivery.resolved:
         notes += (f"The line is resolved only to {delivery.change:.1e} in the root of C2.",)
     peak = float(abs(levels).max()) * job.device.full_scale_rabi
     return Judgement(
-        codes, peak, pulse, figures, spill, tuple(varied), worst, checks, notes, strong_noise
+        codes, peak, pulse, metrics, spill, tuple(varied), worst, checks, notes, strong_noise
     )
 
 
-def clocked_figures(plan: Plan) -> Figures:
+def clocked_metrics(plan: Plan) -> Metrics:
     """The table with its zeros: no smoothing, no carrier, no codes and no line."""
     device = replace(plan.job.device, intermediate_frequency=0.0)
-    synthesis = Synthesis(plan.table.ticks, plan.frame, device, None)
-    chain = Chain(device, (), plan.frame.length, plan.chain.window)
+    synthesis = Synthesis(plan.table.ticks, plan.buffer, device, None)
+    chain = Chain(device, (), plan.buffer.length, plan.chain.window)
     pulse = chain.play(synthesis.ticks, synthesis.levels(plan.table.drive)).pulse
-    return measure(pulse, plan.gate.target, plan.job.noise)
+    return measure(plan.job, pulse, plan.gate.target)
 
 
-def plain_pulse(job: Job, lowering: Lowering) -> Pulse:
+def unrefitted_pulse(job: Job, lowering: Lowering) -> Pulse:
     """What the clocked table would have delivered with no refit, and with ideal codes."""
-    table, frame = lowering.plain, lowering.frame
-    synthesis = Synthesis(table.ticks, frame, job.device, job.options.smooth)
-    chain = chain_for(job, frame, frame.length)
+    table, buffer = lowering.unrefitted, lowering.buffer
+    synthesis = Synthesis(table.ticks, buffer, job.device, job.options.smooth)
+    chain = chain_for(job, buffer, buffer.length)
     return chain.play(synthesis.ticks, synthesis.levels(table.drive)).pulse
 
 
-def _quantized_figures(plan: Plan, plain: Candidate) -> Figures:
+def _quantized_metrics(plan: Plan, unrefitted: Candidate) -> Metrics:
     if not plan.chain.lines:
-        return plain.figures
+        return unrefitted.delivery.metrics
     bare = replace(plan.chain, lines=())
-    return deliver(bare, plain.codes, plan.codebook, plan.gate.target, plan.job.noise).figures
-
-
-def _check_total(samples: float) -> None:
-    if samples > MAX_SAMPLES:
-        raise DeviceError(
-            f"the job's gates need {samples:.3g} samples together, above the limit of "
-            f"{MAX_SAMPLES:,}. Shorten them, or split the job."
-        )
+    return deliver(plan.job, bare, unrefitted.codes, plan.codebook, plan.gate.target).metrics

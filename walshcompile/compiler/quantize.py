@@ -17,7 +17,7 @@ def nearest_codes(plan: Plan) -> Codes:
     words = plan.codebook.nearest(levels)
     if plan.basis is not None:
         words[synthesis.rows] = _nearest_combination(levels[synthesis.rows], plan.basis, plan)
-    return Codes(synthesis.ticks, words, plan.frame.active)
+    return Codes(synthesis.ticks, words, plan.buffer.active)
 
 
 def carried_codes(plan: Plan) -> Codes:
@@ -29,9 +29,9 @@ def carried_codes(plan: Plan) -> Codes:
         turn = device.intermediate_frequency / device.sample_rate
         words = _carried_on_carrier(levels, turn, plan.codebook)
     else:
-        cell = max(plan.frame.gate // _CELLS, 1)
+        cell = max(plan.buffer.gate // _CELLS, 1)
         ticks, words = _carried(*_cells(ticks, levels, cell), plan.codebook)
-    return Codes(ticks, words, plan.frame.active)
+    return Codes(ticks, words, plan.buffer.active)
 
 
 def _cells(ticks: IntArray, levels: ComplexArray, cell: int) -> tuple[IntArray, ComplexArray]:

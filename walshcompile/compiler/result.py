@@ -2,50 +2,62 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
-from ..analysis.toggling import Noise
 from ..arrays import IntArray
-from ..gates.gate import Gate
+from ..gate import Gate
 from ..hardware.codes import Cartesian, Codebook, Codes, Polar
+from ..noise_spectra.base import NOISES, Noise
 from ..pulse import Pulse
-from .diagnosis import Diagnosis
-from .robustness import Variation
-from .table import Frame, SegmentTable
-from .verify import Check, Figures
+from .checks import Check
+from .metrics import Metrics
+from .refit.choice import Choice
+from .refit.diagnosis import Diagnosis
+from .sensitivity import Variation
+from .table import BufferParts, SegmentTable
 
 
 @dataclass(frozen=True)
 class RefitOutcome:
     """How the refit went.
 
-    `status` is "mended" when the rotation and every ideal order are restored, "partial" when only
-    `orders` are, "kept" when the plain lowering is at least as good, and "off". `distance` is the
-    rms change of the drive over its rms value. For the noises in `held`, the ideal gate has order 0
-    but small leading moments, and those were kept.
+    `status` is "mended" when the rotation and the whole filter are restored, "partial" when only
+    `orders` are, "kept" when the unrefitted gate is at least as good, and "off". `distance` is the
+    rms change of the drive over its rms value. For the noises in `pinned`, small leading moments
+    were kept at their ideal values.
     """
 
     status: Literal["mended", "partial", "kept", "off"]
     orders: Mapping[Noise, int] | None = None
     distance: float = 0.0
     diagnosis: Diagnosis | None = None
-    held: tuple[Noise, ...] = ()
+    pinned: tuple[Noise, ...] = ()
+
+    @classmethod
+    def of(cls, choice: Choice, diagnosis: Diagnosis | None) -> Self:
+        """What a build keeps of the refit's choice."""
+        if choice.conditions is None:
+            return cls("kept", diagnosis=diagnosis)
+        moments = choice.conditions.pinned_moments
+        pinned = tuple(noise for noise in NOISES if moments[noise].any())
+        orders = {noise: 0 if noise in pinned else len(moments[noise]) for noise in NOISES}
+        status: Literal["mended", "partial"] = "mended" if choice.complete else "partial"
+        return cls(status, orders, choice.candidate.distance, diagnosis, pinned)
 
 
 @dataclass(frozen=True, eq=False)
 class Lowering:
     """How a gate became codes. A build stores this, since the artifact cannot tell it.
 
-    `plain` is the clocked table and `table` the one that was quantized, after any refit. `stages`
-    has the figures of the first four stages.
+    `unrefitted` is the clocked table and `table` the one that was quantized, after any refit.
+    `stages` has the metrics of the first four stages.
     """
 
     gate: Gate
-    orders: Mapping[Noise, int]
-    frame: Frame
-    plain: SegmentTable
+    buffer: BufferParts
+    unrefitted: SegmentTable
     table: SegmentTable
-    stages: Mapping[str, Figures]
+    stages: Mapping[str, Metrics]
     refit: RefitOutcome
     lost_segments: tuple[int, ...]
     notes: tuple[str, ...]
@@ -58,10 +70,10 @@ class Judgement:
     codes: Codes
     peak: float  # the largest Rabi rate in the buffer, in rad/s
     delivered: Pulse
-    figures: Figures
+    metrics: Metrics
     spill: float
     variations: tuple[Variation, ...]
-    worst: Figures | None
+    worst: Metrics | None
     checks: tuple[Check, ...]
     notes: tuple[str, ...]
     strong_noise: bool  # whether the first-order infidelity leaves out too much
@@ -113,9 +125,9 @@ class CompiledGate:
         return Codes(codes.ticks, codes.words.astype(cartesian.word_type, copy=False)).samples()
 
     @property
-    def stages(self) -> dict[str, Figures]:
+    def stages(self) -> dict[str, Metrics]:
         """The figures at "ideal", "clocked", "quantized", "filtered" and "delivered"."""
-        return {**self.lowering.stages, "delivered": self.judgement.figures}
+        return {**self.lowering.stages, "delivered": self.judgement.metrics}
 
     @property
     def spill(self) -> float:
@@ -123,6 +135,6 @@ class CompiledGate:
         return self.judgement.spill
 
     @property
-    def worst_case(self) -> Figures | None:
+    def worst_case(self) -> Metrics | None:
         """The largest of each delivered figure across the tolerances; None if there are none."""
         return self.judgement.worst

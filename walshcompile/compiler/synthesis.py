@@ -9,9 +9,9 @@ from ..arrays import ComplexArray, IntArray
 from ..errors import located
 from ..hardware.device import Device
 from ..hardware.line import Line
-from ..hardware.stages import Grid, Stage
+from ..hardware.operations import Grid, Operation
 from ..pulse import unit_vectors
-from .table import Frame
+from .table import BufferParts
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Synthesis:
     """Turns drives for rows of `table_ticks` samples into levels, as fractions of full scale."""
 
     table_ticks: IntArray
-    frame: Frame
+    buffer: BufferParts
     device: Device
     smooth: Line | None
 
@@ -32,14 +32,14 @@ class Synthesis:
     def ticks(self) -> IntArray:
         """How long each level is held."""
         body = np.ones(self._body, np.int64) if self.per_sample else self.table_ticks
-        rest = self.frame.length - self.frame.lead - self._body
-        ticks = np.concatenate(([self.frame.lead], body, [rest]))
+        rest = self.buffer.length - self.buffer.lead - self._body
+        ticks = np.concatenate(([self.buffer.lead], body, [rest]))
         return ticks[ticks > 0]
 
     @property
     def rows(self) -> slice:
         """Which levels are not plain zeros around the gate."""
-        first = int(self.frame.lead > 0)
+        first = int(self.buffer.lead > 0)
         return slice(first, first + (self._body if self.per_sample else len(self.table_ticks)))
 
     def levels(self, drive: ComplexArray) -> ComplexArray:
@@ -61,23 +61,23 @@ class Synthesis:
             body = self._smoothing.pullback(signal, np.stack((body, 0 * body), axis=1))[:, 0]
         if self.per_sample:
             starts = np.cumsum(self.table_ticks) - self.table_ticks
-            body = np.add.reduceat(body[:, : self.frame.gate], starts, axis=1)
+            body = np.add.reduceat(body[:, : self.buffer.gate], starts, axis=1)
         return body / self.device.full_scale_rabi
 
     @property
     def _body(self) -> int:
         # Smoothing rings down inside the settling time.
-        return self.frame.gate + (self.frame.settle if self.smooth is not None else 0)
+        return self.buffer.gate + (self.buffer.settle if self.smooth is not None else 0)
 
     @cached_property
-    def _smoothing(self) -> Stage:
+    def _smoothing(self) -> Operation:
         assert self.smooth is not None
         with located("compile.smooth"):
             return self.smooth.stage(Grid(1 / self.device.sample_rate, self._body, 1, 0.0))
 
     def _signal(self, levels: ComplexArray) -> ComplexArray:
         signal = np.zeros((2, self._body), dtype=np.complex128)
-        signal[0, : self.frame.gate] = np.repeat(levels, self.table_ticks)
+        signal[0, : self.buffer.gate] = np.repeat(levels, self.table_ticks)
         return signal
 
     @cached_property
@@ -86,4 +86,4 @@ class Synthesis:
         step = self.device.intermediate_frequency / self.device.sample_rate
         if not step:
             return np.ones(1, dtype=np.complex128)
-        return unit_vectors(step * (self.frame.lead + 0.5 + np.arange(self._body)))
+        return unit_vectors(step * (self.buffer.lead + 0.5 + np.arange(self._body)))

@@ -52,7 +52,7 @@ class SegmentTable:
 
 
 @dataclass(frozen=True)
-class Frame:
+class BufferParts:
     """The parts of a buffer, in samples and in order. `lead` and `padding` are the device's."""
 
     lead: int

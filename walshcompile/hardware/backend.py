@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
+from ..arguments import Progress
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..errors import InputError
-from ..gates.gate import Gate
+from ..gate import Gate
 from .codes import Cartesian, Codebook, Codes
 from .device import Device
 from .line import Line
@@ -49,7 +50,7 @@ class Upload:
     arm: bool = False
     timeout: float = 10.0
     visa_library: str = "@py"
-    progress: Callable[[int, int], None] = lambda sent, total: None
+    progress: Progress = lambda sent, total: None
     notify: Callable[[str], None] = lambda message: None
 
 

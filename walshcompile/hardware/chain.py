@@ -14,7 +14,7 @@ from ..limits import MAX_FILTERED_SAMPLES
 from ..pulse import Pulse
 from .device import Device
 from .line import Line
-from .stages import Convolution, Grid, Rotation, Stage
+from .operations import Convolution, Grid, Operation, Rotation
 
 Window = tuple[int, int]  # the first sample, and the one after the last
 
@@ -70,14 +70,14 @@ class Chain:
         return Grid(period, early + self.length + ringing, self.substeps, carrier, early)
 
     @cached_property
-    def stages(self) -> list[Stage]:
+    def operations(self) -> list[Operation]:
         """Demodulation of the held samples, then each line."""
         grid = self.grid
-        stages: list[Stage] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
+        operations: list[Operation] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
         for line in self.lines:
-            stages.append(line.stage(grid))
+            operations.append(line.stage(grid))
             grid = replace(grid, turned=grid.turned + cmath.phase(line.gain(grid)))
-        return stages
+        return operations
 
     @cached_property
     def finer(self) -> "Chain":
@@ -156,8 +156,8 @@ class Chain:
             cells: ComplexArray = np.zeros((len(gradient), 2, grid.cells), dtype=np.complex128)
             early, late = gradient[:, ::2] * scale, gradient[:, 1::2] * scale
             cells[:, 0, inside], cells[:, 1, inside] = early + late, (late - early) * (2 / 3)
-            for stage, signal in zip(self.stages[::-1], signals[-2::-1], strict=True):
-                cells = stage.pullback(signal, cells)
+            for operation, signal in zip(self.operations[::-1], signals[-2::-1], strict=True):
+                cells = operation.pullback(signal, cells)
             starts = (np.cumsum(ticks) - ticks) * self.substeps
             return np.add.reduceat(cells[:, 0, buffer], starts, axis=1)
 
@@ -167,11 +167,11 @@ class Chain:
         return Played(Pulse.from_drive(grid.step / 2, drive), tail[:: self.substeps], pullback)
 
     def _through(self, signal: ComplexArray) -> tuple[list[ComplexArray], complex]:
-        """The signal before and after each stage, and its sum beyond the end of the grid."""
+        """The signal before and after each operation, and its sum beyond the end of the grid."""
         signals, beyond = [signal], 0j
-        for stage in self.stages:
-            signals.append(stage.apply(signals[-1]))
-            if isinstance(stage, Convolution):  # unit gain: what goes in comes out in the end
+        for operation in self.operations:
+            signals.append(operation.apply(signals[-1]))
+            if isinstance(operation, Convolution):  # unit gain: what goes in comes out in the end
                 beyond += signals[-2][0].sum() - signals[-1][0].sum()
         return signals, beyond
 

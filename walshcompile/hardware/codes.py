@@ -42,6 +42,11 @@ class Codes:
         )
         return np.repeat(pairs[:, 0], self.ticks).view(words.dtype).reshape(-1, 2)
 
+    def same_as(self, other: Self) -> bool:
+        """Whether both give the same output."""
+        ours, theirs = self.merged(), other.merged()
+        return np.array_equal(ours.ticks, theirs.ticks) and np.array_equal(ours.words, theirs.words)
+
     def merged(self) -> Self:
         """The same output, with equal neighbours joined into one row."""
         changed = self.words[1:] != self.words[:-1]

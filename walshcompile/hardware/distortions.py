@@ -12,7 +12,7 @@ from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
 from ..pulse import unit_vectors
 from .line import DECAYS, Impulses, Line, LinearLine, even_knots, sampled_impulses
-from .stages import Convolution, Grid, Mixing, Rotation, Saturation, Stage
+from .operations import Convolution, Grid, Mixing, Operation, Rotation, Saturation
 
 Share = Annotated[float, Number("ratio", -1, 1)]
 Taps = tuple[Annotated[float, Number(None, -1e12, 1e12)], ...]
@@ -158,7 +158,13 @@ class Compression(Line):
         magnitude = (1 + knee * power**self.smoothness) ** (-0.5 / self.smoothness)
         return magnitude * unit_vectors(self.am_pm * power)
 
-    def stage(self, grid: Grid) -> Stage:
+    def log_slope_at(self, levels: FloatArray) -> ComplexArray:
+        """d ln(gain) / d ln(level) at each."""
+        power = (levels / self.one_db_point) ** 2
+        excess = (10 ** (self.smoothness / 10) - 1) * power**self.smoothness
+        return np.asarray(2j * self.am_pm * power - excess / (1 + excess))
+
+    def stage(self, grid: Grid) -> Operation:
         """The gain, applied instant by instant."""
         return Saturation(self)
 
@@ -191,7 +197,7 @@ class Mixer(Line):
         """The mean of the two paths for a carrier, which takes both."""
         return complex(self._paths(grid)[1] @ [1, self._q_gain]) if grid.carrier else 1
 
-    def stage(self, grid: Grid) -> Stage:
+    def stage(self, grid: Grid) -> Operation:
         """The signal, its image and the leak of the local oscillator."""
         (times, halves), q_gain = self._paths(grid), self._q_gain
         gain, turn = self._checked_gain(grid, 1), cmath.rect(1, grid.turned)

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..analysis.quadrature import gauss_rule
 from ..arguments import check_fields
 from ..arrays import ComplexArray, FloatArray
 from ..errors import DeviceError
+from ..numerics.quadrature import gauss_rule
 from ..pulse import unit_vectors
 from ..units import format_frequency
-from .stages import Convolution, Grid, Stage
+from .operations import Convolution, Grid, Operation
 from .tolerance import absolute_tolerances
 
 Impulses = tuple[FloatArray, ComplexArray]  # times in s, and the weight at each
@@ -35,7 +35,7 @@ class Line(ABC):
         object.__setattr__(self, "tolerance", absolute_tolerances(self))
 
     @abstractmethod
-    def stage(self, grid: Grid) -> Stage:
+    def stage(self, grid: Grid) -> Operation:
         """The line's action on a grid."""
 
     @property
@@ -86,7 +86,7 @@ class LinearLine(Line):
         times, weights = self.impulses(grid)
         return complex(weights @ unit_vectors(-grid.carrier * times))
 
-    def stage(self, grid: Grid) -> Stage:
+    def stage(self, grid: Grid) -> Operation:
         """The filter as the qubit sees it."""
         times, weights = self.impulses(grid)
         gain = self._checked_gain(grid, float(np.abs(np.cumsum(weights)).max(initial=0)))

@@ -14,7 +14,7 @@ from ..errors import DeviceError
 from ..pulse import unit_vectors
 from ..units import format_frequency
 from .line import DECAYS, Impulses, LinearLine, even_knots, sampled_impulses
-from .stages import Grid
+from .operations import Grid
 
 Domain = Literal["analog", "digital"]
 

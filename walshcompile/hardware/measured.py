@@ -13,7 +13,7 @@ from ..errors import DeviceError, InputError
 from ..pulse import unit_vectors
 from ..units import format_frequency
 from .line import Impulses, LinearLine, sampled_impulses
-from .stages import Convolution, Grid, Stage
+from .operations import Convolution, Grid, Operation
 
 _ONSET = 1e-4  # the share of a step that may arrive before the line's delay is over
 _MAX_POINTS = 2**16
@@ -129,7 +129,7 @@ class FrequencyResponse(LinearLine):
         """From the roughness of the data near the carrier."""
         return self._impulses(grid).scatter
 
-    def stage(self, grid: Grid) -> Stage:
+    def stage(self, grid: Grid) -> Operation:
         """The filter as the qubit sees it."""
         return Convolution.from_impulses(*self.impulses(grid), grid)
 

@@ -13,7 +13,7 @@ from ..version import __version__
 from .atomic import unwritable
 from .text import read_bytes
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 # What each group of files is for. Only the last may be changed or deleted without harm.
 GROUPS = ("artifacts", "records", "reports")

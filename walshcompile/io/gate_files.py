@@ -10,14 +10,15 @@ import numpy as np
 from ..arguments import Angle, Duration, Frequency, checked, convert
 from ..arrays import FloatArray
 from ..errors import InputError, located, shown
-from ..gates.direct import walsh
-from ..gates.gate import Gate
+from ..families.direct import walsh
+from ..gate import Gate
 from ..limits import MAX_ANGLE, MAX_DATA_BYTES, MAX_PALEY_INDEX
 from ..pulse import Pulse
 from ..rotations import rotation
 from ..walsh import Ordering
 from . import open_controls
-from .tables import Column, Table, parse_table
+from .headers import Column
+from .tables import Table, parse_table
 from .text import read_text
 
 _DURATION = Column("duration", "time", ("durations", "length", "dt", "tau", "τ"))

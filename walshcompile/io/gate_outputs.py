@@ -9,10 +9,10 @@ from ..compiler.result import Lowering
 
 
 def segments_csv(lowering: Lowering, sample_rate: float) -> bytes:
-    """The table that was quantized, beside the plain lowering's rate and phase."""
-    table, plain = lowering.table, lowering.plain
-    before = plain.drive[np.searchsorted(plain.starts, table.starts, side="right") - 1]
-    starts = table.starts + lowering.frame.lead
+    """The table that was quantized, beside the rate and phase before the refit."""
+    table, unrefitted = lowering.table, lowering.unrefitted
+    before = unrefitted.drive[np.searchsorted(unrefitted.starts, table.starts, side="right") - 1]
+    starts = table.starts + lowering.buffer.lead
     columns = {
         "segment": table.segments,
         "start_tick": starts,

@@ -3,33 +3,33 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..arguments import Duration, call, choose, convert, convert_table, hints, lower_keys
+from ..arguments import Delay, call, choose, convert, convert_table, hints, lower_keys
 from ..compiler.job import Budget, Job, Options, check_names
 from ..errors import InputError, located, shown, suggest
-from ..gates.families import FAMILIES
-from ..gates.gate import Gate
-from ..gates.sequences import sequence
+from ..families.registry import FAMILIES
+from ..families.sequences import sequence
+from ..gate import Gate
 from ..hardware.device import Device
-from ..hardware.distortions import FIR, IIR, Compression, Droop, Mixer, Reflection
 from ..hardware.line import Line
-from ..hardware.lowpass import Bessel, Butterworth, Gaussian
+from ..hardware.line_kinds import PARAMETRIC_LINES
 from ..hardware.measured import FrequencyResponse, StepResponse
 from ..hardware.registry import device_from_table
 from ..hardware.tolerance import require_units
 from ..limits import MAX_JOB_BYTES, MAX_LINES, MAX_SEGMENTS
+from .atomic import write_atomically
 from .gate_files import file
 from .line_files import step_response, touchstone
 from .noise_section import read_noise
 from .text import read_text
 
 FORMAT = 1
-PARAMETRIC_LINES = (Butterworth, Bessel, Gaussian, FIR, IIR, Droop, Reflection, Compression, Mixer)
 
 _T = TypeVar("_T")
-_SECTIONS = ("format", "device", "line", "gates", "sequences", "compile", "budget", "noise")
+SECTIONS = ("device", "line", "gates", "sequences", "compile", "budget", "noise")
 _LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
     **{line.kind: (line, line) for line in PARAMETRIC_LINES},
     "touchstone": (touchstone, FrequencyResponse),
@@ -66,7 +66,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def job_from_document(document: Mapping[str, Any], folder: Path) -> Job:
     """The job that the tables of a file in `folder` describe."""
-    sections = convert_table(document, dict.fromkeys(_SECTIONS, Any), folder)
+    sections = convert_table(document, dict.fromkeys(("format", *SECTIONS), Any), folder)
     if sections.get("format", FORMAT) != FORMAT:
         raise InputError(f"this version reads only format {FORMAT}. Upgrade it.", "format")
     if "device" not in sections:
@@ -107,6 +107,8 @@ def _lines(entries: object, folder: Path) -> tuple[Line, ...]:
 
 
 def _line(table: object, folder: Path) -> Line:
+    if isinstance(table, Line):
+        return table
     keys = lower_keys(table)
     make, kind = _selected(keys, "kind", _LINES)
     require_units(kind, keys.get("tolerance", {}))
@@ -128,7 +130,9 @@ def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate]:
     entries = []
     for section, named in (("gates", tables), ("sequences", sequences)):
         with located(section):
-            if not isinstance(named, dict) or not all(isinstance(t, dict) for t in named.values()):
+            if not isinstance(named, dict) or not all(
+                isinstance(t, dict | Gate) for t in named.values()
+            ):
                 raise InputError(f"needs one table for each, with a name: [{section}.NAME].")
             entries += [(section, name, table) for name, table in named.items()]
     check_names([name for _, name, _ in entries])
@@ -137,11 +141,13 @@ def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate]:
     room = MAX_SEGMENTS
     for section, name, table in entries:
         with located(f"{section}.{name}"):
-            keys = lower_keys(table)
-            if section == "gates":
+            if isinstance(table, Gate):
+                gate = table
+            elif section == "gates":
+                keys = lower_keys(table)
                 gate = call(_selected(keys, "family", {**FAMILIES, "file": file}), keys, folder)
             else:
-                gate = _sequence(keys, by_lower_name, room, folder)
+                gate = _sequence(lower_keys(table), by_lower_name, room, folder)
             room -= len(gate.pulse)
             _check_room(room)
         gates[name] = by_lower_name[name.lower()] = gate
@@ -160,7 +166,7 @@ def _sequence(keys: dict[str, Any], gates: Mapping[str, Gate], room: int, folder
             elif isinstance(step, str) and step.strip()[:1].isalpha():
                 raise InputError(f"{shown(step)} is no gate above. {suggest(step, gates)}")
             else:
-                steps.append(convert(step, Duration, folder))
+                steps.append(convert(step, Delay, folder))
     _check_room(room - sum(len(step.pulse) for step in steps if isinstance(step, Gate)))
     return sequence(steps, **keys)
 
@@ -168,3 +174,25 @@ def _sequence(keys: dict[str, Any], gates: Mapping[str, Gate], room: int, folder
 def _check_room(room: int) -> None:
     if room < 0:
         raise InputError(f"takes the job past {MAX_SEGMENTS:,} segments. Split the job.")
+
+
+def init(path: str | os.PathLike[str] = "job.toml") -> Path:
+    """Write a commented job to start from, as that file or in that folder. Returns the file."""
+    path = Path(path, "job.toml") if Path(path).is_dir() else Path(path)
+    if path.exists() or path.is_symlink():
+        raise InputError("already exists. Name another file.", source=str(path))
+    write_atomically(path, files("walshcompile").joinpath("starter.toml").read_bytes())
+    return path
+
+
+def load_setting(path: Path, name: str) -> Job:
+    """A job that need have no gates yet, with an idle in place of them under a new `name`."""
+    document = read_document(path)
+    with located(source=str(path)):
+        sections = lower_keys(document)
+        for section in ("gates", "sequences"):
+            tables = sections.pop(section, None)
+            if isinstance(tables, dict) and name.lower() in map(str.lower, tables):
+                raise InputError("is taken. Choose another with --name.", f"{section}.{name}")
+        idle = {"family": "primitive", "angle": 0, "duration": "1 us"}
+        return job_from_document(sections | {"gates": {name: idle}}, path.parent)

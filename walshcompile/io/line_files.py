@@ -14,8 +14,8 @@ from ..errors import InputError, located, shown, suggest
 from ..hardware.measured import FrequencyResponse, StepResponse
 from ..limits import MAX_DATA_BYTES
 from .cells import looks_numeric
-from .headers import header_scale, split_header
-from .tables import Column, Table, read_table
+from .headers import Column, header_scale, split_header
+from .tables import Table, read_table
 from .text import read_text
 from .touchstone import MAX_PORTS, parse_touchstone
 

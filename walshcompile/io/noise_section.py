@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.noise import KINDS, Table
-from ..analysis.noise_base import (
+from ..arguments import call, choose, convert, convert_table, hints, lower_keys
+from ..errors import InputError, located, shown
+from ..noise_spectra.base import (
+    NOISES,
     RMS_HINTS,
     UNIT_ADVICE,
+    Noise,
     Spectrum,
     Sum,
     check_spectrum,
     density_unit,
 )
-from ..analysis.toggling import NOISES, Noise
-from ..arguments import call, choose, convert, convert_table, hints, lower_keys
-from ..errors import InputError, located, shown
-from .tables import Column, read_table
+from ..noise_spectra.kinds import KINDS
+from ..noise_spectra.table import Table
+from .headers import Column
+from .tables import read_table
 
 _MAX_TERMS = 256
 _FREQUENCY = Column("frequency", "frequency", aliases=("f", "freq", "frequencies", "omega", "ω"))
@@ -46,7 +49,7 @@ def read_noise(table: object, folder: Path) -> dict[Noise, Spectrum]:
             for index, term in enumerate(entry):
                 with located(f"[{index}]"):
                     terms.append(_read_term(term, noise, folder))
-            spectra[noise] = _joined(terms)
+            spectra[noise] = terms[0] if len(terms) == 1 else Sum(tuple(terms))
     return spectra
 
 
@@ -67,7 +70,7 @@ def noise_from_record(record: object) -> dict[Noise, Spectrum]:
                 if keys.keys() != hints(kind).keys():
                     raise InputError(f"must have just the keys {', '.join(hints(kind))}.")
                 terms.append(kind(**keys))
-            spectra[noise] = _joined(terms)
+            spectra[noise] = terms[0] if len(terms) == 1 else Sum(tuple(terms))
             check_spectrum(spectra[noise], noise)
     return spectra
 
@@ -79,15 +82,14 @@ def _by_noise(table: object) -> dict[Noise, Any]:
     return {noise: entries[noise] for noise in NOISES if noise in entries}
 
 
-def _joined(terms: list[Spectrum]) -> Spectrum:
-    return terms[0] if len(terms) == 1 else Sum(tuple(terms))
-
-
 def _term_record(term: Spectrum) -> dict[str, Any]:
-    kind: Callable[..., Spectrum] = KINDS[term.kind]
-    values = {name: getattr(term, name) for name in hints(kind)}
-    plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
-    return {"kind": term.kind, **plain}
+    if type(term) not in KINDS.values():
+        raise InputError(
+            f"a build cannot store a spectrum of your own class, {type(term).__name__}. "
+            "Describe it as a Table."
+        )
+    values = {name: getattr(term, name) for name in hints(term.__class__)}
+    return {"kind": term.kind} | {name: np.asarray(v).tolist() for name, v in values.items()}
 
 
 def _kind(keys: dict[str, Any]) -> Callable[..., Spectrum]:

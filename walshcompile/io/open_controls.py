@@ -14,11 +14,12 @@ import numpy as np
 from ..arguments import checked
 from ..arrays import ComplexArray, FloatArray, finite_array
 from ..errors import InputError, located, shown, suggest
-from ..gates.gate import Gate
+from ..gate import Gate
 from ..pulse import Pulse
 from .atomic import write_atomically
 from .csv_writer import csv_text
-from .tables import Column, Table
+from .headers import Column
+from .tables import Table
 
 MAXIMUM = Column("maximum_rabi_rate", "frequency")
 # Open Controls writes the cylindrical names in the plural, and documents them in the singular.

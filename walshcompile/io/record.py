@@ -1,93 +1,91 @@
-"""A job and its lowerings as plain JSON, so that a build stands without the files it came from."""
+"""build.json: the job, and how each gate was lowered. docs/file-formats.md gives the schema."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..arrays import ComplexArray, finite_array
-from ..compiler.diagnosis import Diagnosis
-from ..compiler.job import Budget, Job, Options
+from ..arguments import convert
+from ..compiler.job import Job
+from ..compiler.metrics import Metrics, NoiseMetrics
+from ..compiler.refit.diagnosis import Diagnosis
 from ..compiler.result import Lowering, RefitOutcome
-from ..compiler.table import Frame, SegmentTable
-from ..compiler.verify import Figures, NoiseFigures
-from ..errors import InputError
-from ..gates.gate import Gate
-from ..hardware.device import Device
-from ..hardware.line import Line
-from ..hardware.measured import FrequencyResponse, StepResponse
-from ..pulse import Pulse
-from .job import PARAMETRIC_LINES
-from .noise_section import noise_from_record, noise_to_record
+from ..compiler.table import BufferParts, SegmentTable
+from ..gate import Gate
+from ..noise_spectra.base import NOISES
+from .folder import FORMAT
+from .format_1 import from_format_1
+from .job_record import complex_array, job_record, read_job, to_json
 
-_LINES = {line.kind: line for line in (*PARAMETRIC_LINES, FrequencyResponse, StepResponse)}
+_BUFFER = ("lead", "gate", "settle", "padding")
 
 
-def plain(value: Any) -> Any:
-    """Any of the frozen values as JSON: a dataclass by its fields, a complex array by its parts."""
-    if dataclasses.is_dataclass(value):
-        fields = {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"kind": value.kind, **fields} if isinstance(value, Line) else fields
-    if isinstance(value, np.ndarray | np.generic):
-        if np.iscomplexobj(value):
-            return {"real": value.real.tolist(), "imag": value.imag.tolist()}
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return value if value is None or isinstance(value, int | float | str) else str(value)
-
-
-def to_record(job: Job, lowerings: Mapping[str, Lowering]) -> dict[str, Any]:
+def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> dict[str, Any]:
     """Everything that judging the artifacts again needs."""
-    for line in filter(None, (*job.lines, job.options.smooth)):
-        if type(line) not in _LINES.values():
-            raise InputError(
-                f"a build cannot store a line of your own class, {type(line).__name__}. "
-                "Describe it as an FIR or a StepResponse."
-            )
+    entries = {name: _lowering_record(lowering) for name, lowering in lowerings.items()}
+    return {"format": FORMAT, "walshcompile": version, "job": job_record(job), "lowerings": entries}
+
+
+def read_build(record: Any) -> tuple[Job, dict[str, Lowering], str]:
+    """What `build_record` stored, in this format or an earlier one."""
+    record = record if "format" in record else from_format_1(record)
+    job = read_job(record["job"])
+    lowerings = {name: _lowering(g, record["lowerings"][name]) for name, g in job.gates.items()}
+    return job, lowerings, str(record["walshcompile"])
+
+
+def metrics_json(metrics: Metrics) -> dict[str, Any]:
+    """One stage, as build.json and report.json both hold it."""
+    noises: dict[str, Any] = {
+        noise: {"c2": of.c2, "band_cost": of.band_cost, "infidelity": of.infidelity}
+        for noise, of in zip(NOISES, map(metrics.of, NOISES), strict=True)
+    }
+    return {"duration_s": metrics.duration, "gate_error": metrics.gate_error, **noises}
+
+
+def buffer_json(parts: BufferParts) -> dict[str, int]:
+    """The parts of a buffer, in samples."""
+    return dict(zip(_BUFFER, (parts.lead, parts.gate, parts.settle, parts.padding), strict=True))
+
+
+def refit_json(refit: RefitOutcome) -> dict[str, Any]:
+    """How the refit went."""
     return {
-        "device": plain(job.device),
-        "lines": plain(job.lines),
-        "options": plain(job.options),
-        "budget": plain(job.budget),
-        "noise": noise_to_record(job.noise),
-        "gates": plain(lowerings),
+        "status": refit.status,
+        "orders": refit.orders and dict(refit.orders),
+        "pinned": list(refit.pinned),
+        "rms_change": refit.distance,
+        "binds": refit.diagnosis and refit.diagnosis.binds,
+        "working_duration_s": refit.diagnosis and refit.diagnosis.duration,
     }
 
 
-def from_record(record: Mapping[str, Any]) -> tuple[Job, dict[str, Lowering]]:
-    """What `to_record` stored."""
-    lowerings = {name: _lowering(entry) for name, entry in record["gates"].items()}
-    options = record["options"]
-    job = Job(
-        device=Device(**record["device"]),
-        gates={name: lowering.gate for name, lowering in lowerings.items()},
-        lines=tuple(map(_line, record["lines"])),
-        options=Options(**{**options, "smooth": options["smooth"] and _line(options["smooth"])}),
-        budget=Budget(**record["budget"]),
-        noise=noise_from_record(record["noise"]),
-    )
-    return job, lowerings
+def _lowering_record(lowering: Lowering) -> dict[str, Any]:
+    tables = {
+        name: to_json({"ticks": table.ticks, "drive": table.drive, "segments": table.segments})
+        for name, table in (("clocked", lowering.unrefitted), ("delivered", lowering.table))
+    }
+    return {
+        "buffer": buffer_json(lowering.buffer),
+        "tables": tables,
+        "stages": {name: metrics_json(metrics) for name, metrics in lowering.stages.items()},
+        "refit": refit_json(lowering.refit),
+        "lost_segments": list(lowering.lost_segments),
+        "notes": list(lowering.notes),
+    }
 
 
-def _line(entry: Mapping[str, Any]) -> Line:
-    return _LINES[entry["kind"]](**{key: value for key, value in entry.items() if key != "kind"})
-
-
-def _lowering(entry: Mapping[str, Any]) -> Lowering:
-    gate, refit = entry["gate"], entry["refit"]
-    diagnosis = refit["diagnosis"] and Diagnosis(**refit["diagnosis"])
+def _lowering(gate: Gate, entry: Mapping[str, Any]) -> Lowering:
+    refit = entry["refit"]
+    diagnosis = refit["binds"] and Diagnosis(refit["binds"], refit["working_duration_s"])
+    outcome = refit["status"], refit["orders"], convert(refit["rms_change"], float), diagnosis
     return Lowering(
-        gate=Gate(**{**gate, "pulse": Pulse(**gate["pulse"]), "target": _complex(gate["target"])}),
-        orders=entry["orders"],
-        frame=Frame(**entry["frame"]),
-        plain=_table(entry["plain"]),
-        table=_table(entry["table"]),
-        stages={name: _figures(figures) for name, figures in entry["stages"].items()},
-        refit=RefitOutcome(**{**refit, "diagnosis": diagnosis, "held": tuple(refit["held"])}),
+        gate=gate,
+        buffer=BufferParts(*(convert(entry["buffer"][part], int) for part in _BUFFER)),
+        unrefitted=_table(entry["tables"]["clocked"]),
+        table=_table(entry["tables"]["delivered"]),
+        stages={name: _metrics(metrics) for name, metrics in entry["stages"].items()},
+        refit=RefitOutcome(*outcome, tuple(refit["pinned"])),
         lost_segments=tuple(entry["lost_segments"]),
         notes=tuple(entry["notes"]),
     )
@@ -95,13 +93,18 @@ def _lowering(entry: Mapping[str, Any]) -> Lowering:
 
 def _table(entry: Mapping[str, Any]) -> SegmentTable:
     ticks, segments = (np.array(entry[name], dtype=np.int64) for name in ("ticks", "segments"))
-    return SegmentTable(ticks, _complex(entry["drive"]), segments)
+    return SegmentTable(ticks, complex_array(entry["drive"]), segments)
 
 
-def _figures(entry: Mapping[str, Any]) -> Figures:
-    noises = (NoiseFigures(**entry[noise]) for noise in ("dephasing", "amplitude"))
-    return Figures(entry["duration"], entry["gate_error"], *noises)
-
-
-def _complex(entry: Mapping[str, Any]) -> ComplexArray:
-    return finite_array(entry["real"]) + 1j * finite_array(entry["imag"])
+def _metrics(entry: Mapping[str, Any]) -> Metrics:
+    noises = (
+        NoiseMetrics(
+            *convert(
+                [of["c2"], of["band_cost"], of["infidelity"]], tuple[float, float, float | None]
+            )
+        )
+        for of in (entry[noise] for noise in NOISES)
+    )
+    return Metrics(
+        convert(entry["duration_s"], float), convert(entry["gate_error"], float), *noises
+    )

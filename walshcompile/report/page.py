@@ -1,6 +1,5 @@
 """report.html, and the same content for a notebook."""
 
-import base64
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
@@ -11,16 +10,16 @@ from ..arguments import hints, number_of
 from ..compiler.clock import own_segments, wanted_edges
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
-from ..compiler.spectrum import spectra
-from ..gates.gate import Gate
+from ..compiler.walsh_terms import walsh_terms
 from ..hardware.registry import backend_for
+from ..plots.axes import data_url, svg
 from ..units import format_frequency, format_si, format_time
-from .figures import compiled_figure, ideal_figure, svg
+from .gate_figure import compiled_figure
 from .wording import (
     check_name,
     edge_rows,
-    figures_table,
     headline,
+    metrics_table,
     notes,
     number,
     reason,
@@ -51,46 +50,25 @@ def render_fragment(job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[
     return _render(job, gates, plots, whole=False)
 
 
-def render_gate(gate: Gate) -> str:
-    """An ideal gate, for a notebook."""
-    pulse = gate.pulse
-    caption = (
-        f"{gate.family}: {format_time(pulse.duration)}, {len(gate.pieces) or len(pulse):,} "
-        f"segments, peak {format_frequency(pulse.peak_rabi_rate)}"
-    )
-    template = _template(
-        '<p>{{ caption }}</p><img style="max-width: 100%" src="{{ plot }}" alt="">'
-    )
-    return str(template.render(caption=caption, plot=_data_url(svg(ideal_figure(gate)))))
-
-
 def _render(
     job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes], **extra: Any
 ) -> str:
-    template = _template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    from jinja2 import StrictUndefined, Template
+
+    source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    template = Template(
+        source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     sections = [_section(job, name, gate, plots.get(name)) for name, gate in gates.items()]
     return str(
         template.render(gates=sections, inputs=_inputs(job), model=job.device.model, **extra)
     )
 
 
-def _template(source: str) -> Any:
-    from jinja2 import Environment, StrictUndefined
-
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(source)
-
-
-def _data_url(image: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
-
-
 def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dict[str, Any]:
-    varied = {"nominal": gate.judgement.figures}
-    worst_first = sorted(gate.judgement.variations, key=lambda case: -case.figures.gate_error)
-    varied |= {case.label: case.figures for case in worst_first}
+    varied = {"nominal": gate.judgement.metrics}
+    worst_first = sorted(gate.judgement.variations, key=lambda case: -case.metrics.gate_error)
+    varied |= {case.label: case.metrics for case in worst_first}
     budget = [
         [
             check_name(check),
@@ -105,17 +83,17 @@ def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dic
         "passed": gate.passed,
         "reason": reason(gate),
         "headline": headline(job, gate),
-        "stages": figures_table(stage_rows(gate), "stage"),
+        "stages": metrics_table(stage_rows(gate), "stage"),
         "budget": (
             ["budget", "worst case" if gate.worst_case else "delivered", "limit", "within"],
             budget,
         ),
         "notes": notes(job, gate),
-        "plot": plot and _data_url(plot),
+        "plot": plot and data_url(plot),
         "spectrum": _spectrum(job, gate),
-        "timing": _capped(_timing(job, gate), len(gate.lowering.plain.segment_ticks)),
-        "buffer": gate.lowering.frame,
-        "sensitivity": _capped(figures_table(varied, "model"), len(varied)),
+        "timing": _capped(_timing(job, gate), len(gate.lowering.unrefitted.segment_ticks)),
+        "buffer": gate.lowering.buffer,
+        "sensitivity": _capped(metrics_table(varied, "model"), len(varied)),
         "toleranced": gate.worst_case is not None,
         "parameters": {key: _text(value) for key, value in gate.gate.parameters.items()},
     }
@@ -128,7 +106,7 @@ def _capped(rows: Rows, count: int) -> Rows:
 
 
 def _spectrum(job: Job, gate: CompiledGate) -> dict[str, Any]:
-    walsh = spectra(gate.lowering, job.device.sample_rate)
+    walsh = walsh_terms(gate.lowering, job.device.sample_rate)
     columns = {"clocked I": walsh.before.real, "clocked Q": walsh.before.imag}
     if gate.lowering.refit.orders is not None:
         columns |= {"refitted I": walsh.after.real, "refitted Q": walsh.after.imag}
@@ -145,7 +123,7 @@ def _spectrum(job: Job, gate: CompiledGate) -> dict[str, Any]:
 
 
 def _timing(job: Job, gate: CompiledGate) -> Rows:
-    ticks = gate.lowering.plain.segment_ticks[:_MAX_ROWS]
+    ticks = gate.lowering.unrefitted.segment_ticks[:_MAX_ROWS]
     wanted = wanted_edges(own_segments(gate.gate)[0])[:_MAX_ROWS]
     return edge_rows(wanted, np.cumsum(ticks), job.device.sample_rate)
 

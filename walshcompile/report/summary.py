@@ -1,15 +1,15 @@
 """A build as the JSON of report.json."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from ..arrays import ComplexArray
+from ..compiler.ideal_filter import ideal_filter
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
-from ..compiler.spectrum import spectra
-from ..compiler.verify import Figures
-from ..io.record import plain
+from ..compiler.walsh_terms import walsh_terms
+from ..io.job_record import to_json
+from ..io.record import buffer_json, metrics_json, refit_json
 from .wording import notes, reason
 
 FORMAT = 1
@@ -26,12 +26,6 @@ def summary(job: Job, gates: Mapping[str, CompiledGate], version: str) -> dict[s
     }
 
 
-def figures_json(figures: Figures) -> dict[str, Any]:
-    """One stage."""
-    fields = asdict(figures)
-    return {"duration_s": fields.pop("duration"), **fields}
-
-
 def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
     lowering, judgement = gate.lowering, gate.judgement
     return {
@@ -40,20 +34,23 @@ def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
         "samples": gate.codes.length,
         "sample_rate_hz": job.device.sample_rate,
         "family": gate.gate.family,
-        "parameters": plain(gate.gate.parameters),
-        "orders": dict(lowering.orders),
-        "buffer": asdict(lowering.frame),
+        "parameters": to_json(gate.gate.parameters),
+        "orders": dict(ideal_filter(gate.gate).orders),
+        "buffer": buffer_json(lowering.buffer),
         "peak_rabi_rate_rad_s": judgement.peak,
-        "stages": {name: figures_json(figures) for name, figures in gate.stages.items()},
+        "stages": {name: metrics_json(metrics) for name, metrics in gate.stages.items()},
         "spill_rad": gate.spill,
-        "checks": [{**asdict(check), "passed": check.passed} for check in judgement.checks],
-        "worst_case": judgement.worst and figures_json(judgement.worst),
+        "checks": [
+            {"name": c.name, "value": c.value, "limit": c.limit, "passed": c.passed}
+            for c in judgement.checks
+        ],
+        "worst_case": judgement.worst and metrics_json(judgement.worst),
         "sensitivity": [
             {
                 "label": case.label,
                 "shifts": dict(case.shifts),
                 "spill_rad": case.spill,
-                **figures_json(case.figures),
+                **metrics_json(case.metrics),
             }
             for case in judgement.variations
         ],
@@ -64,13 +61,9 @@ def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
 
 
 def _refit(job: Job, gate: CompiledGate) -> dict[str, Any]:
-    refit, walsh = gate.lowering.refit, spectra(gate.lowering, job.device.sample_rate)
+    refit, walsh = gate.lowering.refit, walsh_terms(gate.lowering, job.device.sample_rate)
     return {
-        "status": refit.status,
-        "orders": refit.orders and dict(refit.orders),
-        "rms_change": refit.distance,
-        "binds": refit.diagnosis and refit.diagnosis.binds,
-        "working_duration_s": refit.diagnosis and refit.diagnosis.duration,
+        **refit_json(refit),
         "spectrum": {
             "axis_rad": walsh.axis,
             "exact": walsh.exact,

@@ -9,14 +9,14 @@ from rich.text import Text
 
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
-from .wording import figures_table, headline, notes, reason, stage_rows
+from .wording import headline, metrics_table, notes, reason, stage_rows
 
 
 def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -> None:
     """For each gate: what each stage cost, what was changed, and the verdict."""
     for name, gate in gates.items():
         console.print(Text.assemble((name, "bold"), ": ", headline(job, gate)))
-        console.print(table(*figures_table(stage_rows(gate), "stage"), bold="delivered"))
+        console.print(table(*metrics_table(stage_rows(gate), "stage"), bold="delivered"))
         for note in notes(job, gate):
             console.print(note)
         print_verdict(console, gate)

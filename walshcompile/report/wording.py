@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..analysis.toggling import NOISES
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..compiler.clock import whole
+from ..compiler.causes import Cause, cause_of
+from ..compiler.checks import Check
+from ..compiler.clock import snap_to_ticks
 from ..compiler.job import Job
-from ..compiler.plan import how_to_stretch
+from ..compiler.metrics import Metrics
+from ..compiler.refusals import how_to_stretch
 from ..compiler.result import CompiledGate, Lowering
-from ..compiler.robustness import worst_of
-from ..compiler.spectrum import spectra
-from ..compiler.verify import Check, Figures
+from ..compiler.sensitivity import worst_of
+from ..compiler.walsh_terms import walsh_terms
 from ..rotations import error_vector
 from ..units import format_frequency, format_si, format_time
 
@@ -23,11 +24,16 @@ _CHECKS = {
     "spill": "spill",
     "infidelity": "infidelity",
 }
-_CAUSES = {
+_CAUSES: Mapping[Cause, str] = {
+    "tail": "The line's tail outlasts the window. Raise compile.settle past it; "
+    "a tail much longer than the gate must be cured in the hardware",
+    "tolerances": "The nominal figure is within budget; the tolerances take it over",
+    "coarse codes": "The refit's levels are right, but the codes are too coarse for that budget",
     "ideal": "The ideal gate is already over",
     "clocked": "It enters with the clock and the idle time",
     "quantized": "It enters with the codes, or with any smoothing or carrier",
     "filtered": "It enters with the line",
+    "delivered": "It enters with the decoded artifact",
 }
 _BINDINGS = {
     "peak rate": "the peak rate binds: there is no room left under the Rabi limit",
@@ -66,27 +72,27 @@ def _rotation(target: ComplexArray) -> str:
     return f"{np.degrees(2 * np.arcsin(min(size, 1))):.5g}° about {name}"
 
 
-def stage_rows(gate: CompiledGate) -> dict[str, Figures]:
+def stage_rows(gate: CompiledGate) -> dict[str, Metrics]:
     """The stages, then the delivered figures when the model is off."""
     rows, varied = gate.stages, gate.judgement.variations
     if gate.worst_case is not None:
         rows["worst case"] = gate.worst_case
     elif varied:
-        rows["cutoff ±5%"] = worst_of([case.figures for case in varied])
+        rows["cutoff ±5%"] = worst_of([case.metrics for case in varied])
     return rows
 
 
-def figures_table(rows: Mapping[str, Figures], first: str) -> tuple[list[str], list[list[str]]]:
+def metrics_table(rows: Mapping[str, Metrics], first: str) -> tuple[list[str], list[list[str]]]:
     """Headers and cells for named sets of figures. A header may have two lines."""
-    noisy = any(figures.infidelity is not None for figures in rows.values())
+    noisy = any(metrics.infidelity is not None for metrics in rows.values())
     headers = [f"\n{first}", "\nwindow", "gate\nerror"]
     headers += ["dephasing\nC2", "band\ncost·τ", "amplitude\nC2", "band\ncost·τ³"]
     cells = [
-        [name, format_time(figures.duration, 5), number(figures.gate_error)]
-        + [number(figures.dephasing.c2), number(figures.dephasing.band_cost * figures.duration)]
-        + [number(figures.amplitude.c2), number(figures.amplitude.band_cost * figures.duration**3)]
-        + [number(figures.infidelity)] * noisy
-        for name, figures in rows.items()
+        [name, format_time(metrics.duration, 5), number(metrics.gate_error)]
+        + [number(metrics.dephasing.c2), number(metrics.dephasing.band_cost * metrics.duration)]
+        + [number(metrics.amplitude.c2), number(metrics.amplitude.band_cost * metrics.duration**3)]
+        + [number(metrics.infidelity)] * noisy
+        for name, metrics in rows.items()
     ]
     return headers + ["\ninfidelity"] * noisy, cells
 
@@ -95,7 +101,7 @@ def edge_rows(
     wanted: FloatArray, ticks: IntArray, sample_rate: float
 ) -> tuple[list[str], list[list[str]]]:
     """Headers and cells for where each segment should end, in s, and the tick at which it does."""
-    errors = (ticks - whole(wanted * sample_rate)) / sample_rate
+    errors = (ticks - snap_to_ticks(wanted * sample_rate)) / sample_rate
     cells = [
         [
             str(index),
@@ -118,7 +124,7 @@ def reason(gate: CompiledGate) -> str:
     """Why a gate passed or failed."""
     checks = gate.judgement.checks
     shown = checks if gate.passed else [check for check in checks if not check.passed]
-    figures = ", ".join(
+    metrics = ", ".join(
         f"{check_name(c)} {number(c.value)} {'<=' if c.passed else '>'} {c.limit:g}" for c in shown
     )
     case = "in the worst case, " if gate.worst_case else ""
@@ -130,54 +136,33 @@ def reason(gate: CompiledGate) -> str:
         ]
     if gate.judgement.strong_noise and any(check.name == "infidelity" for check in checks):
         sentences.append("That infidelity is only first order, and too low for this noise.")
-    return " ".join([f"{case}{figures}.", *sentences])
+    return " ".join([f"{case}{metrics}.", *sentences])
 
 
 def notes(job: Job, gate: CompiledGate) -> list[str]:
     """All that was changed on the way, and what the refit did."""
-    lowering, frame = gate.lowering, gate.lowering.frame
+    lowering, buffer = gate.lowering, gate.lowering.buffer
     found = list(lowering.notes)
-    if frame.settle or gate.spill:
-        padded = " and the padding" * bool(frame.padding and job.options.window == "buffer")
+    if buffer.settle or gate.spill:
+        padded = " and the padding" * bool(buffer.padding and job.options.window == "buffer")
         found.append(
-            f"{format_time(frame.settle / job.device.sample_rate)} of zeros to settle{padded} "
+            f"{format_time(buffer.settle / job.device.sample_rate)} of zeros to settle{padded} "
             f"leave a spill of {number(gate.spill)} rad."
         )
     return [*found, *_refit_notes(job, lowering), *gate.judgement.notes]
 
 
 def _cause(gate: CompiledGate, check: Check) -> str:
-    """The first stage at which a check fails."""
-    if check.name == "spill":
-        return (
-            "The line's tail outlasts the window. Raise compile.settle past it; "
-            "a tail much longer than the gate must be cured in the hardware."
-        )
-
-    def fails(figures: Figures) -> bool:
-        values = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
-        others = {"gate_error": figures.gate_error, "infidelity": figures.infidelity or 0}
-        return {**values, **others}[check.name] > check.limit
-
-    if not fails(gate.stages["delivered"]):
-        return "The nominal figure is within budget; the tolerances take it over."
-    first = next((stage for stage in _CAUSES if fails(gate.stages[stage])), None)
-    status = gate.lowering.refit.status
-    if status == "mended" and first != "ideal" and check.name != "infidelity":
-        return "The refit's levels are right, but the codes are too coarse for that budget."
-    cause = _CAUSES[first] if first else "It enters with the decoded artifact"
-    return (
-        f"{cause}; try compile.refit = true."
-        if status == "off" and first != "ideal"
-        else f"{cause}."
-    )
+    cause = cause_of(gate, check)
+    untried = gate.lowering.refit.status == "off" and cause in ("clocked", "quantized", "filtered")
+    return _CAUSES[cause] + ("; try compile.refit = true." if untried else ".")
 
 
 def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
     refit, found = lowering.refit, []
     if refit.orders is not None:
         restored = [f"{noise} order {order}" for noise, order in refit.orders.items() if order]
-        restored += [f"the ideal gate's low {noise} response" for noise in refit.held]
+        restored += [f"the ideal gate's low {noise} response" for noise in refit.pinned]
         found.append(
             f"Refit for {'only ' if refit.status == 'partial' else ''}"
             f"{', '.join(['the rotation', *restored])}: "
@@ -196,20 +181,20 @@ def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
         )
         if (
             refit.diagnosis.binds == "padding"
-            and lowering.frame.padding
+            and lowering.buffer.padding
             and job.options.window == "buffer"
         ):
             found.append('If the padding does not matter to you, set compile.window = "gate".')
     elif refit.status in ("kept", "partial"):
         measure = "infidelity plus gate error" if job.noise else "gate error or band cost"
-        kept = "The plain lowering is kept: a" if refit.status == "kept" else "A full"
+        kept = "The unrefitted gate is kept: a" if refit.status == "kept" else "A full"
         found.append(f"{kept} refit would raise the {measure}.")
     return found
 
 
 def _new_spectrum(job: Job, lowering: Lowering) -> list[str]:
     """The spectrum in a line, if it is short enough for one."""
-    walsh = spectra(lowering, job.device.sample_rate)
+    walsh = walsh_terms(lowering, job.device.sample_rate)
     terms = walsh.after / np.pi
     indices = np.flatnonzero(np.abs(terms) > 5e-5)
     if not walsh.exact or len(indices) > 4 or np.abs(terms.imag).max() > 5e-5:

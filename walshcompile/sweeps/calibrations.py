@@ -10,22 +10,14 @@ from typing import Any
 
 from ..errors import InputError, located, shown, suggest
 from ..io.cells import Cells, looks_numeric, split_table
-from ..io.headers import plain_unit, split_header
-from ..io.tables import Column, Table
+from ..io.headers import Column, plain_unit, split_header
+from ..io.job import SECTIONS
+from ..io.tables import Table
 from ..io.text import read_text
 from ..limits import MAX_DATA_BYTES
 from ..units import parse_quantity
 from .axes import Axis, Variable, job_dimension
-from .keys import (
-    SECTIONS,
-    Place,
-    dotted,
-    known_keys,
-    names_file,
-    places_of,
-    short_matches,
-    squashed,
-)
+from .keys import Place, dotted, known_keys, names_file, places_of, short_matches, squashed
 from .rows import RESERVED
 from .values import column_unit, dimension_of, typed, with_si_unit
 

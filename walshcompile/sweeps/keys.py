@@ -9,17 +9,16 @@ from typing import Any, get_args
 from ..arguments import hints, lower_keys, number_of
 from ..compiler.job import Budget, Options
 from ..errors import InputError, shown, suggest
-from ..gates.families import FAMILIES
+from ..families.registry import FAMILIES
 from ..hardware.backend import Backend
 from ..hardware.device import Device
-from ..hardware.measured import FrequencyResponse
+from ..hardware.line_kinds import LINE_KINDS
 from ..hardware.registry import backend_for
-from ..io.job import PARAMETRIC_LINES
+from ..io.job import SECTIONS
 from ..units import Dimension
 
 Place = tuple[str | int, ...]  # the keys and list indices that lead to one value
 
-SECTIONS = ("device", "line", "gates", "sequences", "compile", "budget", "noise")
 _MAX_DEPTH = 8
 
 
@@ -128,7 +127,7 @@ def dimension_at(place: Place) -> Dimension | None:
 
 @functools.cache
 def _dimensions() -> dict[str, Dimension]:
-    owners = (Device, Options, Budget, FrequencyResponse, *PARAMETRIC_LINES, *FAMILIES.values())
+    owners = (Device, Options, Budget, *LINE_KINDS.values(), *FAMILIES.values())
     numbers = ((name, number_of(hint)) for owner in owners for name, hint in hints(owner).items())
     return {name: number.dimension for name, number in numbers if number and number.dimension}
 

@@ -10,9 +10,9 @@ from ..arguments import choose
 from ..errors import located
 from ..io.atomic import write_atomically
 from ..io.csv_writer import csv_text
-from ..report.plots import figure_bytes
-from ..report.sweep import plot_sweep, sweep_figure
+from ..plots.axes import figure_bytes
 from .journal import PLOT, TABLE
+from .plots import plot_sweep, sweep_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.toggling import NOISES
 from ..build import Build
-from ..compiler.verify import Figures
+from ..noise_spectra.base import NOISES
 from ..report.wording import notes, reason
 
 Row = dict[str, Any]
@@ -32,21 +31,23 @@ RESERVED = frozenset(("point", *COLUMNS))
 
 
 def build_rows(build: Build) -> list[list[Any]]:
-    """For each gate, the cells under `COLUMNS`. Figures are those of the delivered waveform."""
+    """For each gate, the cells under `COLUMNS`. Metrics are those of the delivered waveform."""
     rows = []
     for name, gate in build.gates.items():
-        figures, lowering = gate.judgement.figures, gate.lowering
+        metrics, lowering = gate.judgement.metrics, gate.lowering
         checks = {c.name.replace("spill", "spill_rad"): c for c in gate.judgement.checks}
-        worst = _budgeted(gate.worst_case, checks["spill_rad"].value) if gate.worst_case else {}
+        spill = {"spill_rad": checks["spill_rad"].value}
+        worst = {**gate.worst_case.budgeted(), **spill} if gate.worst_case else {}
         row = {
             "gate": name,
             "status": "passed" if gate.passed else "over budget",
             "samples": int(gate.codes.length),
-            "gate_duration_s": lowering.frame.gate / build.job.device.sample_rate,
-            "window_s": figures.duration,
+            "gate_duration_s": lowering.buffer.gate / build.job.device.sample_rate,
+            "window_s": metrics.duration,
             "peak_rabi_hz": gate.judgement.peak / (2 * np.pi),
-            **_budgeted(figures, gate.spill),
-            **{f"{noise}_band_cost": figures.of(noise).band_cost for noise in NOISES},
+            **metrics.budgeted(),
+            "spill_rad": gate.spill,
+            **{f"{noise}_band_cost": metrics.of(noise).band_cost for noise in NOISES},
             **{f"worst_{figure}": value for figure, value in worst.items()},
             **{f"limit_{figure}": check.limit for figure, check in checks.items()},
             "refit_status": lowering.refit.status,
@@ -62,13 +63,3 @@ def error_cells(gate: str, message: str) -> list[Any]:
     """The cells of a gate that was not compiled."""
     row = {"gate": gate, "status": "error", "reason": message}
     return [row.get(column) for column in COLUMNS]
-
-
-def _budgeted(figures: Figures, spill: float) -> dict[str, float | None]:
-    c2 = {f"{noise}_c2": figures.of(noise).c2 for noise in NOISES}
-    return {
-        "gate_error": figures.gate_error,
-        **c2,
-        "infidelity": figures.infidelity,
-        "spill_rad": spill,
-    }

@@ -2,26 +2,27 @@
 
 import functools
 import itertools
+import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..arguments import Number, convert
-from ..compiler.job import check_names
-from ..compiler.pipeline import Progress
+from ..arguments import Number, Progress, convert
+from ..compiler.job import Job, check_names
 from ..errors import DeviceError, InputError, located, shown
 from ..io.job import read_document
 from .axes import Axis, grid_axis
 from .calibrations import calibration_axis
 from .fingerprint import source_fingerprint
+from .job_tables import job_tables
 from .journal import TABLE, Journal
 from .points import Points, Task
 from .result import Sweep, write_results
 from .rows import COLUMNS, RESERVED, error_cells
-from .spreading import Batch, in_this_process, on_executor, on_processes
+from .spreading import Batch, dask_executor, in_this_process, on_executor, on_processes
 from .values import as_json, column_header
 from .worker import ONE_THREAD, Outcome, compile_tasks, job_of
 
@@ -29,7 +30,7 @@ _Jobs = Annotated[int, Number(None, 1, 1024)]
 
 
 def sweep(
-    job: str | os.PathLike[str] | Mapping[str, Any],
+    job: Job | str | os.PathLike[str] | Mapping[str, Any],
     grid: Mapping[str, Any] | None = None,
     *,
     table: str | os.PathLike[str] | None = None,
@@ -39,18 +40,21 @@ def sweep(
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    scheduler: str | None = None,
+    notify: Callable[[str], None] | None = None,
 ) -> Sweep:
     """Compile a job at every point of a grid, for every row of a calibration table, or both.
 
-    `job` is a job file, or its tables as a dict. `grid` maps keys such as "gates.x90.duration" to
-    lists of values, in SI or as text with a unit. `table` is a CSV whose headers are such keys;
-    `columns` maps any other header to a key, or to None to keep it as a label.
+    `job` is a `Job`, a job file, or its tables as a dict. `grid` maps keys such as
+    "gates.x90.duration" to lists of values, in SI or as text with a unit. `table` is a CSV whose
+    headers are such keys; `columns` maps any other header to a key, or to None for a label.
 
     With a `folder`, the table and the plot are written there, and with `builds` each point's build
     too. Points finished there before are reused if nothing that they depend on has changed.
 
-    The work runs on `jobs` local processes, or on `executor`, and gives the same rows either way. A
-    point that fails gets rows with the status "error". `progress` gets the points done and in all.
+    The work runs on `jobs` local processes, on `executor`, or on the Dask cluster at the address
+    `scheduler`, and gives the same rows each way. A point that fails gets rows with the status
+    "error". `progress` gets the points done and in all, and `notify` hears of a wait for workers.
     """
     with located("jobs"):
         jobs = convert(jobs, _Jobs)
@@ -58,6 +62,8 @@ def sweep(
         raise InputError(
             "must be a concurrent.futures.Executor, given instead of jobs.", "executor"
         )
+    if scheduler is not None and (jobs > 1 or executor is not None):
+        raise InputError("says where to run, as jobs and executor do. Give one.", "scheduler")
     if builds and folder is None:
         raise InputError("needs a folder to write them to. Give one.", "builds")
     points = _points(job, grid or {}, table, columns or {})
@@ -67,14 +73,17 @@ def sweep(
     run = _Run(points, journal, builds, progress or (lambda done, total: None))
     work = functools.partial(compile_tasks, with_builds=builds, source=source_fingerprint())
     batches = run.batches()
-    if executor is not None:
-        results = on_executor(work, batches, executor)
-    elif jobs > 1 and run.to_do:
-        results = on_processes(work, batches, min(jobs, len(run.to_do)))
-    else:
-        results = in_this_process(work, batches)
-    with closing(results):
-        for task, outcome in results:
+    with ExitStack() as stack:
+        if scheduler is not None:
+            say = notify or logging.getLogger("walshcompile").warning
+            executor = stack.enter_context(dask_executor(scheduler, say))
+        if executor is not None:
+            results = on_executor(work, batches, executor)
+        elif jobs > 1 and run.to_do:
+            results = on_processes(work, batches, min(jobs, len(run.to_do)))
+        else:
+            results = in_this_process(work, batches)
+        for task, outcome in stack.enter_context(closing(results)):
             run.finish(task, outcome)
     result = run.result()
     if journal is not None:
@@ -142,12 +151,13 @@ class _Run:
 def _points(
     job: object, grid: Mapping[str, Any], table: object, columns: Mapping[str, str | None]
 ) -> Points:
+    job = job_tables(job) if isinstance(job, Job) else job
     if isinstance(job, Mapping):
         document, folder, source = job, Path(), ""
     elif isinstance(job, str | os.PathLike):
         document, folder, source = read_document(Path(job)), Path(job).parent, str(job)
     else:
-        raise InputError("must be a job file, or its tables as a dict.", "job")
+        raise InputError("must be a Job, a job file, or its tables as a dict.", "job")
     with located(source=source):
         tables = as_json(document)
     axes = []

@@ -18,6 +18,7 @@ from concurrent.futures import (
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
+from ..errors import InputError, import_extra, located, shown
 from .points import Task
 from .worker import Outcome
 
@@ -167,3 +168,23 @@ def _follow_parent(watched: Connection) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     threading.Thread(target=end_with_it, daemon=True).start()
+
+
+@contextmanager
+def dask_executor(address: str, notify: Callable[[str], None]) -> Iterator[Executor]:
+    """The Dask cluster whose scheduler is at `address`."""
+    with located("scheduler"):
+        if not address.strip():
+            raise InputError("is empty. Give the address that `dask scheduler` prints.")
+        distributed = import_extra("distributed", "cluster")
+        try:
+            client = distributed.Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"cannot connect to {shown(address)} ({error}). "
+                "Give the address that `dask scheduler` prints."
+            ) from None
+    with client:
+        if not client.nthreads():
+            notify("The cluster has no workers yet. Waiting for one.")
+        yield client.get_executor(pure=False)

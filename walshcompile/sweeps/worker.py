@@ -16,6 +16,7 @@ from ..errors import DeviceError, InputError, WalshCompileError
 from ..io.folder import Contents
 from ..io.job import job_from_document
 from .fingerprint import source_fingerprint
+from .job_tables import with_objects
 from .keys import value_at, with_value
 from .points import Task, file_places
 from .rows import build_rows
@@ -44,7 +45,7 @@ def job_of(task: Task) -> Job:
     """The job of a task. Errors name data files as the job does."""
     document = json.loads(task.document)
     if not task.files:
-        return job_from_document(document, Path())
+        return job_from_document(with_objects(document), Path())
     with tempfile.TemporaryDirectory(prefix="walshcompile-") as scratch:
         copies = {}
         for index, (name, content) in enumerate(task.files.items()):
@@ -54,7 +55,7 @@ def job_of(task: Task) -> Job:
         for place in file_places(document):
             document = with_value(document, place, copies[value_at(document, place)].as_posix())
         try:
-            return job_from_document(document, Path(scratch))
+            return job_from_document(with_objects(document), Path(scratch))
         except WalshCompileError as error:
             for name, copy in copies.items():
                 error.message = error.message.replace(str(copy), name)

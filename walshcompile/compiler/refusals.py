@@ -1,0 +1,86 @@
+"""Jobs that a device cannot play, and what to tell the user about each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import DeviceError, located
+from ..gate import Gate
+from ..hardware.operations import Grid
+from ..limits import MAX_SAMPLES
+from ..units import format_frequency, format_percent, format_time
+from .job import Job
+from .plan import LIMIT_SLACK, Plan
+
+_MOST_UNMEASURED = 0.05  # of the signal's energy, outside the band in which a line is known
+
+
+def check_lines(job: Job) -> None:
+    """Refuse, by its place in the job, a line that cannot work on the device."""
+    device = job.device
+    grid = Grid(1 / device.sample_rate, 4, 1, device.intermediate_frequency)
+    for index, line in enumerate(job.lines):
+        with located(f"line[{index}]"):
+            line.stage(grid)
+    if job.options.smooth is not None:
+        with located("compile.smooth"):
+            job.options.smooth.stage(replace(grid, carrier=0.0))
+
+
+def check_total(samples: float) -> None:
+    """Refuse a job whose buffers together hold that many samples, if they are too many."""
+    if samples > MAX_SAMPLES:
+        raise DeviceError(
+            f"the job's gates need {samples:.3g} samples together, above the limit of "
+            f"{MAX_SAMPLES:,}. Shorten them, or split the job."
+        )
+
+
+def unmeasured_bands(plan: Plan) -> Iterator[tuple[float, str]]:
+    """For each measured line, the share of the signal's energy outside its data, and a sentence.
+
+    Too large a share is refused.
+    """
+    for index, line in enumerate(plan.job.lines):
+        low, high = line.coverage(plan.chain.grid)
+        if high == np.inf or not plan.table.drive.any():
+            continue
+        samples = np.repeat(plan.table.drive, plan.table.ticks)
+        energies = np.abs(np.fft.fft(samples, 4 * len(samples))) ** 2
+        offsets = np.fft.fftfreq(len(energies)) * (2 * np.pi * plan.job.device.sample_rate)
+        share = float(energies[(offsets < low) | (offsets > high)].sum() / energies.sum())
+        problem = (
+            f"line[{index}] is known from {format_frequency(low)} to {format_frequency(high)} "
+            f"about the carrier, which leaves out {format_percent(share)} of the signal's energy."
+        )
+        if share > _MOST_UNMEASURED:
+            raise DeviceError(f"{problem} Measure a wider band, or lengthen the gate.")
+        yield share, problem
+
+
+def too_strong(plan: Plan, peak: float, fitting: float | None) -> DeviceError:
+    """For a gate whose `peak` is over full scale. `fitting` is a duration in s that would fit."""
+    gate, full_scale = plan.gate, plan.job.device.full_scale_rabi
+    digits = 4 if peak > 1.001 * full_scale else 10
+    corrected = gate.pulse.peak_rabi_rate <= full_scale * LIMIT_SLACK
+    cause = " once clocked" if plan.table.peak > full_scale * LIMIT_SLACK else " once smoothed"
+    problem = (
+        f"needs a Rabi frequency of {format_frequency(peak, digits)}{cause if corrected else ''}, "
+        f"above device.full_scale_rabi ({format_frequency(full_scale, digits)})."
+    )
+    if fitting is None:
+        return DeviceError(f"{problem} No duration within the sample limit fits. Check the units.")
+    duration = format_time(fitting, 11)
+    if gate.max_rabi is not None:
+        return DeviceError(f"{problem} Lower max_rabi to that, which gives a gate of {duration}.")
+    more = " or more" if plan.job.options.timing in ("uniform", "nearest") else ""
+    return DeviceError(f"{problem} Lengthen the gate to {duration}{more}{how_to_stretch(gate)}.")
+
+
+def how_to_stretch(gate: Gate) -> str:
+    """What else must change, for a gate that its duration alone does not scale."""
+    if gate.steps or not gate.pulse.rabi_rates.all():
+        return ", with each of its parts lengthened in proportion"
+    own_rates = "duration" not in gate.parameters or gate.parameters.keys() & {"rabi", "path"}
+    return ", with any rates that you gave lowered in proportion" if own_rates else ""

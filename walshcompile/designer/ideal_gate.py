@@ -1,0 +1,154 @@
+"""Design a gate: the Walsh spectrum that makes a rotation and lets the least noise through."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from ..arguments import Angle, Duration, Frequency, Number, Progress, checked
+from ..errors import InputError
+from ..families.direct import primitive, walsh
+from ..families.scaling import symmetric_terms
+from ..gate import Gate
+from ..noise_spectra.base import Noise, Spectrum
+from ..units import format_frequency, format_time
+from ..walsh import bins_for
+from .objective import Band, NoiseChoice, Objective, PaleyIndex
+from .search import Search
+
+Modulation = Literal["amplitude", "phase", "both"]
+Segments = Literal[2, 4, 8, 16, 32, 64]
+
+_DEFAULT_SEGMENTS = 8
+# However high the limit, no segment turns more often than this, nor the whole gate than that.
+_MOST_SEGMENT_TURNS, _MOST_TURNS = 8, 128
+_DIGITS = 15
+_HEADROOM = 1e-12  # so that rounding to those digits cannot cross the limit
+
+
+@dataclass(frozen=True)
+class Design:
+    """A designed `gate`, and the `keys` that make exactly that gate in a job file.
+
+    `costs` holds, by noise, what `objective` names: "infidelity", or "band_cost" as a pure number,
+    τ ∫ F dω for dephasing and τ³ ∫ F dω for amplitude noise. `plain_costs` holds the same for one
+    square pulse of that duration.
+    """
+
+    gate: Gate
+    keys: Mapping[str, Any]
+    objective: Literal["band_cost", "infidelity"]
+    costs: Mapping[Noise, float]
+    plain_costs: Mapping[Noise, float]
+    warnings: tuple[str, ...]
+    max_rabi: float = math.inf  # the limit that it was designed for, in rad/s
+
+    @property
+    def cost(self) -> float:
+        """What was minimised: the sum of `costs`."""
+        return sum(self.costs.values())
+
+    def toml(self, name: str = "designed") -> str:
+        """The table `[gates.NAME]`, to paste into a job."""
+        bare = re.fullmatch(r"[\w-]+", name, re.ASCII)
+        lines = [f"[gates.{name if bare else json.dumps(name)}]"]
+        for key, value in self.keys.items():
+            if isinstance(value, str):
+                lines.append(f"{key} = {json.dumps(value)}")
+            else:
+                lines += [f"{key}.{index} = {json.dumps(term)}" for index, term in value.items()]
+        return "\n".join(lines) + "\n"
+
+
+@checked
+def design(
+    angle: Angle,
+    *,
+    duration: Duration,
+    max_rabi: Frequency,
+    phase: Angle = 0.0,
+    noise: NoiseChoice | None = None,
+    band: Band | None = None,
+    spectrum: Sequence[Spectrum] | Spectrum = (),
+    modulation: Modulation | None = None,
+    segments: Segments | None = None,
+    amplitude_terms: Sequence[PaleyIndex] | None = None,
+    phase_terms: Sequence[PaleyIndex] | None = None,
+    starts: Annotated[int, Number(None, 1, 10_000)] = 48,
+    seed: Annotated[int, Number(None, 0, 2**32)] = 0,
+    progress: Progress | None = None,
+) -> Design:
+    """The best turn by `angle` about `phase` in `duration` (s), with |Ω| ≤ `max_rabi` (rad/s).
+
+    It minimises the infidelity under `spectrum` (one, or a list for both noises), or else the cost
+    of `band` in rad/s, by default 1e-9/τ to 0.1/τ, for `noise`, by default dephasing.
+
+    The terms are Paley indices. Left out, they follow `modulation` on 8 `segments`: the even
+    functions of amplitude against dephasing, every function of phase against amplitude noise, and
+    both against both. X0 is always free. The search is local, from so many seeded `starts`.
+    `progress` is called with the work done and in all.
+    """
+    objective = Objective.chosen(noise, band, spectrum)
+    amplitudes, phases = _terms(objective, modulation, segments, amplitude_terms, phase_terms)
+    count = bins_for(max(amplitudes + phases))
+    shortest_way = math.remainder(angle, math.tau)
+    if abs(shortest_way) > max_rabi * duration * (1 + _HEADROOM):
+        raise InputError(
+            f"is too short for this angle at {format_frequency(max_rabi)}. Even a plain pulse "
+            f"takes {format_time(abs(shortest_way) / max_rabi)}, and a filter several times that.",
+            "duration",
+        )
+    turns = min(_MOST_SEGMENT_TURNS * count, _MOST_TURNS)
+    peak = min(max_rabi * duration * (1 - _HEADROOM), math.tau * turns)
+    costs = [objective.unit_cost(name, duration, count, peak) for name in objective.noises]
+    search = Search(angle, peak, count, amplitudes, phases, costs)
+    amplitude_spectrum, phase_spectrum = search.best(starts, seed, progress or (lambda *_: None))
+    keys: dict[str, Any] = {
+        "angle": _in_pi(angle),
+        "phase": _in_pi(phase),
+        "duration": format_time(duration, _DIGITS),
+        "amplitude_spectrum": {str(k): _in_pi(x) for k, x in amplitude_spectrum.items()},
+    }
+    if phase_spectrum:
+        keys["phase_spectrum"] = {str(k): _in_pi(y) for k, y in phase_spectrum.items()}
+    gate = walsh(**keys)
+    return Design(
+        gate,
+        {"family": "walsh", **keys},
+        "infidelity" if objective.spectra else "band_cost",
+        objective.costs(gate.pulse),
+        objective.costs(primitive(shortest_way, duration=duration).pulse),
+        objective.warnings(gate.pulse),
+        max_rabi,
+    )
+
+
+def _terms(
+    objective: Objective,
+    modulation: Modulation | None,
+    segments: int | None,
+    amplitude_terms: Sequence[int] | None,
+    phase_terms: Sequence[int] | None,
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The amplitude and the phase terms, by the paper's design rules unless they are listed."""
+    if amplitude_terms is not None or phase_terms is not None:
+        if modulation or segments:
+            key = "modulation" if modulation else "segments"
+            raise InputError("chooses the terms, which are listed too. Keep one of the two.", key)
+        return tuple(sorted({0, *(amplitude_terms or ())})), tuple(sorted({*(phase_terms or ())}))
+    if modulation is None:
+        against = objective.noises
+        modulation = (
+            "both" if len(against) > 1 else "phase" if "amplitude" in against else "amplitude"
+        )
+    segments = segments or _DEFAULT_SEGMENTS
+    return (
+        (0,) if modulation == "phase" else symmetric_terms(segments),
+        () if modulation == "amplitude" else tuple(range(segments)),
+    )
+
+
+def _in_pi(angle: float) -> str:
+    return f"{angle / math.pi:.{_DIGITS}g} pi" if abs(angle) > 1e-15 else "0"

@@ -1,0 +1,1 @@
+"""The named gate families, and sequences of gates."""

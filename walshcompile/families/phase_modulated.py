@@ -1,0 +1,119 @@
+"""Composite pulses at one Rabi rate, which filter amplitude noise.
+
+Each is the plain rotation, then whole turns about other axes that cancel its error.
+"""
+
+import math
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arguments import Angle, Duration, Frequency, Number, checked
+from ..gate import Gate
+from ..limits import MAX_PALEY_INDEX
+from ..pulse import Pulse
+from ..walsh import bins_for, walsh_function
+from .scaling import scaled_gate, spectrum_record, without_empty_segments
+
+# Paley function 0 never changes sign, so it cancels nothing.
+SwitchingIndex = Annotated[int, Number(None, 1, MAX_PALEY_INDEX)]
+
+
+@checked
+def wpmf(
+    angle: Angle,
+    *,
+    paley: SwitchingIndex,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """A turn by `angle` about the axis `phase`, then M whole turns at the phases Y_k PAL_k.
+
+    M is the number of bins of the Paley function k = `paley`, and Y_k = arccos(-angle / 2πM).
+    Give `duration` in s, or `max_rabi` in rad/s.
+    """
+    return scaled_gate(
+        "wpmf",
+        corrected_pulse(angle, paley),
+        angle=angle,
+        phase=phase,
+        duration=duration,
+        max_rabi=max_rabi,
+        paley=paley,
+        phase_spectrum=spectrum_record({paley: _correction(angle, bins_for(paley))[1]}),
+    )
+
+
+@checked
+def sk1(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """The `wpmf` of Paley index 1. It cancels a static amplitude error to first order."""
+    gate = wpmf(angle, paley=1, duration=duration, max_rabi=max_rabi, phase=phase)
+    return replace(gate, family="sk1")
+
+
+@checked
+def p2(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """The `wpmf` of Paley index 3. It cancels a static amplitude error to second order."""
+    gate = wpmf(angle, paley=3, duration=duration, max_rabi=max_rabi, phase=phase)
+    return replace(gate, family="p2")
+
+
+@checked
+def bb1(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """Wimperis's pulse: `angle`, then π, 2π and π at φ, 3φ and φ, with φ = arccos(-angle / 4π).
+
+    It cancels a static amplitude error to second order.
+    """
+    first, offset = _correction(angle, 2)
+    unit = _at_one_rate(angle, [first, np.pi, math.tau, np.pi], offset * np.array([0, 1, 3, 1]))
+    return scaled_gate(
+        "bb1",
+        unit,
+        angle=angle,
+        phase=phase,
+        duration=duration,
+        max_rabi=max_rabi,
+        correction_phase=offset,
+    )
+
+
+def corrected_pulse(angle: float, paley: int) -> Pulse:
+    """The pulse of `wpmf` about x, with length 1."""
+    signs = walsh_function(paley)
+    first, offset = _correction(angle, len(signs))
+    angles = np.append(first, np.full(len(signs), math.tau))
+    return _at_one_rate(angle, angles, np.append(0.0, offset * signs))
+
+
+def _correction(angle: float, turns: int) -> tuple[float, float]:
+    """The size of the first rotation, and the phase at which so many turns cancel its error."""
+    reach = math.tau * turns
+    first = abs(angle) if abs(angle) <= reach else abs(angle) % math.tau
+    return first, math.acos(-first / reach)
+
+
+def _at_one_rate(sign: float, angles: ArrayLike, phases: ArrayLike) -> Pulse:
+    total = float(np.sum(angles))
+    rate = -total if sign < 0 else total
+    return without_empty_segments(Pulse(np.divide(angles, total), rate, phases))

@@ -1,0 +1,68 @@
+"""Universal Walsh modulated filters: an SK1 in place of each rotation of a first-order WAMF."""
+
+import functools
+import math
+from typing import Literal
+
+import numpy as np
+
+from ..arguments import Angle, Duration, Frequency, checked
+from ..gate import Gate
+from ..pulse import Pulse
+from .amplitude_modulated import first_order_x0
+from .amplitude_solver import first_order_x3, rising_root
+from .phase_modulated import corrected_pulse
+from .scaling import scaled_gate, spectrum_record
+from .shapes import SegmentShape
+
+_QUARTERS = np.array([0.25, 0.5, 0.25])
+
+
+@checked
+def uwmf(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+    method: Literal[1, 2] = 2,
+) -> Gate:
+    """A turn by `angle` about the axis `phase` that filters both noises to first order.
+
+    With `method` 1 the three SK1 blocks last 1:2:1. With method 2 their first rotations do, so
+    the rates keep the WAMF's ratio. Give `duration` in s, or `max_rabi` in rad/s.
+    """
+    sign = -1 if angle < 0 else 1
+    x0 = first_order_x0(angle)
+    x3 = _method_1_x3(x0) if method == 1 else first_order_x3(x0, SegmentShape())
+    levels = x0 + x3 * np.array([1, -1, 1])
+    angles = levels * _QUARTERS
+    lengths = _QUARTERS if method == 1 else (angles + 4 * np.pi) / levels
+    blocks = Pulse.concatenate(
+        [
+            corrected_pulse(turn, paley=1).stretched(length)
+            for turn, length in zip(angles, lengths / lengths.sum(), strict=True)
+        ]
+    )
+    return scaled_gate(
+        "uwmf",
+        Pulse(blocks.durations, sign * blocks.rabi_rates, blocks.phases),
+        angle=angle,
+        phase=phase,
+        duration=duration,
+        max_rabi=max_rabi,
+        method=method,
+        amplitude_spectrum=spectrum_record({0: sign * x0, 3: sign * x3}),
+    )
+
+
+@functools.lru_cache(4096)
+def _method_1_x3(x0: float) -> float:
+    """The lower of the two roots between -X0 and X0, which has the lower peak rate."""
+
+    def moment(x3: float) -> float:
+        # A whole turn averages dephasing away, so only each block's first rotation counts.
+        inner = math.sin((x0 - x3) / 4)
+        return inner / (x0 - x3 + 8 * np.pi) + (math.sin(x0 / 2) - inner) / (x0 + x3 + 16 * np.pi)
+
+    return rising_root(moment, -x0, max(np.linspace(-x0, x0, 65).tolist(), key=moment))

@@ -1,0 +1,65 @@
+"""A gate: an ideal pulse and the rotation that it is meant to make."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .arguments import Frequency, check_fields
+from .arrays import ComplexArray, read_only
+from .errors import InputError
+from .limits import MAX_ANGLE
+from .plots.pulses import pulse_html
+from .pulse import Pulse
+from .rotations import unitary_matrix
+from .units import format_frequency, format_time
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """So many `segments` of a sequence's pulse, with the `target` and `max_rabi` of their gate."""
+
+    segments: int
+    target: ComplexArray
+    max_rabi: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """An ideal `pulse` and its 2 x 2 `target`.
+
+    `pieces` is for shaped gates: how many of the pulse's segments draw each of the gate's own
+    segments. The compiler clocks the gate's segments and samples the shape within them. Left
+    empty, the two are the same. `max_rabi` (rad/s) marks a gate that is as short as that rate
+    allows: the compiler may lengthen it, and keeps it under that rate. `family` and `parameters`
+    (plain JSON values, in SI) say how it was made, and decide nothing. A sequence has `steps`.
+    """
+
+    pulse: Pulse
+    target: ComplexArray
+    pieces: tuple[int, ...] = field(default=(), kw_only=True)
+    max_rabi: Frequency | None = field(default=None, kw_only=True)
+    family: str = field(default="custom", kw_only=True)
+    parameters: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    steps: tuple[Step, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        object.__setattr__(self, "target", read_only(unitary_matrix(self.target, "target")))
+        if self.pieces and (min(self.pieces) < 1 or sum(self.pieces) != len(self.pulse)):
+            raise InputError(f"must be positive and add up to {len(self.pulse)}.", "pieces")
+        if not np.abs(self.pulse.rabi_rates) @ self.pulse.durations <= 2 * MAX_ANGLE:
+            raise InputError(f"turns by more than {2 * MAX_ANGLE:g} rad. Check the units.")
+
+    def stretched(self, factor: float) -> Self:
+        """The same gate, taking `factor` times as long."""
+        return replace(self, pulse=self.pulse.stretched(factor))
+
+    def _repr_html_(self) -> str:
+        pulse = self.pulse
+        return pulse_html(
+            pulse,
+            f"{self.family}: {format_time(pulse.duration)}, {len(self.pieces) or len(pulse):,} "
+            f"segments, peak {format_frequency(pulse.peak_rabi_rate)}",
+        )

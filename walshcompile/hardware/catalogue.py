@@ -1,0 +1,65 @@
+"""The installed device models, with their presets and their limits."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..arguments import SampleRate, convert, hints
+from ..errors import InputError
+from .backend import Backend
+from .device import Device
+from .registry import backend_for, models
+
+COMMON_KEYS = ("sample_rate", "bits", "granularity", "min_samples", "max_samples")
+
+
+@dataclass(frozen=True)
+class DeviceModel:
+    """A `model` that a job can name, with the keys that are `required` for it.
+
+    `defaults` has the preset's clock in S/s and its sizes, `options` the model's own keys with
+    their defaults, and `limits` what a job may set. All are empty if its package is broken.
+    """
+
+    model: str
+    description: str
+    required: list[str] = field(default_factory=list)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    limits: Mapping[str, Any] = field(default_factory=dict)
+
+
+def devices(model: str | None = None) -> dict[str, DeviceModel]:
+    """All installed models by name, or the one named.
+
+    Example:
+        >>> wc.devices()["keysight-m8190a"].limits["bits"]
+        [12, 14]
+    """
+    found = {}
+    for name in models() if model is None else [backend_for(model).model]:
+        try:
+            found[name] = _described(backend_for(name))
+        except InputError as error:  # one broken package must not hide the other models
+            found[name] = DeviceModel(name, error.message)
+    return found
+
+
+def _described(backend: Backend) -> DeviceModel:
+    facts, missing = backend.facts(), dataclasses.MISSING
+    fields = (*dataclasses.fields(Device), *dataclasses.fields(backend.Options))
+    defaults = {f.name: f.default for f in fields if f.default is not missing} | facts.get(
+        "device", {}
+    )
+    if "sample_rate" in defaults:
+        defaults["sample_rate"] = convert(defaults["sample_rate"], SampleRate)
+    known = (*defaults, *facts.get("derived", ()))
+    return DeviceModel(
+        backend.model,
+        facts.get("description") or (backend.__doc__ or "").split("\n")[0],
+        [f.name for f in fields if f.default_factory is missing and f.name not in known],
+        {key: defaults.get(key) for key in COMMON_KEYS},
+        {key: defaults.get(key) for key in hints(backend.Options)},
+        facts.get("limits", {}),
+    )

@@ -1,0 +1,13 @@
+"""The kinds of line, by the names that job files and builds give them."""
+
+from collections.abc import Mapping
+
+from .distortions import FIR, IIR, Compression, Droop, Mixer, Reflection
+from .line import Line
+from .lowpass import Bessel, Butterworth, Gaussian
+from .measured import FrequencyResponse, StepResponse
+
+PARAMETRIC_LINES = (Butterworth, Bessel, Gaussian, FIR, IIR, Droop, Reflection, Compression, Mixer)
+LINE_KINDS: Mapping[str, type[Line]] = {
+    line.kind: line for line in (*PARAMETRIC_LINES, FrequencyResponse, StepResponse)
+}

@@ -1,0 +1,97 @@
+"""A job as plain JSON in SI units, so that it stands without the files that it came from.
+
+A device, a line, the options and the budget are stored by their public keywords.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arguments import hints
+from ..arrays import ComplexArray, finite_array
+from ..compiler.job import Budget, Job, Options
+from ..errors import InputError
+from ..gate import Gate, Step
+from ..hardware.device import Device
+from ..hardware.line import Line
+from ..hardware.line_kinds import LINE_KINDS
+from ..pulse import Pulse
+from .noise_section import noise_from_record, noise_to_record
+
+
+def to_json(value: Any) -> Any:
+    """Arrays, tables and lists as plain values, with a complex array as its two parts."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.iscomplexobj(value):
+            return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): to_json(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [to_json(item) for item in value]
+    if isinstance(value, Line):
+        if type(value) not in LINE_KINDS.values():
+            raise InputError(
+                f"a build cannot store a line of your own class, {type(value).__name__}. "
+                "Describe it as an FIR or a StepResponse."
+            )
+        return {"kind": value.kind, **keywords(value)}
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def keywords(owner: Any) -> dict[str, Any]:
+    """The keywords that make a public dataclass again."""
+    return {name: to_json(getattr(owner, name)) for name in hints(owner.__class__)}
+
+
+def complex_array(entry: Mapping[str, Any]) -> ComplexArray:
+    """What `to_json` made of one."""
+    return finite_array(entry["real"]) + 1j * finite_array(entry["imag"])
+
+
+def job_record(job: Job) -> dict[str, Any]:
+    """The whole job."""
+    return {
+        "device": keywords(job.device),
+        "lines": to_json(job.lines),
+        "options": keywords(job.options),
+        "budget": keywords(job.budget),
+        "noise": noise_to_record(job.noise),
+        "gates": {name: gate_record(gate) for name, gate in job.gates.items()},
+    }
+
+
+def read_job(record: Mapping[str, Any]) -> Job:
+    """What `job_record` stored."""
+    options = record["options"]
+    return Job(
+        device=Device(**record["device"]),
+        gates={name: read_gate(entry) for name, entry in record["gates"].items()},
+        lines=tuple(map(read_line, record["lines"])),
+        options=Options(**options | {"smooth": options["smooth"] and read_line(options["smooth"])}),
+        budget=Budget(**record["budget"]),
+        noise=noise_from_record(record["noise"]),
+    )
+
+
+def read_line(entry: Mapping[str, Any]) -> Line:
+    """What `to_json` made of a line."""
+    return LINE_KINDS[entry["kind"]](**{k: v for k, v in entry.items() if k != "kind"})
+
+
+def gate_record(gate: Gate) -> dict[str, Any]:
+    """An ideal gate. Each step is its number of segments, its target and its rate limit."""
+    names = ("target", "pieces", "max_rabi", "family", "parameters")
+    return {
+        "pulse": keywords(gate.pulse),
+        "steps": [to_json([step.segments, step.target, step.max_rabi]) for step in gate.steps],
+        **{name: to_json(getattr(gate, name)) for name in names},
+    }
+
+
+def read_gate(entry: dict[str, Any]) -> Gate:
+    """What `gate_record` stored."""
+    steps = [Step(count, complex_array(target), limit) for count, target, limit in entry["steps"]]
+    made = {"pulse": Pulse(**entry["pulse"]), "target": complex_array(entry["target"])}
+    return Gate(**entry | made | {"steps": steps})

@@ -1,0 +1,96 @@
+"""Two kinds of bounds for `descend`, each with the damped step that stays within them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from ..pulse import unit_vectors
+from .least_squares import Unknowns
+
+_LEAST_DAMPING = 1e-13  # squared; so that rounding in a residual that cannot move is left alone
+
+
+@dataclass(frozen=True)
+class Discs:
+    """Each complex unknown stays within its radius of its centre. There may be very many."""
+
+    centres: FloatArray | float = 0.0
+    radii: FloatArray | float = math.inf
+
+    def within(self, unknowns: ComplexArray) -> ComplexArray:
+        """The nearest allowed unknowns."""
+        offsets = unknowns - self.centres
+        excess = np.maximum(np.abs(offsets) / self.radii, 1)
+        return np.where(excess > 1, self.centres + offsets / excess, unknowns)
+
+    def step(
+        self, start: Unknowns, residuals: FloatArray, jacobian: Any, damping: float
+    ) -> Unknowns:
+        """An unknown that reaches its rim may slide along it, and the others make up the rest."""
+        normals, shift, sliding = np.zeros_like(start), np.zeros_like(start), jacobian
+        for _ in range(30):
+            missing = residuals + (jacobian @ shift.conj()).real
+            trial = start + shift - _shortest_step(sliding, missing, damping)
+            allowed = self.within(trial)
+            reached = (np.abs(allowed - trial) > 1e-13) & (normals == 0)
+            if not reached.any():
+                break
+            normals[reached] = unit_vectors(np.angle(allowed - self.centres))[reached]
+            shift[reached] = (normals * ((allowed - start) * normals.conj()).real)[reached]
+            sliding = jacobian - (jacobian * normals.conj()).real * normals
+        return allowed
+
+
+def _shortest_step(jacobian: Any, change: FloatArray, damping: float) -> ComplexArray:
+    """The shortest step that gives the residuals this change, as far as the damping allows."""
+    values, vectors = np.linalg.eigh((jacobian @ jacobian.conj().T).real)
+    damped = np.maximum(values, 0) + damping**2 + _LEAST_DAMPING * (1 + values[-1])
+    return np.asarray(vectors @ (change @ vectors / damped) @ jacobian)
+
+
+@dataclass(frozen=True)
+class Slabs:
+    """A few real unknowns x, with every entry of `rows` @ x between -1 and 1.
+
+    The step keeps its digits where the residuals differ in size by many decades.
+    """
+
+    rows: FloatArray
+
+    def within(self, unknowns: FloatArray) -> FloatArray:
+        """The unknowns, with those that the bounds concern scaled down until they fit."""
+        excess = max(float(np.abs(self.rows @ unknowns).max()), 1.0)
+        return np.where(self.rows.any(axis=0), unknowns / excess, unknowns)
+
+    def step(
+        self, start: Unknowns, residuals: FloatArray, jacobian: Any, damping: float
+    ) -> Unknowns:
+        """By a QR factorisation, and then the shortest way back within the bounds."""
+        from scipy.linalg import lapack
+        from scipy.optimize import nnls
+
+        rows, count = jacobian.shape
+        system = np.zeros((rows + count, count + 1), order="F")
+        system[:rows, :count], system[:rows, count] = jacobian, residuals
+        np.fill_diagonal(system[rows:], max(damping, 1e-16 * float(np.linalg.norm(jacobian))))
+        triangle = lapack.dgeqrf(system, overwrite_a=True)[0][:count]
+        inverse = np.triu(lapack.dtrtri(triangle[:, :count])[0])
+        free: FloatArray = start - inverse @ triangle[:, count]
+        reach = self.rows @ free
+        if np.abs(reach).max() <= 1:
+            return free
+        # Lawson and Hanson's least-distance problem: short, as the cost measures it.
+        normals = self.rows @ inverse
+        lengths = np.tile(np.linalg.norm(normals, axis=1), 2)
+        depths = np.concatenate((reach - 1, -reach - 1)) / lengths
+        unit = depths.max()
+        dual = np.vstack((np.vstack((-normals, normals)).T / lengths, depths / unit))
+        aim = np.eye(count + 1)[count]
+        try:
+            miss = dual @ nnls(dual, aim, maxiter=20 * len(depths))[0] - aim
+        except RuntimeError:  # it cycled; scaling back will do for this one step
+            return self.within(free)
+        return self.within(free + inverse @ miss[:count] * (unit / max(miss @ miss, 1e-30)))

@@ -1,0 +1,13 @@
+"""Resampling a staircase so that every stretch keeps its area."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import ComplexArray, FloatArray
+
+
+def cell_means(edges: FloatArray, levels: ComplexArray, cell_edges: ArrayLike) -> ComplexArray:
+    """The mean in each cell, of a staircase that holds `levels` between `edges`."""
+    areas = np.append(0, np.cumsum(levels * np.diff(edges)))
+    cells = np.asarray(cell_edges, dtype=np.float64)
+    return np.asarray(np.diff(np.interp(cells, edges, areas)) / np.diff(cells))

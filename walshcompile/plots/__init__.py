@@ -1,0 +1,1 @@
+"""Plots of pulses and of simulations."""

@@ -1,0 +1,115 @@
+"""What all plots share: axes, labels, legends, colours and file formats."""
+
+import base64
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import format_si, unit_scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+# Distinct in grey scale and to colour-blind readers.
+BLACK, GREY, ORANGE = "#222222", "#8c8c8c", "#e69f00"
+BLUE, PINK, GREEN = "#0072b2", "#cc79a7", "#009e73"
+
+
+def axes_or_new(axes: "Axes | None") -> "Axes":
+    """The axes given, or those of a new pyplot figure."""
+    if axes is not None:
+        return axes
+    from matplotlib.pyplot import subplots
+
+    return subplots(layout="constrained")[1]
+
+
+def figure_bytes(figure: "Figure", path: Path) -> bytes:
+    """A figure in the format that a file's ending names."""
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError("must end in .png, .svg or .pdf.", source=str(path))
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind, dpi=120)
+    return stream.getvalue()
+
+
+def decades(axis: "Axis") -> None:
+    """Label a log axis in plain text, which is drawn far faster than mathtext."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    raised: Mapping[int, int] = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    axis.set_major_locator(LogLocator(numticks=7))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(
+        lambda value, _: (
+            "10" + str(round(power)).translate(raised)
+            if abs((power := np.log10(value)) - round(power)) < 1e-9
+            else f"{value:.3g}"
+        )
+    )
+
+
+def label_in_unit(axis: "Axis", name: str, base: str, largest: float) -> None:
+    """The data stay in SI, so that callers can add to the axes; only the labels are scaled."""
+    unit = format_si(largest, base).split()[1]
+    scale = float(unit_scale(unit, "time" if base == "s" else "sample_rate"))
+    axis.set_major_formatter(lambda value, _: f"{value / scale:.6g}".replace("-", "−"))
+    axis.set_label_text(f"{name} ({unit.replace('u', 'µ')})")
+
+
+def svg(figure: "Figure") -> bytes:
+    """A figure as a small SVG file, the same bytes on every run."""
+    from matplotlib import rc_context
+
+    stream = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "walshcompile"}):
+        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return stream.getvalue()
+
+
+def page_figure(rows: int, columns: int, height: float) -> tuple["Figure", list["Axes"]]:
+    """A figure as wide as the page, and its axes row by row."""
+    from matplotlib.figure import Figure
+
+    # Fixed margins, because an automatic layout draws everything twice.
+    figure = Figure(figsize=(11, height))
+    margins = {"top": 1 - 0.35 / height, "bottom": 0.55 / height, "left": 0.07, "right": 0.93}
+    grid = figure.subplots(rows, columns, gridspec_kw={**margins, "wspace": 0.38, "hspace": 0.36})
+    for axes in grid.flat:
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, list(grid.flat)
+
+
+def legend_above(axes: "Axes", columns: int = 4) -> None:
+    """A legend where it hides no data."""
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0,
+        handlelength=1.4,
+        handletextpad=0.5,
+        columnspacing=1,
+    )
+
+
+def limit_depth(axes: "Axes") -> None:
+    """Leave out what is only rounding."""
+    if axes.get_yscale() == "log":
+        low, high = axes.dataLim.intervaly
+        axes.set_ylim(max(low, high * 1e-26) / 10, high * 10)
+
+
+def data_url(image: bytes) -> str:
+    """An SVG file as the source of an image in a page."""
+    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()

@@ -1,0 +1,99 @@
+"""Plots of pulses. Each takes matplotlib axes, or makes its own, and returns them."""
+
+import html
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.filters import filter_function
+from ..arrays import FloatArray, finite_array
+from ..noise_spectra.base import NOISES, Noise
+from ..pulse import Pulse, PulseLike, as_pulse
+from .axes import (
+    BLUE,
+    PINK,
+    axes_or_new,
+    data_url,
+    decades,
+    label_in_unit,
+    legend_above,
+    limit_depth,
+    page_figure,
+    svg,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = 600  # a longer waveform is drawn as its lowest and highest value in each
+
+
+def plot_waveform(
+    pulse: PulseLike, axes: "Axes | None" = None, *, label: str = "", **style: Any
+) -> "Axes":
+    """The in-phase drive Ω cos φ against time, and Ω sin φ too if there is any."""
+    pulse, axes = as_pulse(pulse), axes_or_new(axes)
+    drive = pulse.drive / (2 * np.pi)
+    parts = {"I": drive.real}
+    if np.abs(drive.imag).max() > 1e-6 * np.abs(drive).max():
+        parts["Q"] = drive.imag
+    for name, values in parts.items():
+        times, levels = _outline(pulse.edges, values)
+        axes.plot(times, levels, label=f"{label} {name}".strip(), **{"linewidth": 1.3, **style})
+    label_in_unit(axes.xaxis, "time", "s", axes.dataLim.xmax)
+    label_in_unit(axes.yaxis, "Rabi frequency", "Hz", np.abs(axes.dataLim.intervaly).max())
+    return axes
+
+
+def plot_filter_function(
+    pulse: PulseLike,
+    axes: "Axes | None" = None,
+    *,
+    noise: Noise = "dephasing",
+    omega: ArrayLike | None = None,
+    **style: Any,
+) -> "Axes":
+    """F against the frequency in Hz, on log axes. `omega` is in rad/s."""
+    pulse, axes = as_pulse(pulse), axes_or_new(axes)
+    frequencies = default_omega(pulse) if omega is None else finite_array(omega, "omega")
+    values = filter_function(pulse, frequencies, noise)
+    axes.plot(frequencies / (2 * np.pi), values, **{"linewidth": 1.3, **style})
+    axes.set_xscale("log")
+    decades(axes.xaxis)
+    if values.max() > 0:
+        axes.set_yscale("log", nonpositive="mask")
+        decades(axes.yaxis)
+    axes.set_xlabel("frequency (Hz)")
+    axes.set_ylabel("dephasing F" if noise == "dephasing" else "amplitude F (1/s²)")
+    return axes
+
+
+def default_omega(pulse: Pulse) -> FloatArray:
+    """From deep in the stop band to past the Rabi rate."""
+    top = max(100, 3 * pulse.peak_rabi_rate * pulse.duration)
+    return np.geomspace(1e-3, top, 300) / pulse.duration
+
+
+def _outline(edges: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The corners of a staircase from zero to zero, thinned out where it is too fine to see."""
+    times, levels = np.repeat(edges, 2)[1:-1], np.repeat(values, 2)
+    if len(values) > 2 * _COLUMNS:
+        columns = (edges[:-1] * (_COLUMNS / edges[-1])).astype(np.int64)
+        starts = np.flatnonzero(np.diff(columns, prepend=-1))
+        lasts = np.append(starts[1:], len(values)) - 1
+        extremes = [extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum)]
+        levels = np.column_stack((values[starts], *extremes, values[lasts], values[lasts])).ravel()
+        times = np.column_stack((*[edges[starts]] * 3, edges[lasts], edges[lasts + 1])).ravel()
+    return np.concatenate(([0], times, edges[-1:])), np.concatenate(([0], levels, [0]))
+
+
+def pulse_html(pulse: Pulse, caption: str) -> str:
+    """A caption, the waveform and both filter functions, for a notebook."""
+    figure, (waveform, *filters) = page_figure(1, 3, height=3.2)
+    waveform.set_prop_cycle(color=[BLUE, PINK])
+    legend_above(plot_waveform(pulse, waveform))
+    for axes, noise in zip(filters, NOISES, strict=True):
+        limit_depth(plot_filter_function(pulse, axes, noise=noise, color=BLUE))
+    image = data_url(svg(figure))
+    return f'<p>{html.escape(caption)}</p><img style="max-width: 100%" src="{image}" alt="">'

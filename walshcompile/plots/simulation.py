@@ -1,0 +1,155 @@
+"""Plots of a simulation. Each takes matplotlib axes, or makes its own, and returns them."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.bloch import bloch_path
+from ..arrays import finite_array
+from ..errors import InputError
+from ..pulse import GateLike, Pulse, PulseLike, as_pulse
+from ..qubit.scans import static_scan
+from ..qubit.simulation import Simulation
+from ..units import format_frequency
+from .axes import axes_or_new, decades, label_in_unit, legend_above
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import SubFigure
+
+Direction = tuple[float, float, float]
+
+_SCAN_POINTS = 200
+_DEEPEST = 1e-12  # of a scan's largest error; the dip at a perfect gate has no bottom
+_MOST_PATH_POINTS = 50_000
+
+
+def plot_simulation(simulation: Simulation, axes: "Axes | None" = None, **style: Any) -> "Axes":
+    """The running mean of the infidelity with its standard error, and the prediction, dashed."""
+    axes, values = axes_or_new(axes), simulation.infidelities
+    counts = np.unique(np.geomspace(max(len(values) // 100, 2), len(values), 200).round())
+    last = counts.astype(np.int64) - 1
+    means = np.cumsum(values)[last] / counts
+    errors = np.sqrt(np.maximum(np.cumsum(values**2)[last] / counts - means**2, 0) / last)
+    [line] = axes.plot(counts, means, **{"linewidth": 1.3, **style})
+    color = line.get_color()
+    axes.fill_between(counts, means - errors, means + errors, color=color, alpha=0.2, linewidth=0)
+    axes.axhline(simulation.prediction, color=color, linestyle="--", linewidth=1)
+    axes.set(xscale="log", xlabel="traces", ylabel="mean infidelity")
+    axes.ticklabel_format(axis="y", scilimits=(-2, 2))
+    return axes
+
+
+def plot_static_scan(
+    pulse: PulseLike,
+    axes: "Axes | None" = None,
+    *,
+    detuning: ArrayLike | None = None,
+    amplitude_error: ArrayLike | None = None,
+    target: ArrayLike | None = None,
+    **style: Any,
+) -> "Axes":
+    """The gate error against either `detuning` (rad/s, drawn in Hz) or `amplitude_error`.
+
+    `target` is by default a gate's own, or a pulse's unitary.
+    """
+    if (detuning is None) == (amplitude_error is None):
+        raise InputError("give either detuning or amplitude_error, as a list of values.")
+    key, given = ("detuning", detuning)
+    if amplitude_error is not None:
+        key, given = "amplitude_error", amplitude_error
+    values = finite_array(cast(ArrayLike, given), key).ravel()
+    errors, axes = static_scan(pulse, target=target, **{key: values}), axes_or_new(axes)
+    x = values / (2 * np.pi) if key == "detuning" else values
+    axes.plot(x, np.maximum(errors, _DEEPEST * errors.max()), **{"linewidth": 1.3, **style})
+    if errors.max() > 0:
+        axes.set_yscale("log")
+        decades(axes.yaxis)
+    if key == "detuning":
+        label_in_unit(axes.xaxis, "detuning", "Hz", np.abs(x).max())
+    else:
+        axes.xaxis.set_major_formatter(lambda value, _: f"{100 * value:.6g}".replace("-", "−"))
+        axes.set_xlabel("amplitude error (%)")
+    axes.set_ylabel("gate error")
+    return axes
+
+
+def plot_bloch_path(
+    pulse: PulseLike,
+    axes: "Axes | None" = None,
+    *,
+    start: Direction = (0.0, 0.0, 1.0),
+    detuning: float = 0.0,
+    amplitude_error: float = 0.0,
+    **style: Any,
+) -> "Axes":
+    """The path of `bloch_path` on axes made with projection="3d", from a ring to a dot."""
+    _, path = bloch_path(
+        as_pulse(pulse), start=start, detuning=detuning, amplitude_error=amplitude_error
+    )
+    if axes is None:
+        from matplotlib.pyplot import figure
+
+        axes = cast("Axes", figure(layout="constrained").add_subplot(projection="3d"))
+    if axes.name != "3d":
+        raise InputError('must be three-dimensional. Make them with projection="3d".', "axes")
+    if not axes.lines:
+        _sphere(axes)
+    thinned = np.vstack((path[:: len(path) // _MOST_PATH_POINTS + 1], path[-1]))
+    [line] = axes.plot(*thinned.T, **{"linewidth": 1.3, **style})
+    axes.plot(*path[:1].T, marker="o", markersize=8, color="black", fillstyle="none")
+    axes.plot(*path[-1:].T, marker="o", markersize=5, color=line.get_color())
+    return axes
+
+
+def _sphere(axes: Any) -> None:
+    """Three great circles and the axes."""
+    angles = np.linspace(0, 2 * np.pi, 97)
+    circle = np.array([np.cos(angles), np.sin(angles), 0 * angles])
+    for shift, direction in enumerate(np.eye(3)):
+        axes.plot(*np.roll(circle, shift, axis=0), color="0.8", linewidth=0.7)
+        axes.plot(*np.outer(direction, [-1, 1]), color="0.8", linewidth=0.7)
+    labels = {"x": (1.3, 0, 0), "y": (0, 1.2, 0), "|0⟩": (0, 0, 1.25), "|1⟩": (0, 0, -1.3)}
+    for label, place in labels.items():
+        axes.text(*place, label, ha="center", va="center")
+    axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1))
+    axes.set_box_aspect((1, 1, 1), zoom=1.3)
+    axes.view_init(elev=18, azim=35)
+    axes.set_axis_off()
+
+
+def draw_simulation(
+    row: "SubFigure",
+    gate: GateLike,
+    delivered: Pulse,
+    runs: Mapping[str, Simulation],
+    limits: Mapping[str, float],
+    start: Direction,
+) -> None:
+    """One gate's runs, its scans to ± `limits`, and its path with and without those errors."""
+    places = iter(row.add_gridspec(1, 3 + bool(runs)))
+    if runs:
+        axes = row.add_subplot(next(places))
+        for name, run in runs.items():
+            plot_simulation(run, axes, label=name)
+        axes.plot([], [], color="0.4", linestyle="--", linewidth=1, label="predicted")
+        axes.set_ylim(bottom=0)
+        legend_above(axes, 2)
+    for key, limit in limits.items():
+        axes = row.add_subplot(next(places))
+        values: dict[str, Any] = {key: np.linspace(-limit, limit, _SCAN_POINTS)}
+        plot_static_scan(delivered, axes, target=gate.target, label="delivered", **values)
+        plot_static_scan(gate, axes, label="ideal", color="0.4", linestyle=":", **values)
+        legend_above(axes, 2)
+    axes = row.add_subplot(next(places), projection="3d")
+    plot_bloch_path(delivered, axes, start=start, label="delivered")
+    labels = {
+        "detuning": f"detuned {format_frequency(limits['detuning'], 3)}",
+        "amplitude_error": f"amplitude {100 * limits['amplitude_error']:+.3g}%",
+    }
+    for key, label in labels.items():
+        error: dict[str, Any] = {key: limits[key]}
+        plot_bloch_path(delivered, axes, start=start, label=label, linewidth=0.8, **error)
+    legend_above(axes, 2)

@@ -1,0 +1,1 @@
+"""Models of the qubit, and what a pulse does to each."""

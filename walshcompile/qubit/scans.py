@@ -1,0 +1,49 @@
+"""Scans of the gate error over errors that hold still for a whole gate."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.propagation import Betas
+from ..arguments import SignedFrequency, convert
+from ..arrays import FloatArray, finite_array
+from ..errors import InputError, located
+from ..pulse import PulseLike, as_pulse, as_target
+from ..units import parse_quantity
+from .model import TWO_LEVELS
+
+_MAX_SCAN = 10**7
+
+
+def static_scan(
+    pulse: PulseLike,
+    *,
+    detuning: ArrayLike = 0.0,
+    amplitude_error: ArrayLike = 0.0,
+    target: ArrayLike | None = None,
+) -> FloatArray:
+    """The exact gate error under each static `detuning` (δ in rad/s) and `amplitude_error`.
+
+    An amplitude error of 0.01 is a drive 1% too strong. The two broadcast against each other, so a
+    column and a row give a map. `target` is by default a gate's own, or a pulse's unitary.
+    """
+    aim, pulse = as_target(pulse, target), as_pulse(pulse)
+    with located("detuning"):
+        detuning = convert(detuning, SignedFrequency) if isinstance(detuning, str) else detuning
+    with located("amplitude_error"):
+        if isinstance(amplitude_error, str):
+            amplitude_error = parse_quantity(amplitude_error, "ratio")
+    given = finite_array(detuning, "detuning"), finite_array(amplitude_error, "amplitude_error")
+    try:
+        shape = np.broadcast_shapes(*(values.shape for values in given))
+    except ValueError:
+        message = "does not broadcast against detuning. For a map, make one of them a column."
+        raise InputError(message, "amplitude_error") from None
+    if not 0 < math.prod(shape) <= _MAX_SCAN:
+        raise InputError(f"a scan must have 1 to {_MAX_SCAN:,} points.")
+    detunings, errors = (np.broadcast_to(values, shape).reshape(1, -1) for values in given)
+    betas: Betas = {"dephasing": detunings / 2, "amplitude": errors}
+    return TWO_LEVELS.noisy_errors(pulse, np.zeros(len(pulse), np.int64), betas, [aim]).reshape(
+        shape
+    )

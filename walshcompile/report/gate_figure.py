@@ -1,0 +1,108 @@
+"""The figure that the report shows for each gate."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..compiler.job import Job
+from ..compiler.pipeline import unrefitted_pulse
+from ..compiler.result import CompiledGate
+from ..compiler.walsh_terms import WalshTerms, walsh_terms
+from ..noise_spectra.base import NOISES, Spectrum
+from ..numerics.resampling import cell_means
+from ..plots.axes import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    decades,
+    legend_above,
+    limit_depth,
+    page_figure,
+)
+from ..plots.pulses import default_omega, plot_filter_function, plot_waveform
+from ..pulse import Pulse
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BARS = 32
+
+
+def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
+    """Ideal against delivered: the waveform, the Walsh spectrum and both filter functions."""
+    figure, (waveform, walsh, *filters) = page_figure(2, 2, height=6.6)
+    ideal, rate = gate.gate.pulse, job.device.sample_rate
+    lead = gate.lowering.buffer.lead if job.options.window == "buffer" else 0
+    waveform.set_prop_cycle(color=[BLUE, PINK])
+    plot_waveform(_by_sample(gate.delivered, rate), waveform, label="delivered", linewidth=2)
+    waveform.set_prop_cycle(color=[BLACK, GREY])
+    shifted = Pulse.concatenate([Pulse(lead / rate, 0.0), ideal]) if lead else ideal
+    plot_waveform(shifted, waveform, label="ideal", linestyle="--", linewidth=1)
+    _bars(walsh, walsh_terms(gate.lowering, rate), refitted=gate.lowering.refit.orders is not None)
+    curves = [(gate.delivered, "delivered", BLUE, 2.0, "-")]
+    curves.append((ideal, "ideal", BLACK, 1.0, "--"))
+    if gate.lowering.refit.orders is not None:
+        curves.insert(0, (unrefitted_pulse(job, gate.lowering), "without refit", ORANGE, 1.3, "-"))
+    omega = default_omega(ideal)
+    for axes, noise in zip(filters, NOISES, strict=True):
+        for pulse, label, color, width, dashes in curves:
+            style = {"label": label, "color": color, "linewidth": width, "linestyle": dashes}
+            plot_filter_function(pulse, axes, noise=noise, omega=omega, **style)
+        limit_depth(axes)
+        if noise in job.noise:
+            _noise(axes, job.noise[noise], omega)
+    for axes in (waveform, walsh, *filters):
+        legend_above(axes)
+    return figure
+
+
+def _by_sample(pulse: Pulse, sample_rate: float) -> Pulse:
+    """The mean over each sample. What is finer than that stands for the line, not the waveform."""
+    samples = round(pulse.duration * sample_rate)
+    if len(pulse) <= samples:
+        return pulse
+    means = cell_means(pulse.edges, pulse.drive, np.arange(samples + 1) / sample_rate)
+    return Pulse.from_drive(1 / sample_rate, means)
+
+
+def _bars(axes: "Axes", walsh: WalshTerms, refitted: bool) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    before, after = walsh.before[:_BARS] / np.pi, walsh.after[:_BARS] / np.pi
+    series = [("clocked I", before.real, ORANGE), ("clocked Q", before.imag, GREY)]
+    if refitted:
+        series += [("refitted I", after.real, BLUE), ("refitted Q", after.imag, PINK)]
+    series = [entry for entry in series if entry[0][-1] == "I" or np.abs(entry[1]).max() > 1e-4]
+    width = 0.8 / len(series)
+    for place, (label, values, color) in enumerate(series):
+        # One outline for all the bars of a series is much quicker than a patch for each.
+        lefts = np.arange(len(values)) - 0.4 + place * width
+        edges = np.column_stack((lefts, lefts + width)).ravel()
+        heights = np.column_stack((values, 0 * values)).ravel()[:-1]
+        axes.stairs(heights, edges, fill=True, color=color, label=label)
+    axes.axhline(0, color=BLACK, linewidth=0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlabel("Paley index")
+    axes.set_ylabel("coefficient × duration / π")
+
+
+def _noise(axes: "Axes", spectrum: Spectrum, omega: FloatArray) -> None:
+    """The spectrum on a second scale, with its tones as vertical lines."""
+    axes.plot([], [], color=GREEN, label="noise")
+    for tone, _ in spectrum.tones:
+        if omega[0] <= tone <= omega[-1]:
+            axes.axvline(tone / (2 * np.pi), color=GREEN, linewidth=1)
+    density = spectrum.density(omega)
+    if density.max() > 0:
+        twin = axes.twinx()
+        twin.plot(omega / (2 * np.pi), density, color=GREEN, linewidth=1.2)
+        twin.set_yscale("log", nonpositive="mask")
+        twin.set_ylim(density[density > 0].min() / 10, density.max() * 10)
+        decades(twin.yaxis)
+        unit = "1/s" if spectrum.noise == "dephasing" else "s"
+        twin.set_ylabel(f"two-sided S of β ({unit})", color=GREEN)

@@ -1,0 +1,1 @@
+"""What the commands `timing`, `simulate` and `design` find out about a job."""

@@ -1,0 +1,48 @@
+"""Designing a gate for a job's noise, within what its device can play."""
+
+import math
+from dataclasses import replace
+from typing import Any, cast
+
+from ..arguments import convert
+from ..compiler.job import Job
+from ..designer.ideal_gate import Design, design
+from ..errors import located
+from ..units import format_frequency, format_time
+
+_SHARE_OF_FULL_SCALE = 0.9  # the rest is for rounding to the clock, and for the refit
+
+
+def design_for(job: Job, angle: float | str, **keywords: Any) -> Design:
+    """`design`, with what a job knows. Its warnings also say what the device cannot play.
+
+    Args:
+        job: Gives the default `spectrum`, and the default `max_rabi` as 90% of full scale.
+        angle: The rotation, in rad or as text such as "90 deg".
+        keywords: Those of `design`, which needs a `duration`.
+    """
+    with located("job"):
+        convert(job, Job)
+    defaults: dict[str, Any] = {
+        "max_rabi": _SHARE_OF_FULL_SCALE * job.device.full_scale_rabi,
+        "spectrum": () if keywords.get("band") else tuple(job.noise.values()),
+    }
+    result = design(cast(float, angle), **defaults | keywords)
+    return replace(result, warnings=(*result.warnings, *_device_warnings(result, job)))
+
+
+def _device_warnings(result: Design, job: Job) -> list[str]:
+    pulse, device, warnings = result.gate.pulse, job.device, []
+    if pulse.peak_rabi_rate > device.full_scale_rabi:
+        warnings.append(
+            f"The peak is above the device's {format_frequency(device.full_scale_rabi)}, so this "
+            "job cannot play the gate. Lower --max-rabi."
+        )
+    ticks = pulse.duration * device.sample_rate / len(pulse)
+    if abs(ticks - round(ticks)) > 1e-9 * ticks:
+        fitting = math.ceil(ticks) * len(pulse) / device.sample_rate
+        warnings.append(
+            f"A segment lasts {ticks:.6g} samples, so the compiler will move its edges. "
+            f"A duration of {format_time(fitting, 11)} is on the clock."
+        )
+    return warnings

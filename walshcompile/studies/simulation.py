@@ -1,0 +1,150 @@
+"""Playing a build's delivered waveforms into a simulated qubit, under each noise and both."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from ..arguments import Frequency, Number, Progress, checked, chosen_names
+from ..arrays import FloatArray
+from ..build import Build
+from ..compiler.result import CompiledGate
+from ..errors import InputError, located
+from ..io.job_record import to_json
+from ..noise_spectra.base import Spectrum, by_noise
+from ..plots.simulation import draw_simulation
+from ..qubit.scans import static_scan
+from ..qubit.simulation import Seed, Simulation, Traces, simulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 16  # gates in one plot
+
+
+@dataclass(frozen=True, eq=False)
+class GateSimulation:
+    """One `gate`'s `runs`, by "dephasing", "amplitude" and "both", and its static `scans`.
+
+    The scans, by "detuning" (rad/s) and "amplitude_error", are the values and the error at each.
+    """
+
+    gate: CompiledGate
+    runs: Mapping[str, Simulation]
+    scans: Mapping[str, tuple[FloatArray, FloatArray]]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences on where the prediction, or the gate, should not be trusted."""
+        said = [warning for run in self.runs.values() for warning in run.warnings]
+        if not said and any(abs(run.errors_apart or 0) > 4 for run in self.runs.values()):
+            said.append(
+                "The prediction is of first order only. If the gap stays with more traces, higher "
+                "orders matter and the simulated figure holds."
+            )
+        over = [] if self.gate.passed else ["This gate is over its budget; compile says why."]
+        return [*dict.fromkeys(said), *over]
+
+    def report(self) -> dict[str, Any]:
+        """What `walshcompile simulate --json` prints for this gate."""
+        (detunings, detuned), (errors, scaled) = self.scans.values()
+        return {
+            "passed": self.gate.passed,
+            "duration_s": self.gate.delivered.duration,
+            "gate_error": self.gate.stages["delivered"].gate_error,
+            "noise": {
+                name: {
+                    "infidelity": run.mean,
+                    "standard_error": run.standard_error,
+                    "prediction": run.prediction,
+                    "gate_error": float(run.gate_errors.mean()),
+                }
+                for name, run in self.runs.items()
+            },
+            "detuning_scan": to_json({"detuning_hz": detunings / math.tau, "gate_error": detuned}),
+            "amplitude_scan": to_json({"amplitude_error": errors, "gate_error": scaled}),
+            "warnings": self.warnings,
+        }
+
+
+@checked
+def simulate_build(
+    build: Build,
+    *,
+    gates: Sequence[str] | str | None = None,
+    noise: Any = None,
+    traces: Traces = 1000,
+    seed: Seed = 0,
+    detuning: Frequency | None = None,
+    amplitude_error: Annotated[float, Number("ratio", 1e-12, 1)] | None = None,
+    points: Annotated[int, Number(None, 2, 10_001)] = 11,
+    progress: Progress | None = None,
+) -> dict[str, GateSimulation]:
+    """What `walshcompile simulate` does: noisy runs and static scans of each gate, by name.
+
+    Args:
+        build: What `compile_job` or `load_build` gives.
+        gates: The names of the gates to simulate, by default all.
+        noise: Spectra to use in place of the job's, as for `simulate`.
+        traces: The number of noise traces in each run.
+        seed: The same seed gives the same traces.
+        detuning: The range of that scan in rad/s, by default 0.1 cycles in the gate's window.
+        amplitude_error: The range of that scan as a fraction, by default 10%.
+        points: The number of points in each scan.
+        progress: Called with the work done and the work in all.
+    """
+    spectra = by_noise(build.job.noise if noise is None else noise)
+    cases: dict[str, list[Spectrum]] = {name: [spectrum] for name, spectrum in spectra.items()}
+    if len(cases) > 1:
+        cases["both"] = list(spectra.values())
+    names, finished, results = chosen_names(gates, build.gates, "gates"), 0, {}
+
+    def advanced(done: int, total: int) -> None:
+        if progress:
+            progress(finished * total + done, len(names) * len(cases) * total)
+
+    # From whole numbers, so that the middle is exactly zero.
+    steps = np.arange(1 - points, points, 2) / (points - 1)
+    for name in names:
+        gate, runs = build.gates[name], {}
+        pulse, target = gate.delivered, gate.gate.target
+        for case, acting in cases.items():
+            with located(build.job.key(name)):
+                runs[case] = simulate(
+                    pulse, acting, traces=traces, seed=seed, target=target, progress=advanced
+                )
+            finished += 1
+        values = {
+            "detuning": steps * (detuning or math.tau * float(f"{0.1 / pulse.duration:.0e}")),
+            "amplitude_error": steps * (amplitude_error or 0.1),
+        }
+        scans = {
+            key: (x, static_scan(pulse, target=target, **{key: x})) for key, x in values.items()
+        }
+        results[name] = GateSimulation(gate, runs, scans)
+    return results
+
+
+def plot_simulations(
+    results: Mapping[str, GateSimulation], start: tuple[float, float, float] = (0.0, 0.0, 1.0)
+) -> "Figure":
+    """A row for each gate: its runs, its scans, and its path on the Bloch sphere from `start`."""
+    from matplotlib.figure import Figure
+
+    if len(results) > _MOST_ROWS:
+        raise InputError(f"holds at most {_MOST_ROWS} gates. Pick some with --gate.", "plot")
+    figure = Figure(figsize=(14, 3.6 * max(len(results), 1)), layout="constrained")
+    rows = figure.subfigures(max(len(results), 1), 1, squeeze=False)[:, 0]
+    for row, (name, result) in zip(rows, results.items(), strict=False):
+        row.suptitle(name, fontweight="bold")
+        draw_simulation(
+            row,
+            result.gate.gate,
+            result.gate.delivered,
+            result.runs,
+            {key: float(x[-1]) for key, (x, _) in result.scans.items()},
+            start,
+        )
+    return figure

@@ -1,0 +1,81 @@
+"""Whether a job's clock can play its gates, and at what cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ..arguments import Delay, checked, chosen_names
+from ..build import compile_job
+from ..compiler.job import Job
+from ..compiler.refusals import check_lines
+from ..compiler.result import CompiledGate
+from ..compiler.timing_study import TimingStudy, study_timing
+from ..errors import DeviceError, located
+from ..report.timing import study_json, timing_figure
+from ..report.wording import reason
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_PLOTTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class GateTiming:
+    """One gate's `study`, and the verdict of a full compile. `compiled` is None if that refuses."""
+
+    study: TimingStudy
+    compiled: CompiledGate | None
+    reason: str
+
+    @property
+    def passed(self) -> bool:
+        """Whether the gate compiles, and is within the budget."""
+        return self.compiled is not None and self.compiled.passed
+
+
+@dataclass(frozen=True, eq=False)
+class TimingReport:
+    """What `walshcompile timing` shows, for each of the `gates` by name."""
+
+    job: Job
+    gates: Mapping[str, GateTiming]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every gate compiles, and is within the budget."""
+        return all(gate.passed for gate in self.gates.values())
+
+    def report(self) -> dict[str, Any]:
+        """What the command prints with --json."""
+        gates = {
+            name: {"passed": gate.passed, "reason": gate.reason, **study_json(self.job, gate.study)}
+            for name, gate in self.gates.items()
+        }
+        return {"format": 1, "passed": self.passed, "gates": gates}
+
+    def figure(self) -> "Figure":
+        """The errors of the first eight gates, against the sample rate and the bit depth."""
+        return timing_figure(self.job, list(self.gates)[:_MAX_PLOTTED])
+
+
+@checked
+def timing(job: Job, *, gate: str | None = None, jitter: Delay | None = None) -> TimingReport:
+    """Each gate's edges on the clock, the cost of each policy, and the durations that fit exactly.
+
+    Args:
+        job: The job, as `load_job` gives it.
+        gate: The name of the one gate to study. By default all are studied.
+        jitter: The rms error of each DAC update, in s or as text such as "5 ps".
+    """
+    check_lines(job)
+    gates = {}
+    for name in chosen_names(gate, job.gates, "gate"):
+        with located(job.key(name)):
+            study = study_timing(job, job.gates[name], jitter)
+        try:
+            compiled = compile_job(replace(job, gates={name: job.gates[name]})).gates[name]
+            gates[name] = GateTiming(study, compiled, reason(compiled))
+        except DeviceError as error:
+            gates[name] = GateTiming(study, None, str(error))
+    return TimingReport(job, gates)
