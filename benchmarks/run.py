@@ -12,6 +12,7 @@ import engine
 import gradients
 import processes
 import simulation
+import total_error
 from stopwatch import Row, speedup
 
 
@@ -36,6 +37,10 @@ ROWS = {
     "Scaling from 1e6 to 1e7 samples": lambda: engine.scaling(10**6),
     "Peak memory at 1e7 samples": engine.memory,
     "A whole compile of 2048 samples through a line": compiling.whole_compile,
+    "A 200 ns gate with decay and noise": lambda: total_error.against_bare("two levels"),
+    "The same on a transmon": lambda: total_error.against_bare("transmon"),
+    "Its total error, two levels": lambda: total_error.against_qutip("two levels"),
+    "Its total error, transmon": lambda: total_error.against_qutip("transmon"),
     "Segment table to 2e7 codes": compiling.codes_against_repeat,
     "Segment table to 2e7 codes, against qupulse": compiling.codes_against_qupulse,
     "A 1000-trace noisy simulation": noisy_simulation,

@@ -27,11 +27,28 @@ class Replayed:
         return float(np.sum(getattr(self, noise)[0] ** 2))
 
 
-def replay(samples, device, transfer=None, *, steps=8, before=None, after=None, gain=1):
-    """`transfer` is (b, a) with time in samples. `before` and `after` act around the line.
+def replay(samples, device, transfer=None, *, tail=150, **model):
+    """The moments over the samples, and the unitary with the drive of `tail` more samples."""
+    window, late = window_and_tail(samples, device, transfer, tail, **model)
+    result = integrate(window)
+    if late.any():
+        result.unitary = integrate(late).unitary @ result.unitary
+    return result
 
-    What they do to the carrier is `gain`, which is calibrated out like the line's. The output has
-    been idle for long before the first sample.
+
+def window_and_tail(samples, device, transfer, tail, **model):
+    """The drive during the samples, and after them without what a mixer always leaks."""
+    padded = np.vstack((samples, np.zeros((tail, 2))))
+    drive, idle = (envelope(s, device, transfer, **model) for s in (padded, 0 * padded))
+    return drive[: len(samples)], (drive - idle)[len(samples) :]
+
+
+def envelope(samples, device, transfer=None, *, steps=8, before=None, after=None, gain=1):
+    """The drive in the qubit's frame, in rad per sample, at 2 `steps` + 1 points across each.
+
+    `transfer` is (b, a) with time in samples. `before` and `after` act around the line. What they
+    do to the carrier is `gain`, which is calibrated out like the line's. The output has been idle
+    for long before the first sample.
     """
     levels = (samples[:, 0] + 1j * samples[:, 1]) / (2 ** (device.bits - 1) - 1)
     idle = 400 if before else 0
@@ -41,7 +58,7 @@ def replay(samples, device, transfer=None, *, steps=8, before=None, after=None, 
     offsets = np.linspace(0, 1, 2 * steps + 1)
     carrier = device.intermediate_frequency / device.sample_rate
     output = levels[:, None] * np.ones_like(offsets)
-    if transfer is not None:
+    if transfer is not None and (after or levels.any()):
         response = signal.freqs(*transfer, [carrier])[1][0]
         output = _through(levels, offsets, transfer) / abs(response)
         gain = gain * response / abs(response)
@@ -49,7 +66,7 @@ def replay(samples, device, transfer=None, *, steps=8, before=None, after=None, 
         output = after(output)
     times = np.arange(len(levels) - idle)[:, None] + offsets
     output = output[idle:] * np.exp(-1j * carrier * times) / gain
-    return integrate(output * (device.full_scale_rabi / device.sample_rate))
+    return output * (device.full_scale_rabi / device.sample_rate)
 
 
 def _through(levels, offsets, transfer):

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,10 @@ def assert_holds(found, stored, place="report"):
     elif isinstance(stored, list):
         for index, (new, old) in enumerate(zip(found, stored, strict=True)):
             assert_holds(new, old, f"{place}[{index}]")
+    elif place.endswith(("gate_error", "gate_error.value")):  # a tail of 1e-5 rad now counts
+        assert found**0.5 == pytest.approx(stored**0.5, rel=1e-3, abs=1e-5), place
+    elif place.endswith("infidelity.value"):  # and so do the noise's higher orders
+        assert found == pytest.approx(stored, rel=0.05), place
     elif isinstance(stored, float):
         assert found == pytest.approx(stored, rel=1e-3, abs=1e-12), place
     else:
@@ -73,11 +78,19 @@ def test_the_files_hold_what_they_say(folder):
     assert table["rabi_rate_rad_s"] == pytest.approx(means, rel=2e-5)
 
 
-def test_a_build_of_format_1_opens_whole():
-    stored = json.loads((FORMAT_1 / "build" / "report.json").read_text())
-    build = wc.load_build(FORMAT_1 / "build")
-    assert_holds(build.report(), stored)
-    assert [line.kind for line in build.job.lines][-2:] == ["compression", "step_response"]
+@pytest.fixture(scope="module")
+def old():
+    return wc.load_build(FORMAT_1 / "build")
+
+
+def test_a_build_of_format_1_opens_whole(old):
+    assert [line.kind for line in old.job.lines][-2:] == ["compression", "step_response"]
+    # Its report took the mixer at one start phase, and left out the tail.
+    fixed = replace(old.job, options=replace(old.job.options, start_phase=0))
+    codes = {name: gate.codes for name, gate in old.gates.items()}
+    again = replace(old, job=fixed).judged(codes)
+    assert_holds(again.report(), json.loads((FORMAT_1 / "build" / "report.json").read_text()))
+    assert old.gates["x90"].worst_case.gate_error > 100 * again.gates["x90"].worst_case.gate_error
 
 
 def test_a_job_of_format_1_still_compiles():
@@ -188,8 +201,7 @@ def test_a_spectrum_that_would_load_back_as_another_is_not_stored(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_build_of_format_1_can_be_written_again_as_format_2(tmp_path):
-    old = wc.load_build(FORMAT_1 / "build")
+def test_a_build_of_format_1_can_be_written_again_as_format_2(old, tmp_path):
     old.write(tmp_path)
     assert json.loads((tmp_path / "build.json").read_text())["format"] == 2
     assert wc.load_build(tmp_path).report() == old.report()

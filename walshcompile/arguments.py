@@ -172,7 +172,7 @@ def convert(value: Any, hint: Any, folder: Path | None = None) -> Any:
 
 
 def _number(value: object, kind: type, number: Number, needs_unit: bool) -> float:
-    dimension = number.dimension
+    dimension, text = number.dimension, value if isinstance(value, str) else None
     if isinstance(value, str) and dimension:
         value = parse_quantity(value, dimension)
     elif needs_unit and dimension and dimension not in UNIT_OPTIONAL:
@@ -191,7 +191,10 @@ def _number(value: object, kind: type, number: Number, needs_unit: bool) -> floa
             dimension or "", ""
         )
         side, bound = ("least", number.low) if real < number.low else ("most", number.high)
-        raise InputError(f"must be at {side} {bound:.10g}{unit}, not {real:.10g}{unit}.")
+        if text and dimension == "frequency" and "rad" not in text:
+            bound, unit = float(f"{bound / math.tau:.2g}"), " Hz"
+        given = shown(text) if text else f"{real:.10g}{unit}"
+        raise InputError(f"must be at {side} {bound:.10g}{unit}, not {given}.")
     return int(typing.cast(int, value)) if kind is int else real
 
 

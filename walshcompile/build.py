@@ -3,15 +3,14 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .arguments import Progress
 from .compiler.job import Job
 from .compiler.pipeline import emit, judge
-from .compiler.refit.choice import Candidate
-from .compiler.result import CompiledGate, Lowering
+from .compiler.result import CompiledGate, Judgement, Lowering
 from .errors import InputError, WalshCompileError, located
 from .hardware.backend import Files
 from .hardware.codes import Codes
@@ -116,7 +115,7 @@ class _Listed(dict[str, bytes]):
 
 def _judged(
     job: Job,
-    lowered: Mapping[str, tuple[Lowering, Candidate | None]],
+    lowered: Mapping[str, tuple[Lowering, Judgement | None]],
     files: Files,
     version: str,
     codes: Mapping[str, Codes] | None = None,
@@ -126,6 +125,10 @@ def _judged(
     codes = backend.decode(files, list(lowered), job.device) if codes is None else codes
     for name, (lowering, known) in lowered.items():
         with located(job.key(name)):
-            judgement = judge(job, lowering, codes[name], known)
+            # What decodes is nearly always what was encoded, and then its verdict is known.
+            if known and codes[name].same_as(known.codes):
+                judgement = replace(known, codes=codes[name])
+            else:
+                judgement = judge(job, lowering, codes[name])
         gates[name] = CompiledGate(lowering, judgement, backend.codebook(job.device))
     return Build(job, gates, files, version)

@@ -18,11 +18,12 @@ from .units import format_frequency, format_time
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """So many `segments` of a sequence's pulse, with the `target` and `max_rabi` of their gate."""
+    """So many `segments` of a sequence's pulse, with what else their own gate had."""
 
     segments: int
     target: ComplexArray
     max_rabi: float | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +50,20 @@ class Gate:
         object.__setattr__(self, "target", read_only(unitary_matrix(self.target, "target")))
         if self.pieces and (min(self.pieces) < 1 or sum(self.pieces) != len(self.pulse)):
             raise InputError(f"must be positive and add up to {len(self.pulse)}.", "pieces")
+        if self.steps and sum(step.segments for step in self.steps) != len(self.pulse):
+            raise InputError(
+                f"must have {len(self.pulse)} segments in all. Leave them out.", "steps"
+            )
         if not np.abs(self.pulse.rabi_rates) @ self.pulse.durations <= 2 * MAX_ANGLE:
             raise InputError(f"turns by more than {2 * MAX_ANGLE:g} rad. Check the units.")
 
     def stretched(self, factor: float) -> Self:
         """The same gate, taking `factor` times as long."""
-        return replace(self, pulse=self.pulse.stretched(factor))
+        steps = [replace(s, parameters=_stretched(s.parameters, factor)) for s in self.steps]
+        parameters = _stretched(self.parameters, factor)
+        return replace(
+            self, pulse=self.pulse.stretched(factor), parameters=parameters, steps=tuple(steps)
+        )
 
     def _repr_html_(self) -> str:
         pulse = self.pulse
@@ -63,3 +72,14 @@ class Gate:
             f"{self.family}: {format_time(pulse.duration)}, {len(self.pieces) or len(pulse):,} "
             f"segments, peak {format_frequency(pulse.peak_rabi_rate)}",
         )
+
+
+def _stretched(parameters: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """The parameters of a gate that takes `factor` times as long."""
+    changed = dict(parameters)
+    for key, power in (("duration", 1), ("pulse_duration", 1), ("idle", 1), ("rabi", -1)):
+        if isinstance(changed.get(key), float):
+            changed[key] *= factor**power
+    if isinstance(steps := changed.get("steps"), list):
+        changed["steps"] = [_stretched(s, factor) if isinstance(s, dict) else s for s in steps]
+    return changed

@@ -1,9 +1,10 @@
 """The lines that can stand between the DAC and the qubit, as `walshcompile.lines`."""
 
-from .hardware.distortions import FIR, IIR, Compression, Droop, Mixer, Reflection
+from .hardware.distortions import FIR, IIR, Compression, Droop, HighPass, Reflection
 from .hardware.line import Line
 from .hardware.lowpass import Bessel, Butterworth, Gaussian
 from .hardware.measured import FrequencyResponse, StepResponse
+from .hardware.mixer import Mixer
 from .io.line_files import step_response, touchstone
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Droop",
     "FrequencyResponse",
     "Gaussian",
+    "HighPass",
     "Line",
     "Mixer",
     "Reflection",

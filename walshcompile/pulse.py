@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import convert
-from .arrays import ComplexArray, FloatArray, IntArray, finite_array
+from .arrays import BoolArray, ComplexArray, FloatArray, IntArray, finite_array
 from .errors import InputError, located
 from .limits import MAX_SEGMENTS
 from .rotations import matrix, product, propagators, unitary_matrix
@@ -120,6 +120,10 @@ class Pulse:
             self.durations * factor, self.rabi_rates / factor, self.phases, self.detunings / factor
         )
 
+    def part(self, span: slice | BoolArray) -> Self:
+        """Some of the segments."""
+        return type(self)(*(column[span] for column in self._columns()))
+
     def subdivided(self, pieces: int | IntArray) -> Self:
         """The same waveform, with each segment cut into that many equal pieces."""
         _, *others = self._columns()
@@ -157,6 +161,13 @@ def as_target(given: PulseLike, target: ArrayLike | None) -> ComplexArray:
     if target is not None:
         return unitary_matrix(target, "target")
     return given.target if isinstance(given, GateLike) else as_pulse(given).unitary()
+
+
+def with_tail(pulse: Pulse, tail: Pulse | None, detuning: float = 0.0) -> Pulse:
+    """A window under an extra detuning in rad/s, then its tail, for which no time is charged."""
+    if detuning:
+        pulse = Pulse(pulse.durations, pulse.rabi_rates, pulse.phases, pulse.detunings + detuning)
+    return pulse if tail is None else Pulse.concatenate([pulse, tail])
 
 
 def unit_vectors(phases: FloatArray) -> ComplexArray:

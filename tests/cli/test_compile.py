@@ -143,10 +143,13 @@ def test_each_figure_over_budget_gets_its_own_cause(run):
     assert "For the dephasing C2: it enters with the clock" in out
 
 
-def test_a_pass_on_first_order_alone_says_so(run):
+def test_a_gate_that_passes_to_first_order_alone_fails(run):
     noise = '[noise.dephasing]\nkind = "quasi_static"\nquantity = "detuning"\nrms = "300 kHz"'
-    out = run("--json", job=f"{JOB}[budget]\ninfidelity = 1e-6\n{noise}")[1]
-    assert "only first order" in json.loads(out)["gates"]["x90"]["reason"]
+    status, out = run("--json", job=f"{JOB}[budget]\ninfidelity = 1e-6\n{noise}")[:2]
+    gate = json.loads(out)["gates"]["x90"]
+    assert gate["stages"]["delivered"]["dephasing"]["infidelity"] < 1e-6 < gate["total_error"]
+    assert status == 1
+    assert any("count all orders" in note for note in gate["notes"])
 
 
 def test_a_mistake_in_the_command_is_json_too(run):

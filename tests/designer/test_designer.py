@@ -184,7 +184,9 @@ def test_a_landscape_holds_the_cost_of_each_walsh_gate(objective, shape, toleran
             "phase_spectrum": {1: 0.3, 2: second[j]},
         }
         pulse = gates.walsh(duration=2.0, **spectra, **shape).pulse
-        assert cost == pytest.approx(sum(judge.costs(pulse).values()), rel=tolerance, abs=0)
+        first_order = [quiet_infidelity(pulse, spectrum) for spectrum in judge.spectra.values()]
+        expected = sum(first_order or judge.costs(pulse).values())
+        assert cost == pytest.approx(expected, rel=tolerance, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ CHAINS = {
     ),
     "droop": (
         [lines.Droop(amplitude=0.1, time_constant="20 ns")],
-        {"transfer": ([1.1 * 20, 1], [20, 1])},
+        {"transfer": ([1.1 * 20, 1], [20, 1]), "tail": 400},
     ),
     "amplifier after a pole": ([POLE, AMPLIFIER], {"transfer": ONE_POLE, "after": rapp}),
     "mixer after a pole": ([POLE, MIXER], {"transfer": ONE_POLE, "after": mixer}),
@@ -167,7 +167,9 @@ def test_long_levels_that_are_not_played_in_full_agree_with_the_replay(window):
     samples = result.samples[: 3009 if window == "gate" else None]
     expected = replay(samples, job.device, ONE_POLE, after=rapp, steps=4)
     assert len(result.delivered) < len(samples)
-    assert wc.gate_error(result.delivered.unitary(), expected.unitary) < 1e-13
+    assert (
+        wc.gate_error(result.tail.unitary() @ result.delivered.unitary(), expected.unitary) < 1e-13
+    )
     for noise in ("dephasing", "amplitude"):
         root = result.stages["delivered"].of(noise).c2 ** 0.5
         assert root == pytest.approx(expected.c2(noise) ** 0.5, abs=3e-7)

@@ -9,6 +9,7 @@ from walshcompile import lines
 from walshcompile.hardware.chain import Chain
 from walshcompile.hardware.line_kinds import LINE_KINDS
 from walshcompile.hardware.operations import Grid
+from walshcompile.pulse import with_tail
 
 TIMES, OMEGA = np.arange(-5e-9, 60e-9, 0.5e-9), np.linspace(0, 6e9, 101)
 AMPLIFIER = lines.Compression(one_db_point=0.9, smoothness=1.5, am_pm=0.2)
@@ -17,6 +18,7 @@ LINES = [
     POLE,
     lines.Bessel(cutoff="90 MHz", order=3, domain="digital"),
     lines.Gaussian(cutoff="200 MHz"),
+    lines.HighPass(cutoff="20 MHz"),
     lines.FIR(taps=[1, 0.4, -0.2]),
     lines.IIR(b=[1], a=[1, -0.5]),
     lines.Droop(amplitude=0.2, time_constant="9 ns"),
@@ -56,7 +58,11 @@ def test_each_line_alone(line, carrier):
 
 @pytest.mark.parametrize(
     ("chain", "carrier", "ticks"),
-    [([], 0, 3), ([MIXER, POLE, AMPLIFIER], 3e8, 3), ([LINES[3], AMPLIFIER], 0, 40)],
+    [
+        ([], 0, 3),
+        ([MIXER, POLE, AMPLIFIER], 3e8, 3),
+        ([lines.FIR(taps=[1, 0.4]), AMPLIFIER], 0, 40),
+    ],
     ids=["held", "filtered", "abridged"],
 )
 def test_a_whole_chain(chain, carrier, ticks):
@@ -64,4 +70,9 @@ def test_a_whole_chain(chain, carrier, ticks):
     whole, lengths = Chain(device, chain, 6 * ticks, (1, 6 * ticks - 4), 2), np.full(6, ticks)
     levels = noise(0, 6)
     pullback = whole.play(lengths, levels).pullback
-    assert_adjoint(lambda x: whole.play(lengths, x).pulse.drive, pullback, levels)
+
+    def drive(x):
+        played = whole.play(lengths, x)
+        return with_tail(played.pulse, played.tail).drive
+
+    assert_adjoint(drive, pullback, levels)

@@ -37,14 +37,15 @@ def report(tmp_path_factory):
     )
     hostile = replace(X90, family="<script>a</script>", parameters={"path": "<img src=x>"})
     job = job_of(hostile, [POLE], noise={"dephasing": noise})
-    tight = wc.gates.primitive(angle=np.pi, duration=40e-9)
+    tight = wc.gates.wamf(angle=np.pi, duration=160e-9)
     wc.compile_job(replace(job, gates={"good": hostile, "bad": tight})).write(folder)
     return folder / "report.html"
 
 
 def test_the_page_leads_with_the_verdict_and_stands_alone(report):
     page = Page(report.read_text(encoding="utf-8"))
-    assert re.match(r"\s*FAIL: 1 of 2 gates over budget\s*FAIL\s*bad: spill", page.text)
+    assert re.match(r"\s*FAIL: 1 of 2 gates over budget\s*FAIL\s*bad: dephasing C2", page.text)
+    assert page.text.index("than a plain pulse") < page.text.index("stage cost")
     parts = ["stage cost", "against delivered", "Walsh spectrum", "Timing", "Sensitivity", "Inputs"]
     places = [page.text.index(part) for part in parts]
     assert places == sorted(places)

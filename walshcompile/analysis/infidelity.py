@@ -8,6 +8,7 @@ spread above it as 1/ω², and that frequency rises until a bound on the error i
 import math
 import warnings
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,6 +35,9 @@ from .strength import StrongNoiseWarning, first_order_warning
 _TOLERANCE = 5e-5  # on a bound; the error itself is far smaller
 _MOST_PHASE = 1.6e7  # in ωτ, up to which the response is integrated
 _LONGEST_STRIDE = 2e6  # in ωτ; bounds the memory of one step
+# A report and a total error both ask for it. Each entry keeps its spectrum, and so its id, alive.
+_KNOWN: WeakKeyDictionary[Pulse, dict[tuple[int, Noise], tuple[Spectrum, float]]]
+_KNOWN = WeakKeyDictionary()
 
 
 @checked
@@ -52,7 +56,10 @@ def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> 
 
 def quiet_infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> float:
     """`infidelity` with no warning."""
-    return integrated(pulse, spectrum, noise)[0]
+    known = _KNOWN.setdefault(pulse, {})
+    if (key := (id(spectrum), noise or spectrum.noise)) not in known:
+        known[key] = spectrum, integrated(pulse, spectrum, noise)[0]
+    return known[key][1]
 
 
 def integrated(pulse: Pulse, spectrum: Spectrum, noise: Noise | None) -> tuple[float, NoiseCost]:

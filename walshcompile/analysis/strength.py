@@ -39,7 +39,12 @@ def slow_variance(spectrum: Spectrum, duration: float) -> float:
     return static_variance(spectrum, limit) + density / math.pi + sharp
 
 
-def first_order_warning(pulse: Pulse, spectrum: Spectrum, first_order: float) -> str | None:
+def first_order_warning(
+    pulse: Pulse,
+    spectrum: Spectrum,
+    first_order: float,
+    advice: str = "Trust a simulation instead.",
+) -> str | None:
     """A sentence if `first_order`, the pulse's predicted infidelity, should not be trusted."""
     noise = spectrum.noise
     if not (scale := static_sensitivity(pulse, noise)):
@@ -59,10 +64,7 @@ def first_order_warning(pulse: Pulse, spectrum: Spectrum, first_order: float) ->
         if higher <= floor:
             return None
         reason = f"it gives {first_order:.1e}, and the next orders about {higher:.0e}"
-    return (
-        f"The {noise} noise is too strong for a first-order infidelity: {reason}. "
-        "Trust a simulation instead."
-    )
+    return f"The {noise} noise is too strong for a first-order infidelity: {reason}. {advice}"
 
 
 def _higher_orders(pulse: Pulse, noise: Noise, variance: float) -> float:

@@ -97,6 +97,9 @@ def _summary(result: Design, keywords: dict[str, Any]) -> list[str]:
         f"{noise.capitalize()} {measure}: {cost:.3e} (plain pulse: {result.plain_costs[noise]:.3e})"
         for noise, cost in result.costs.items()
     ]
+    if result.objective == "infidelity" or result.total_error > 1e-12:
+        totals = result.total_error, result.plain_total_error
+        lines.append("Total error: {:.3e} (plain pulse: {:.3e})".format(*totals))
     if result.cost > 0.99 * sum(result.plain_costs.values()):
         lines.append("This is no better than a plain pulse. Try a higher rate, or other terms.")
     return lines
@@ -110,6 +113,8 @@ def _document(result: Design, name: str) -> dict[str, Any]:
         "cost": result.cost,
         "costs": {noise: result.costs.get(noise) for noise in NOISES},
         "plain_costs": {noise: result.plain_costs.get(noise) for noise in NOISES},
+        "total_error": result.total_error,
+        "plain_total_error": result.plain_total_error,
         "peak_rabi_hz": result.gate.pulse.peak_rabi_rate / math.tau,
         "max_rabi_hz": result.max_rabi / math.tau,
         "warnings": result.warnings,

@@ -89,7 +89,8 @@ def _print(results: Mapping[str, GateSimulation], arguments: Namespace, noisy: b
     for name, result in results.items():
         output.print(
             f"{name}: {format_time(result.gate.delivered.duration)} delivered, "
-            f"gate error {number(result.gate.stages['delivered'].gate_error)} with no noise",
+            f"gate error {number(result.gate.stages['delivered'].gate_error)} with no noise, "
+            f"total error {number(result.total_error)}",
         )
         if noisy:
             headers = ["\nnoise", "simulated\ninfidelity", "standard\nerror", "\npredicted"]

@@ -132,7 +132,7 @@ def _show(result: Sweep, arguments: Namespace) -> None:
     if result.labels:
         output.print(f"Labels, which set nothing: {', '.join(result.labels)}")
     if len(rows) <= _MAX_SHOWN:
-        figures = ["gate_error", "dephasing_c2", "amplitude_c2"]
+        figures = ["total_error", "gate_error", "dephasing_c2", "amplitude_c2"]
         if any(row["worst_gate_error"] is not None for row in rows):
             figures = [f"worst_{name}" for name in figures]
         names = ["point", *result.dimensions, "gate", "samples", *figures, "status"]

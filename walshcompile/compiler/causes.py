@@ -2,21 +2,62 @@
 
 from typing import Literal
 
+from ..noise_spectra.base import NOISES
 from .checks import Check
+from .metrics import Metrics
 from .result import CompiledGate
+from .sensitivity import START_PHASE
 
 Cause = Literal[
-    "tail", "tolerances", "coarse codes", "ideal", "clocked", "quantized", "filtered", "delivered"
+    "tail",
+    "tolerances",
+    "start phase",
+    "leak",
+    "step",
+    "parts",
+    "qubit",
+    "coarse codes",
+    "ideal",
+    "padding",
+    "clocked",
+    "quantized",
+    "filtered",
+    "delivered",
 ]
 _STAGES: tuple[Cause, ...] = ("ideal", "clocked", "quantized", "filtered", "delivered")
 
 
 def cause_of(gate: CompiledGate, check: Check) -> Cause:
     """The first stage at which a check fails, unless something else explains it."""
+
+    def fails(metrics: Metrics) -> bool:
+        return not (metrics.budgeted().get(check.name) or 0) <= check.limit
+
+    job, refit = gate.judgement.sensitivity.job, gate.lowering.refit
     if check.name == "spill":
         return "tail"
-    over = [s for s in _STAGES if not (gate.stages[s].budgeted()[check.name] or 0) <= check.limit]
-    if "delivered" not in over:
-        return "tolerances"
-    mended = gate.lowering.refit.status == "mended" and check.name != "infidelity"
-    return "coarse codes" if mended and over[0] != "ideal" else over[0]
+    if not fails(gate.stages["delivered"]):
+        over = [case for case in gate.judgement.variations if fails(case.metrics)]
+        return (
+            "start phase" if over and all(START_PHASE in c.shifts for c in over) else "tolerances"
+        )
+    if check.name == "step_error":
+        return "leak" if worst_step(gate)[1] else "step"
+    if check.name in ("infidelity", "total_error", "leakage"):
+        return "parts"
+    if check.name == "gate_error" and (job.qubit.anharmonicity or any(job.qubit.detunings)):
+        return "qubit"
+    first = next(stage for stage in _STAGES if fails(gate.stages[stage]))
+    # Only a figure that the refit solved for can be left over by the codes.
+    solved = {f"{n}_c2" for n in NOISES if n in refit.pinned or (refit.orders or {}).get(n)}
+    if first != "ideal" and refit.status == "mended" and check.name in ("gate_error", *solved):
+        return "coarse codes"
+    padded = gate.lowering.buffer.padding + gate.lowering.buffer.lead > gate.lowering.buffer.settle
+    return "padding" if first == "clocked" and padded and check.name == "dephasing_c2" else first
+
+
+def worst_step(gate: CompiledGate) -> tuple[int, bool]:
+    """The place of a sequence's worst step in the nominal model, and whether it is an idle."""
+    errors = gate.judgement.delivery.steps
+    span = max(gate.judgement.sensitivity.playback.spans, key=lambda span: errors[span.index])
+    return span.index, span.idle

@@ -31,10 +31,13 @@ def check_budget(
         **{f"{n}_c2": budget.c2(n, len(ideal.moments[n]), ideal.c2(n) or 0) for n in NOISES},
         "spill": budget.spill,
         "infidelity": budget.infidelity,
+        "total_error": budget.total_error,
+        "leakage": budget.leakage,
+        "step_error": budget.gate_error,
     }
     values = metrics.budgeted() | {"spill": spill}
     return tuple(
         Check(name, value, limit)
         for name, limit in limits.items()
-        if limit is not None and (value := values[name]) is not None
+        if limit is not None and (value := values.get(name)) is not None
     )

@@ -1,32 +1,43 @@
-"""Playing codes through a chain, on a step fine enough that the result no longer moves."""
+"""Playing codes through a chain into the qubit, on a step fine enough that nothing moves."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from ..analysis.band import DEFAULT_BAND_MOMENTS
 from ..analysis.moments import legendre_moments
-from ..arrays import ComplexArray
+from ..arrays import ComplexArray, IntArray
 from ..hardware.chain import Chain, Played
 from ..hardware.codes import Codebook, Codes
 from ..noise_spectra.base import NOISES
+from ..qubit.exposure import Exposure
+from ..qubit.parameters import short_gate_decay
+from ..qubit.total_error import ErrorEstimate
 from ..rotations import error_vector
 from .job import Job
 from .metrics import Metrics, measure
+from .steps import StepSpan, step_errors
 
 _RESOLVED = 5e-8  # the most that halving the step may move √C2 or the gate's error vector
+_LADDER_SHARE, _LADDER_FLOOR = 0.01, 1e-11  # the most that it may move the error on a ladder
 _MAX_SEGMENTS = 2**23  # past this the step is not halved again
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """What codes deliver, on a chain whose step, if halved, moves the result by only `change`."""
+    """What codes deliver, on a chain whose step, if halved, moves the result by only `change`.
+
+    `steps` has the gate error of each step that was judged, by its place in the sequence.
+    """
 
     played: Played
     metrics: Metrics
     chain: Chain
-    change: float
+    change: float = 0.0
+    steps: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def resolved(self) -> bool:
@@ -39,22 +50,84 @@ class Delivery:
         return replace(self, played=played, chain=replace(self.chain))
 
 
-def deliver(
-    job: Job, chain: Chain, codes: Codes, codebook: Codebook, target: ComplexArray
-) -> Delivery:
-    """Play codes and measure them, halving the step between samples until it no longer matters."""
-    merged = codes.merged()
-    ticks, levels = merged.ticks, codebook.levels(merged.words)
-    played, change = chain.play(ticks, levels), 0.0
-    while True:
-        moments = legendre_moments(played.pulse, NOISES, DEFAULT_BAND_MOMENTS)
-        if chain.transparent:
-            break
-        finer = chain.finer.play(ticks, levels)
-        shifts = legendre_moments(finer.pulse, NOISES, 1)[:, 0] - moments[:, 0]
-        turn = error_vector(finer.pulse.unitary(), played.pulse.unitary())
-        change = float(np.linalg.norm([turn, *shifts], axis=1).max())
-        if change <= _RESOLVED or len(finer.pulse) > _MAX_SEGMENTS:
-            break
-        chain, played = chain.finer, finer
-    return Delivery(played, measure(job, played.pulse, target, moments), chain, change)
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """A buffer's `levels`, each held for its `ticks`, and what they and their steps should make."""
+
+    ticks: IntArray
+    levels: ComplexArray
+    target: ComplexArray
+    spans: Sequence[StepSpan] = ()
+
+    @classmethod
+    def of(
+        cls, codes: Codes, codebook: Codebook, target: ComplexArray, spans: Sequence[StepSpan] = ()
+    ) -> Self:
+        """From a target's words."""
+        merged = codes.merged()
+        return cls(merged.ticks, codebook.levels(merged.words), target, spans)
+
+    def deliver(self, job: Job, chain: Chain, judged: bool = True) -> Delivery:
+        """Halve the step between samples until it no longer matters, and measure the result.
+
+        Unless it is `judged`, its total error and its steps are left out.
+        """
+        played, change = chain.play(self.ticks, self.levels), 0.0
+        exposure = self.exposure(job, played)
+        while True:
+            moments = legendre_moments(played.pulse, NOISES, DEFAULT_BAND_MOMENTS)
+            if chain.transparent:
+                break
+            finer = chain.finer.play(self.ticks, self.levels)
+            closer = self.exposure(job, finer)
+            shifts = legendre_moments(finer.pulse, NOISES, 1)[:, 0] - moments[:, 0]
+            turn = error_vector(closer.wholes[0].unitary(), exposure.wholes[0].unitary())
+            change = float(np.linalg.norm([turn, *shifts], axis=1).max())
+            if len(finer.pulse) > _MAX_SEGMENTS or (
+                change <= _RESOLVED and _agree(exposure, closer)
+            ):
+                break
+            chain, played, exposure = chain.finer, finer, closer
+        delivery = Delivery(played, measure(job, exposure, moments), chain, change)
+        return self._judged(job, delivery, exposure) if judged else delivery
+
+    def replay(self, job: Job, chain: Chain) -> Delivery:
+        """The same on the chain's own step, for a model that is close to a resolved one."""
+        played = chain.play(self.ticks, self.levels)
+        exposure = self.exposure(job, played)
+        delivery = Delivery(played, measure(job, exposure), chain)
+        return self._judged(job, delivery, exposure).without_gradients()
+
+    def exposure(self, job: Job, played: Played) -> Exposure:
+        """What was played, on the job's qubit."""
+        return Exposure(job.qubit, played.pulse, self.target, played.tail)
+
+    def with_accurate_total(self, job: Job, delivery: Delivery) -> Delivery:
+        """The delivery with its total error from noise traces, if the expansion is in doubt."""
+        total = delivery.metrics.total
+        if total is None or total.trusted:
+            return delivery
+        total = ErrorEstimate(self.exposure(job, delivery.played), job.noise).accurate
+        return replace(delivery, metrics=replace(delivery.metrics, total=total))
+
+    def _judged(self, job: Job, delivery: Delivery, exposure: Exposure) -> Delivery:
+        errors = step_errors(job.qubit, delivery.chain, self.spans, self.ticks, self.levels)
+        worst = float(errors.max()) if len(errors) else None
+        metrics = replace(
+            delivery.metrics, total=ErrorEstimate(exposure, job.noise).quick, step_error=worst
+        )
+        steps = {span.index: float(error) for span, error in zip(self.spans, errors, strict=True)}
+        return replace(delivery, metrics=metrics, steps=steps)
+
+
+def _agree(coarse: Exposure, fine: Exposure) -> bool:
+    """On a ladder the drive must also be resolved at the frequency that makes it leak."""
+    if coarse.model.levels == 2:
+        return True
+    again = [coarse.model.residuals(whole, fine.target) for whole in fine.wholes]
+    change = float(np.linalg.norm(coarse.weights * again - coarse.residuals))
+    error = float(coarse.coherent[0]) + 0.01 * short_gate_decay(coarse.qubit, coarse.pulse.duration)
+    return (
+        change * (change + 2 * math.sqrt(coarse.coherent[0]))
+        <= _LADDER_SHARE * error + _LADDER_FLOOR
+    )

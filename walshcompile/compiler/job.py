@@ -14,7 +14,7 @@ from ..hardware.line import Line
 from ..hardware.registry import completed
 from ..limits import MAX_GATES, MAX_LINES, MAX_NAME_LENGTH, MAX_TOLERANCES
 from ..noise_spectra.base import Noise, Spectrum, check_spectrum
-from ..qubit.model import TWO_LEVELS, QubitModel
+from ..qubit.parameters import IDEAL_QUBIT, Qubit
 
 Timing = Literal["uniform", "edges", "nearest", "exact"]
 
@@ -25,13 +25,19 @@ _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The [compile] table. `settle` is "auto" or a time in s; `smooth` band-limits the buffer."""
+    """The [compile] table. `settle` is "auto" or a time in s; `smooth` band-limits the buffer.
+
+    With a carrier, `whole_periods` pads each buffer to a whole number of its periods. `start_phase`
+    is its phase at a mixer when a buffer starts, in rad; left out, every phase is judged.
+    """
 
     timing: Timing = "uniform"
     settle: Literal["auto"] | Delay = "auto"
     window: Literal["buffer", "gate"] = "buffer"
     refit: bool = True
     smooth: Line | None = None
+    whole_periods: bool = False
+    start_phase: Angle | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -41,8 +47,10 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """Limits on the delivered waveform. `spill` is in rad; `infidelity` sums both noises.
+    """Limits on the delivered waveform. `spill` is in rad.
 
+    `infidelity` is the error that the noise adds, and `total_error` also counts decay and the gate
+    error. `gate_error` includes the leakage, and also applies to each step of a sequence.
     A C2 left at None is limited to 1e-3 if the ideal gate filters that noise, and else is free.
     """
 
@@ -51,6 +59,8 @@ class Budget:
     amplitude_c2: NonNegative | None = None
     spill: Angle = 0.01
     infidelity: NonNegative | None = None
+    total_error: NonNegative | None = None
+    leakage: NonNegative | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -68,7 +78,7 @@ class Budget:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
-    """Gates by name, the device that plays them, and the lines from there to the qubit."""
+    """Gates by name, the device that plays them, the lines from there on, and the qubit."""
 
     device: Device
     gates: Mapping[str, Gate]
@@ -76,8 +86,10 @@ class Job:
     options: Options = field(default_factory=Options)
     budget: Budget = field(default_factory=Budget)
     noise: Mapping[Noise, Spectrum] = field(default_factory=dict)
+    qubit: Qubit = IDEAL_QUBIT
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "qubit", IDEAL_QUBIT if self.qubit is None else self.qubit)
         check_fields(self)
         with located("device"):
             object.__setattr__(self, "device", completed(self.device))
@@ -98,9 +110,11 @@ class Job:
             )
 
     @property
-    def qubit_model(self) -> QubitModel:
-        """The qubit that the gates are refitted for and judged on."""
-        return TWO_LEVELS
+    def has_tolerances(self) -> bool:
+        """Whether any parameter of the hardware is uncertain."""
+        return any(
+            any(t.values()) for t in (self.device.tolerance, *(x.tolerance for x in self.lines))
+        )
 
     def key(self, name: str) -> str:
         """The place of a gate in a job file."""

@@ -1,16 +1,19 @@
 """What is measured of any waveform, ideal or delivered."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..analysis.band import DEFAULT_BAND_MOMENTS, default_band_cost
 from ..analysis.infidelity import quiet_infidelity
 from ..analysis.moments import legendre_moments
-from ..arrays import ComplexArray, FloatArray
+from ..arrays import FloatArray
 from ..errors import located
 from ..noise_spectra.base import NOISES, Noise
-from ..pulse import Pulse
+from ..qubit.exposure import Exposure
+from ..qubit.total_error import TotalError
 from .job import Job
 
 
@@ -25,12 +28,19 @@ class NoiseMetrics:
 
 @dataclass(frozen=True)
 class Metrics:
-    """What a waveform does over its window, which lasts `duration` s."""
+    """What a waveform does over its window, which lasts `duration` s.
+
+    The `gate_error` is that on the job's qubit, with the tail. The filter figures, and so the
+    `infidelity`, are those of two levels to first order. A waveform that is judged also has its
+    `total` error, and a sequence the `step_error` of its worst step.
+    """
 
     duration: float
     gate_error: float
     dephasing: NoiseMetrics
     amplitude: NoiseMetrics
+    total: TotalError | None = field(default=None, compare=False)
+    step_error: float | None = field(default=None, compare=False)
 
     def of(self, noise: Noise) -> NoiseMetrics:
         """The figures for one noise."""
@@ -45,20 +55,43 @@ class Metrics:
     def budgeted(self) -> dict[str, float | None]:
         """The figures that a budget can limit, by their keys there."""
         c2 = {f"{noise}_c2": self.of(noise).c2 for noise in NOISES}
-        return {"gate_error": self.gate_error, **c2, "infidelity": self.infidelity}
+        found = {"gate_error": self.gate_error, **c2, "infidelity": self.infidelity}
+        if self.total is not None:
+            # A figure that could not be resolved counts with all that it may be off by.
+            margin = 0.0 if self.total.resolved else self.total.uncertainty
+            found |= {"total_error": self.total.total + margin, "leakage": self.total.leakage}
+            found["infidelity"] = None if self.infidelity is None else self.total.noise + margin
+        return found | {"step_error": self.step_error}
 
 
-def measure(
-    job: Job, pulse: Pulse, target: ComplexArray, moments: FloatArray | None = None
-) -> Metrics:
-    """The metrics of a pulse on the job's qubit and under its noise. `moments` saves work."""
+def measure(job: Job, exposure: Exposure, moments: FloatArray | None = None) -> Metrics:
+    """The metrics of a waveform under the job's noise. `moments` saves working them out."""
+    pulse, noises = exposure.pulse, []
     if moments is None:
         moments = legendre_moments(pulse, NOISES, DEFAULT_BAND_MOMENTS)
-    noises = []
     for name, rows in zip(NOISES, moments, strict=True):
         with located(f"noise.{name}"):
             infidelity = quiet_infidelity(pulse, job.noise[name]) if name in job.noise else None
         cost = default_band_cost(rows, name, pulse.duration)
         noises.append(NoiseMetrics(float(rows[0] @ rows[0]), cost, infidelity))
-    error = float(np.sum(job.qubit_model.residuals(pulse, target) ** 2))
-    return Metrics(pulse.duration, error, *noises)
+    return Metrics(pulse.duration, float(exposure.coherent[0]), noises[0], noises[1])
+
+
+def worst_of(cases: Sequence[Metrics]) -> Metrics:
+    """The largest value of each figure."""
+
+    def largest(values: Iterable[float | None]) -> Any:
+        known = [value for value in values if value is not None]
+        return float(np.max(known)) if known else None  # unlike max, this keeps a NaN
+
+    dephasing, amplitude = (
+        NoiseMetrics(*map(largest, zip(*(astuple(case.of(noise)) for case in cases), strict=True)))
+        for noise in NOISES
+    )
+    totals = [case.total for case in cases if case.total is not None]
+    total = max(totals, key=lambda each: each.total, default=None)
+    if total is not None:
+        leakage, noise = largest(t.leakage for t in totals), largest(t.noise for t in totals)
+        total = replace(total, leakage=leakage, noise=noise)
+    errors = largest(c.gate_error for c in cases), largest(c.step_error for c in cases)
+    return Metrics(cases[0].duration, errors[0], dephasing, amplitude, total, errors[1])

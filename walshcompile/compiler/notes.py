@@ -28,10 +28,10 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
     wanted = snap_to_ticks(own_segments(plan.gate)[0] * rate)
     got = plan.table.segment_ticks
     if snap_to_ticks(np.array(asked.pulse.duration * rate)) != buffer.gate:
-        yield (
-            f"The duration moved from {format_time(asked.pulse.duration)} "
-            f"to {format_time(buffer.gate / rate)}."
-        )
+        times = asked.pulse.duration, buffer.gate / rate
+        digits = next((n for n in range(6, 17) if len({format_time(t, n) for t in times}) > 1), 17)
+        before, after = (format_time(time, digits) for time in times)
+        yield f"The duration moved from {before} to {after}."
     shortest = plan.layout.step * plan.layout.min_steps
     if len(short := np.flatnonzero(wanted < shortest)):
         yield f"{_listed(short)} lengthened to the shortest, {format_time(shortest / rate)}."
@@ -45,7 +45,12 @@ def timing_notes(plan: Plan, asked: Gate) -> Iterator[str]:
         judged = "" if plan.job.options.window == "buffer" else ", which the verdict leaves out"
         share = format_percent(padding / buffer.length)
         zeros = "1 zero" if padding == 1 else f"{padding:,} zeros"
-        yield f"The device adds {zeros}, {share} of the buffer{judged}."
+        adds = (
+            "Whole periods of the carrier add"
+            if plan.job.options.whole_periods
+            else "The device adds"
+        )
+        yield f"{adds} {zeros}, {share} of the buffer{judged}."
 
 
 def lost_segments(plan: Plan) -> tuple[int, ...]:

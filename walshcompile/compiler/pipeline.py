@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ..analysis.strength import first_order_warning
 from ..arguments import Progress
 from ..errors import located
 from ..gate import Gate
@@ -11,23 +10,25 @@ from ..hardware.chain import Chain
 from ..hardware.codes import Codes
 from ..hardware.registry import backend_for
 from ..pulse import Pulse
+from ..qubit.exposure import Exposure
 from .checks import check_budget
-from .delivery import deliver
+from .delivery import Delivery, Playback
 from .ideal_filter import ideal_filter
 from .job import Job
-from .metrics import Metrics, measure
+from .metrics import Metrics, measure, worst_of
 from .notes import angle_notes, code_notes, line_notes, lost_segments, timing_notes
 from .plan import Plan, chain_for
 from .planning import plan_gate
 from .refit.choice import Candidate
-from .refit.diagnosis import diagnose
-from .refit.fitting import fit
+from .refit.diagnosis import Diagnosis, diagnose
+from .refit.fitting import FittedGate, fit
 from .refusals import check_lines, check_total
 from .result import Judgement, Lowering, RefitOutcome
-from .sensitivity import tolerances, variations, worst_of
+from .sensitivity import START_PHASE, Sensitivity
+from .steps import step_spans
 from .synthesis import Synthesis
 
-Lowered = tuple[Lowering, Candidate]
+Lowered = tuple[Lowering, Judgement]
 
 
 def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowered], Files]:
@@ -52,15 +53,31 @@ def lower(job: Job, gate: Gate) -> Lowered:
     plan = plan_gate(job, gate)
     early = (*angle_notes(gate), *line_notes(plan))
     fitted = fit(plan)
-    diagnosis = None if fitted.choice.solvable else diagnose(fitted)
-    if diagnosis and diagnosis.duration and gate.max_rabi is not None:
-        early += (f"The shortest gate could not be mended, because of the {diagnosis.binds}.",)
+    diagnosis, longer = (None, None) if fitted.choice.solvable else diagnose(fitted)
+    if diagnosis and longer:
         # The shortest gate under a rate limit is the shortest one that can be mended.
-        longer = gate.stretched(diagnosis.duration / gate.pulse.duration)
+        early += (f"The shortest gate could not be mended, because of the {diagnosis.binds}.",)
         fitted, diagnosis = fit(plan_gate(job, longer)), None
-    plan, chosen = fitted.plan, fitted.choice.candidate
+    lowered = _lowered(gate, fitted, diagnosis, early)
+    if (
+        job.options.refit
+        and any(START_PHASE in case.shifts for case in lowered[1].variations)
+        and not lowered[1].passed
+    ):
+        # Undoing a mixer's image at one start phase doubles it at another. Try leaving it alone.
+        other = _lowered(
+            gate, fit(replace(fitted.unrefitted_plan, any_phase=True)), diagnosis, early
+        )
+        return other if other[1].passed else lowered
+    return lowered
+
+
+def _lowered(
+    asked: Gate, fitted: FittedGate, diagnosis: Diagnosis | None, early: tuple[str, ...]
+) -> Lowered:
+    plan, chosen, job = fitted.plan, fitted.choice.candidate, fitted.plan.job
     stages = {
-        "ideal": measure(job, gate.pulse, gate.target),
+        "ideal": measure(job, Exposure(job.qubit, plan.gate.pulse, asked.target)),
         "clocked": clocked_metrics(fitted.unrefitted_plan),
         "quantized": _quantized_metrics(fitted.unrefitted_plan, fitted.unrefitted),
         "filtered": fitted.unrefitted.delivery.metrics,
@@ -69,40 +86,33 @@ def lower(job: Job, gate: Gate) -> Lowered:
         RefitOutcome.of(fitted.choice, diagnosis) if job.options.refit else RefitOutcome("off")
     )
     lost = lost_segments(plan)
-    notes = (*early, *timing_notes(plan, gate), *code_notes(plan, lost))
-    lowering = Lowering(gate, plan.buffer, plan.table, chosen.table, stages, outcome, lost, notes)
-    return lowering, replace(chosen, delivery=chosen.delivery.without_gradients())
+    notes = (*early, *timing_notes(plan, asked), *code_notes(plan, lost))
+    lowering = Lowering(
+        plan.gate, plan.buffer, plan.table, chosen.table, stages, outcome, lost, notes
+    )
+    return lowering, judge(job, lowering, chosen.codes, chosen.delivery)
 
 
-def judge(job: Job, lowering: Lowering, codes: Codes, known: Candidate | None = None) -> Judgement:
-    """Play decoded codes through the lines, and hold the result against the budget.
+def judge(
+    job: Job, lowering: Lowering, codes: Codes, delivery: Delivery | None = None
+) -> Judgement:
+    """Play codes through the lines into the qubit, and hold the result against the budget.
 
-    If they are the very codes of a `known` candidate, they need not be played again.
+    `delivery` is what they deliver, if that is known already.
     """
-    target, codebook = lowering.gate.target, backend_for(job.device.model).codebook(job.device)
+    gate, codebook = lowering.gate, backend_for(job.device.model).codebook(job.device)
+    spans = step_spans(job, gate, lowering.unrefitted, lowering.buffer)
+    playback = Playback.of(codes, codebook, gate.target, spans)
     chain = chain_for(job, lowering.buffer, codes.length)
-    merged = codes.merged()
-    same = known and known.delivery.chain.window == chain.window and merged.same_as(known.codes)
-    delivery = known.delivery if known and same else deliver(job, chain, merged, codebook, target)
-    pulse, spill, metrics = delivery.played.pulse, delivery.played.spill, delivery.metrics
-    levels = codebook.levels(merged.words)
-    varied = variations(job, delivery.chain, merged.ticks, levels, target)
-    worst, most_spill = None, spill
-    if tolerances(job):
-        worst = worst_of([metrics, *(case.metrics for case in varied)])
-        most_spill = max(spill, *(case.spill for case in varied))
-    checks = check_budget(worst or metrics, most_spill, job.budget, ideal_filter(lowering.gate))
-    doubts = (
-        first_order_warning(pulse, s, metrics.of(n).infidelity or 0) for n, s in job.noise.items()
+    delivery = (delivery or playback.deliver(job, chain)).without_gradients()
+    sensitivity = Sensitivity(
+        job, playback, delivery := playback.with_accurate_total(job, delivery)
     )
-    notes = tuple(filter(None, doubts))
-    strong_noise = bool(notes)
-    if not delivery.resolved:
-        notes += (f"The line is resolved only to {delivery.change:.1e} in the root of C2.",)
-    peak = float(abs(levels).max()) * job.device.full_scale_rabi
-    return Judgement(
-        codes, peak, pulse, metrics, spill, tuple(varied), worst, checks, notes, strong_noise
-    )
+    varied = sensitivity.judged()
+    worst = worst_of([delivery.metrics, *(case.metrics for case in varied)]) if varied else None
+    spill = max([delivery.played.spill, *(case.spill for case in varied)])
+    checks = check_budget(worst or delivery.metrics, spill, job.budget, ideal_filter(gate))
+    return Judgement(codes, sensitivity, tuple(varied), worst, checks)
 
 
 def clocked_metrics(plan: Plan) -> Metrics:
@@ -111,7 +121,7 @@ def clocked_metrics(plan: Plan) -> Metrics:
     synthesis = Synthesis(plan.table.ticks, plan.buffer, device, None)
     chain = Chain(device, (), plan.buffer.length, plan.chain.window)
     pulse = chain.play(synthesis.ticks, synthesis.levels(plan.table.drive)).pulse
-    return measure(plan.job, pulse, plan.gate.target)
+    return measure(plan.job, Exposure(plan.job.qubit, pulse, plan.gate.target))
 
 
 def unrefitted_pulse(job: Job, lowering: Lowering) -> Pulse:
@@ -126,4 +136,5 @@ def _quantized_metrics(plan: Plan, unrefitted: Candidate) -> Metrics:
     if not plan.chain.lines:
         return unrefitted.delivery.metrics
     bare = replace(plan.chain, lines=())
-    return deliver(plan.job, bare, unrefitted.codes, plan.codebook, plan.gate.target).metrics
+    playback = Playback.of(unrefitted.codes, plan.codebook, plan.gate.target)
+    return playback.deliver(plan.job, bare, judged=False).metrics

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..arrays import ComplexArray, FloatArray
+from ..arrays import ComplexArray, FloatArray, IntArray
 from ..errors import DeviceError
 from ..gate import Gate
 from ..hardware.backend import Backend, Layout
@@ -14,23 +16,32 @@ from ..hardware.chain import Chain
 from ..hardware.codes import Codebook
 from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
+from ..qubit.exposure import Exposure
+from ..qubit.ladder import Ladder
+from ..qubit.model import QubitModel
 from .ideal_filter import IdealFilter, ideal_filter
 from .job import Job
+from .steps import StepSpan, step_edges, step_spans
 from .synthesis import Synthesis
 from .table import BufferParts, SegmentTable
 
+_LONGEST_PERIOD = 10**5  # samples, after which a carrier must repeat to be padded to
 LIMIT_SLACK = 1 + 1e-12  # a level this far above a limit is rounding, not excess
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A gate of a job, clocked and placed in its buffer, before any codes are chosen."""
+    """A gate of a job, clocked and placed in its buffer, before any codes are chosen.
+
+    With `any_phase`, a refit aims at the mean over a mixer's start phases.
+    """
 
     job: Job
     gate: Gate
     layout: Layout
     table: SegmentTable
     buffer: BufferParts
+    any_phase: bool = False
 
     @property
     def backend(self) -> Backend:
@@ -46,6 +57,45 @@ class Plan:
     def rabi_limit(self) -> float:
         """The largest Rabi rate that the buffer may hold, in rad/s."""
         return min(self.job.device.full_scale_rabi, self.gate.max_rabi or math.inf)
+
+    def chain_to_solve(self, substeps: int) -> Chain:
+        """The chain that a refit works through."""
+        phase = None if self.any_phase else self.chain.start_phase
+        return replace(self.chain, substeps=substeps, start_phase=phase)
+
+    def step_limits(self, starts: IntArray) -> FloatArray:
+        """The rate limit in rad/s of the step that each of these ticks of the table lies in."""
+        limits = np.array([math.inf, *(s.max_rabi or math.inf for s in self.gate.steps), math.inf])
+        if np.isinf(limits).all():
+            return np.full(len(starts), math.inf)
+        return limits[np.searchsorted(step_edges(self.gate, self.table), starts, side="right")]
+
+    @cached_property
+    def spans(self) -> list[StepSpan]:
+        """The steps of a sequence that are held to their own targets."""
+        return step_spans(self.job, self.gate, self.table, self.buffer)
+
+    @cached_property
+    def step_kinds(self) -> IntArray:
+        """For each step, the first one that has the same rows, target and rate limit."""
+        table, firsts = self.table, dict[tuple[Any, ...], int]()
+        rows = np.searchsorted(table.starts, step_edges(self.gate, table))
+        keys = (
+            (
+                table.ticks[a:b].tobytes(),
+                table.drive[a:b].tobytes(),
+                step.target.tobytes(),
+                step.max_rabi,
+            )
+            for step, a, b in zip(self.gate.steps, rows, rows[1:], strict=False)
+        )
+        return np.array([firsts.setdefault(key, index) for index, key in enumerate(keys)])
+
+    @cached_property
+    def qubit_model(self) -> QubitModel:
+        """What a refit solves on. It has a level to spare, since a solver exploits the last one."""
+        model = Exposure(self.job.qubit, self.gate.pulse, self.gate.target).model
+        return replace(model, levels=model.levels + 1) if isinstance(model, Ladder) else model
 
     @property
     def ideal_filter(self) -> IdealFilter:
@@ -84,6 +134,8 @@ class Plan:
         )
         used = lead + self.table.length + settle
         length = self.backend.buffer_length(used + tail, device)
+        if self.job.options.whole_periods:
+            length = self._whole_periods(length)
         limit = min(device.max_samples or MAX_SAMPLES, MAX_SAMPLES)
         if length > limit:
             raise DeviceError(
@@ -92,8 +144,23 @@ class Plan:
             )
         return replace(self, buffer=BufferParts(lead, self.table.length, settle, length - used))
 
+    def _whole_periods(self, length: int) -> int:
+        """The shortest buffer from `length` up in which the carrier ends where it began."""
+        device = self.job.device
+        cycles = device.intermediate_frequency / (math.tau * device.sample_rate)
+        period = Fraction(cycles).limit_denominator(_LONGEST_PERIOD).denominator
+        while length <= MAX_SAMPLES and abs(math.remainder(cycles * period, 1)) < 1e-9:
+            if length % period == 0:
+                return length
+            length = self.backend.buffer_length(-(-length // period) * period, device)
+        raise DeviceError(
+            "has no buffer that holds whole periods of the carrier. Make the intermediate "
+            "frequency a simple fraction of the sample rate, or remove compile.whole_periods."
+        )
+
 
 def chain_for(job: Job, buffer: BufferParts, length: int) -> Chain:
     """The instrument's own filters and the job's lines, for a buffer of that length."""
     lines = (*backend_for(job.device.model).lines(job.device), *job.lines)
-    return Chain(job.device, lines, length, buffer.window(job.options.window, length))
+    window = buffer.window(job.options.window, length)
+    return Chain(job.device, lines, length, window, start_phase=job.options.start_phase or 0.0)

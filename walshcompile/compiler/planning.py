@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
-from ..errors import DeviceError
+from ..errors import DeviceError, located
+from ..families.sequences import joined, parts_of
 from ..gate import Gate
 from ..hardware.operations import Grid
 from ..hardware.registry import backend_for
@@ -18,6 +20,31 @@ from .table import BufferParts
 
 def plan_gate(job: Job, gate: Gate) -> Plan:
     """Clock a gate and size its buffer. One over full scale is refused, with advice."""
+    return with_settling(_within_limit(job, _with_steps_within_limits(job, gate)))
+
+
+def lengthened(gate: Gate, factor: float) -> Gate:
+    """A sequence with those steps stretched that were given by a rate limit."""
+    parts = [part.stretched(factor) if part.max_rabi else part for part in parts_of(gate)]
+    return replace(joined(parts), family=gate.family)
+
+
+def _with_steps_within_limits(job: Job, gate: Gate) -> Gate:
+    """A sequence, with each step lengthened that the clock would take over its own rate limit."""
+    if not any(step.max_rabi for step in gate.steps):
+        return gate
+    parts, fitted = parts_of(gate), dict[tuple[Any, ...], float]()
+    for index, part in enumerate(parts):
+        if part.max_rabi:
+            key = part.max_rabi, part.pulse.durations.tobytes(), part.pulse.rabi_rates.tobytes()
+            if key not in fitted:
+                with located(f"steps[{index}]"):
+                    fitted[key] = _within_limit(job, part).gate.pulse.duration / part.pulse.duration
+            parts[index] = part.stretched(fitted[key])
+    return replace(joined(parts), family=gate.family) if set(fitted.values()) != {1} else gate
+
+
+def _within_limit(job: Job, gate: Gate) -> Plan:
     plan = _clocked(job, gate)
     peak, full_scale = plan.peak(plan.table.drive), job.device.full_scale_rabi
     if peak > plan.rabi_limit * LIMIT_SLACK:
@@ -25,7 +52,7 @@ def plan_gate(job: Job, gate: Gate) -> Plan:
         if gate.max_rabi is None or gate.max_rabi > full_scale * LIMIT_SLACK or fitting is None:
             raise too_strong(plan, peak, fitting)
         plan = _clocked(job, gate.stretched(fitting / gate.pulse.duration))
-    return with_settling(plan)
+    return plan
 
 
 def _clocked(job: Job, gate: Gate) -> Plan:

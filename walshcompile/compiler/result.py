@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 from ..arrays import IntArray
@@ -9,11 +10,15 @@ from ..gate import Gate
 from ..hardware.codes import Cartesian, Codebook, Codes, Polar
 from ..noise_spectra.base import NOISES, Noise
 from ..pulse import Pulse
+from ..qubit.exposure import Exposure
+from ..qubit.total_error import TotalError
 from .checks import Check
+from .delivery import Delivery
 from .metrics import Metrics
+from .plain_pulse import PlainPulse, plain_pulse
 from .refit.choice import Choice
 from .refit.diagnosis import Diagnosis
-from .sensitivity import Variation
+from .sensitivity import Sensitivity, Variation
 from .table import BufferParts, SegmentTable
 
 
@@ -65,23 +70,47 @@ class Lowering:
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
-    """What decoded codes deliver. `worst` is across the tolerances, and None if there are none."""
+    """What decoded codes deliver.
+
+    `variations` are the other models that the budget applies to, and `worst` is across them all.
+    """
 
     codes: Codes
-    peak: float  # the largest Rabi rate in the buffer, in rad/s
-    delivered: Pulse
-    metrics: Metrics
-    spill: float
+    sensitivity: Sensitivity
     variations: tuple[Variation, ...]
     worst: Metrics | None
     checks: tuple[Check, ...]
-    notes: tuple[str, ...]
-    strong_noise: bool  # whether the first-order infidelity leaves out too much
+
+    @property
+    def delivery(self) -> Delivery:
+        """In the nominal model."""
+        return self.sensitivity.nominal
+
+    @property
+    def metrics(self) -> Metrics:
+        """Those of the nominal model."""
+        return self.delivery.metrics
+
+    @property
+    def exposure(self) -> Exposure:
+        """The delivered waveform on the job's qubit."""
+        return self.sensitivity.playback.exposure(self.sensitivity.job, self.delivery.played)
+
+    @property
+    def peak(self) -> float:
+        """The largest Rabi rate in the buffer, in rad/s."""
+        levels, device = self.sensitivity.playback.levels, self.sensitivity.job.device
+        return float(abs(levels).max()) * device.full_scale_rabi
 
     @property
     def passed(self) -> bool:
         """Whether every limit of the budget holds."""
         return all(check.passed for check in self.checks)
+
+    @cached_property
+    def informative(self) -> list[Variation]:
+        """Other models that only inform, worked out when a report asks for them."""
+        return self.sensitivity.informative()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,13 +132,39 @@ class CompiledGate:
 
     @property
     def gate(self) -> Gate:
-        """The ideal gate."""
+        """The ideal gate, as long as the compiler had to make it."""
         return self.lowering.gate
 
     @property
     def delivered(self) -> Pulse:
         """What the qubit sees over the window."""
-        return self.judgement.delivered
+        return self.judgement.delivery.played.pulse
+
+    @property
+    def tail(self) -> Pulse | None:
+        """The drive that arrives after the window. It ends in one long, faint segment."""
+        return self.judgement.delivery.played.tail
+
+    @property
+    def total_error(self) -> float:
+        """1 - the process fidelity on the job's qubit and under its noise, right to 3%."""
+        return self.error.total
+
+    @property
+    def leakage(self) -> float:
+        """The population that ends above level 1, averaged over the two starting states."""
+        return self.error.leakage
+
+    @property
+    def error(self) -> TotalError:
+        """The total error with its parts."""
+        assert self.judgement.metrics.total is not None
+        return self.judgement.metrics.total
+
+    @cached_property
+    def plain_pulse(self) -> PlainPulse | None:
+        """One square pulse of the same rotation and peak rate, or None if there is none."""
+        return plain_pulse(self.judgement.sensitivity.job, self.gate.target, self.judgement.peak)
 
     @property
     def codes(self) -> Codes:
@@ -132,9 +187,9 @@ class CompiledGate:
     @property
     def spill(self) -> float:
         """The rotation that falls after the window, in rad."""
-        return self.judgement.spill
+        return self.judgement.delivery.played.spill
 
     @property
     def worst_case(self) -> Metrics | None:
-        """The largest of each delivered figure across the tolerances; None if there are none."""
+        """The largest of each delivered figure across tolerances and start phases, or None."""
         return self.judgement.worst

@@ -1,37 +1,50 @@
-"""What the same codes deliver when the hardware is not quite as modelled."""
+"""What the same codes deliver when the hardware or the qubit is not quite as modelled."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
-from ..arrays import ComplexArray, IntArray
+import numpy as np
+
 from ..errors import InputError
 from ..hardware.chain import Chain
+from ..hardware.distortions import HighPass
 from ..hardware.lowpass import LowPass
-from ..noise_spectra.base import NOISES
+from ..units import format_frequency
+from .delivery import Delivery, Playback
 from .job import Job
-from .metrics import Metrics, NoiseMetrics, measure
+from .metrics import Metrics
 
-_CUTOFF_ERROR = 0.05
+CUTOFF_ERROR, GAIN_ERROR = 0.05, 0.003  # shown for any job that gives them no tolerance
 _FULL_GRID = 3  # up to this many parameters, midpoints are tried as well as corners
+_PHASES = 9  # an error has up to four cycles in one turn of the start phase
+_MOST_STEP_PLAYS = 2000
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number in the model. `line` counts the job's lines from 0, and is None for the device."""
+    """A number in the model. Its `owner` is a section of the job, or a line's index."""
 
-    line: int | None
+    owner: str | int
     name: str
 
     def __str__(self) -> str:
-        return f"{'device' if self.line is None else f'line[{self.line}]'}.{self.name}"
+        return f"{self.owner if isinstance(self.owner, str) else f'line[{self.owner}]'}.{self.name}"
+
+
+GAIN, DETUNING = Parameter("device", "full_scale_rabi"), Parameter("qubit", "detuning")
+START_PHASE = Parameter("compile", "start_phase")
+Shifts = Mapping[Parameter, float]
 
 
 @dataclass(frozen=True)
 class Variation:
-    """The figures with each named parameter moved by that much, in SI."""
+    """The metrics with each parameter moved by that much, in SI."""
 
-    shifts: Mapping[str, float]
+    shifts: Shifts
     label: str
     metrics: Metrics
     spill: float
@@ -39,81 +52,142 @@ class Variation:
 
 def tolerances(job: Job) -> dict[Parameter, float]:
     """The half-width of each parameter that has one."""
-    owners = {None: job.device.tolerance} | {i: line.tolerance for i, line in enumerate(job.lines)}
-    return {
-        Parameter(owner, name): width
-        for owner, widths in owners.items()
-        for name, width in widths.items()
-        if width
-    }
+    widths = {Parameter("device", name): width for name, width in job.device.tolerance.items()}
+    for index, line in enumerate(job.lines):
+        widths |= {Parameter(index, name): width for name, width in line.tolerance.items()}
+    return {key: width for key, width in widths.items() if width}
 
 
-def variations(
-    job: Job, chain: Chain, ticks: IntArray, levels: ComplexArray, target: ComplexArray
-) -> list[Variation]:
-    """The corners of the job's tolerances. If it has none, each cutoff alone, 5% off."""
-    widths = tolerances(job)
-    if widths:
+def nominal_value(job: Job, key: Parameter) -> float:
+    """What the job gives for a parameter. A detuning and a start phase are shifts from zero."""
+    owner = job.lines[key.owner] if isinstance(key.owner, int) else job.device
+    return 0.0 if key in (DETUNING, START_PHASE) else float(getattr(owner, key.name))
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """A `playback`, and what it delivers in the `nominal` model of a `job`."""
+
+    job: Job
+    playback: Playback
+    nominal: Delivery
+
+    def judged(self) -> list[Variation]:
+        """What the budget applies to: the corners of the tolerances, and a mixer's start phases."""
+        widths = tolerances(self.job)
         signs = (-1, 0, 1) if len(widths) <= _FULL_GRID else (-1, 1)
-        trials = [
+        corners = [
             {key: sign * widths[key] for key, sign in zip(widths, corner, strict=True) if sign}
             for corner in itertools.product(signs, repeat=len(widths))
             if any(corner)
         ]
-    else:
-        trials = [
-            {Parameter(index, "cutoff"): sign * _CUTOFF_ERROR * line.cutoff}
+        found = [self._varied(shifts, len(corners)) for shifts in corners]
+        if self.nominal.chain.mixes and self.job.options.start_phase is None:
+            uncertain = any(line.mixes and line.tolerance for line in self.job.lines)
+            worst = sorted(found, key=_error)[-1:] if uncertain else []
+            turned = [c for base in ({}, *(w.shifts for w in worst)) for c in self._turned(base)]
+            phase = {START_PHASE: max(turned, key=_error).shifts[START_PHASE]}
+            found += turned + [self._varied(shifts | phase, len(corners)) for shifts in corners]
+        return self._with_accurate_totals(found)
+
+    def informative(self) -> list[Variation]:
+        """Each cutoff, the gain and the detuning a little off, unless they have a tolerance."""
+        job, peak = self.job, self.nominal.played.pulse.peak_rabi_rate
+        sizes = {
+            Parameter(index, "cutoff"): CUTOFF_ERROR * line.cutoff
             for index, line in enumerate(job.lines)
-            if isinstance(line, LowPass)
-            for sign in (-1, 1)
-        ]
-    found = []
-    for shifts in trials:
-        label = ", ".join(_label(job, key, shift) for key, shift in shifts.items())
+            if isinstance(line, LowPass | HighPass)
+        }
+        sizes[GAIN] = GAIN_ERROR * job.device.full_scale_rabi
+        sizes[DETUNING] = math.tau * float(f"{GAIN_ERROR * peak / math.tau:.0e}")
+        found = []
+        for key, sign in itertools.product(sizes, (-1, 1)):
+            if sizes[key] and key not in tolerances(job):
+                with suppress(InputError):  # a digital cutoff within 5% of Nyquist
+                    found.append(self._varied({key: sign * sizes[key]}, 2 * len(sizes)))
+        return found
+
+    def _turned(self, base: Shifts) -> list[Variation]:
+        """Even steps of the start phase, and the phase at which the error peaks between them."""
+        phases = np.arange(_PHASES) * (math.tau / _PHASES)
+        found = [self._varied({**base, START_PHASE: phase}, _PHASES) for phase in phases.tolist()]
+        smooth = np.fft.irfft(np.fft.rfft(list(map(_error, found))), 360)
+        return [*found, self._varied({**base, START_PHASE: math.radians(smooth.argmax())}, 1)]
+
+    def _with_accurate_totals(self, found: list[Variation]) -> list[Variation]:
+        """Noise traces settle the worst case. The others are taken to be off by the same factor."""
+        totals = {
+            k: t for k, case in enumerate(found) if (t := case.metrics.total) and not t.trusted
+        }
+        if not totals:
+            return found
+        worst = max(totals, key=lambda k: totals[k].noise)
+        job, chain = self._moved(found[worst].shifts)
+        known = self.playback.with_accurate_total(
+            job, self.playback.replay(job, chain)
+        ).metrics.total
+        assert known is not None
+        for index, total in totals.items():
+            noise = (
+                total.noise * known.noise / totals[worst].noise
+                if totals[worst].noise
+                else known.noise
+            )
+            total = replace(
+                total,
+                total=total.total - total.noise + noise,
+                noise=noise,
+                uncertainty=known.uncertainty,
+            )
+            found[index] = replace(
+                found[index],
+                metrics=replace(found[index].metrics, total=known if index == worst else total),
+            )
+        return found
+
+    def _varied(self, shifts: Shifts, cases: int) -> Variation:
+        label = ", ".join(_label(self.job, key, shift) for key, shift in shifts.items())
+        playback = self.playback
+        if cases * len(playback.spans) > _MOST_STEP_PLAYS:
+            # Steps of one kind respond alike, so the worst of each kind stands for it.
+            rising = sorted(playback.spans, key=lambda span: self.nominal.steps[span.index])
+            kinds = {(span.stop - span.start, span.target.tobytes()): span for span in rising}
+            playback = replace(playback, spans=list(kinds.values()))
         try:
-            played = _shifted(job, chain, shifts).play(ticks, levels)
+            delivery = playback.replay(*self._moved(shifts))
         except InputError as error:
-            if widths:
-                raise InputError(f"a tolerance is too wide. With {label}: {error}") from None
-            continue  # a digital cutoff within 5% of Nyquist
-        metrics = measure(job, played.pulse, target)
-        found.append(
-            Variation({str(k): v for k, v in shifts.items()}, label, metrics, played.spill)
-        )
-    return found
+            raise InputError(f"a tolerance is too wide. With {label}: {error}") from None
+        return Variation(shifts, label, delivery.metrics, delivery.played.spill)
+
+    def _moved(self, shifts: Shifts) -> tuple[Job, Chain]:
+        job, chain = self.job, self.nominal.chain
+        for key, shift in shifts.items():
+            changes: dict[str, Any] = {key.name: nominal_value(job, key) + shift, "tolerance": {}}
+            if key == START_PHASE:
+                chain = replace(chain, start_phase=shift)
+            elif key == DETUNING:
+                detunings = tuple(value + shift for value in job.qubit.detunings or [0.0])
+                job = replace(job, qubit=replace(job.qubit, detunings=detunings))
+            elif isinstance(key.owner, int):
+                lines, index = (
+                    list(chain.lines),
+                    key.owner - len(job.lines),
+                )  # past the target's own
+                lines[index] = replace(lines[index], **changes)
+                chain = replace(chain, lines=lines)
+            else:
+                chain = replace(chain, device=replace(chain.device, **changes))
+        return job, chain
 
 
-def worst_of(cases: Sequence[Metrics]) -> Metrics:
-    """The largest value of each figure."""
-    noises = [
-        NoiseMetrics(
-            max(case.of(noise).c2 for case in cases),
-            max(case.of(noise).band_cost for case in cases),
-            max(
-                (v for case in cases if (v := case.of(noise).infidelity) is not None), default=None
-            ),
-        )
-        for noise in NOISES
-    ]
-    return Metrics(cases[0].duration, max(case.gate_error for case in cases), *noises)
-
-
-def _value(job: Job, key: Parameter) -> float:
-    return float(getattr(job.device if key.line is None else job.lines[key.line], key.name))
+def _error(case: Variation) -> float:
+    return max(case.metrics.gate_error, case.metrics.step_error or 0)
 
 
 def _label(job: Job, key: Parameter, shift: float) -> str:
-    value = _value(job, key)
+    if key == DETUNING:
+        return f"{key} {'+' * (shift > 0)}{format_frequency(shift)}"
+    if key == START_PHASE:
+        return f"{key} {math.degrees(shift):.0f}°"
+    value = nominal_value(job, key)
     return f"{key} {100 * shift / abs(value):+.3g}%" if value else f"{key} {shift:+.3g}"
-
-
-def _shifted(job: Job, chain: Chain, shifts: Mapping[Parameter, float]) -> Chain:
-    device, lines = chain.device, list(chain.lines)
-    for key, shift in shifts.items():
-        changes = {key.name: _value(job, key) + shift, "tolerance": {}}
-        if key.line is None:
-            device = replace(device, **changes)  # type: ignore[arg-type]
-        else:
-            index = key.line - len(job.lines)  # from the end, past the instrument's own filters
-            lines[index] = replace(lines[index], **changes)  # type: ignore[arg-type]
-    return replace(chain, device=device, lines=lines)

@@ -46,7 +46,7 @@ class Synthesis:
         """One level for each entry of `ticks`."""
         body = drive / self.device.full_scale_rabi
         if self.smooth is not None:
-            body = self._smoothing.apply(self._signal(body))[0]
+            body = self._smoothing.apply(self._signal(body))[0, :-1]
         elif self.per_sample:
             body = np.repeat(body, self.table_ticks)
         levels = np.zeros(len(self.ticks), dtype=np.complex128)
@@ -58,7 +58,9 @@ class Synthesis:
         body = gradient[:, self.rows] * np.conj(self._carrier)
         if self.smooth is not None:
             signal = self._signal(drive / self.device.full_scale_rabi)
-            body = self._smoothing.pullback(signal, np.stack((body, 0 * body), axis=1))[:, 0]
+            cells = np.zeros((len(body), *signal.shape), dtype=np.complex128)
+            cells[:, 0, :-1] = body
+            body = self._smoothing.pullback(signal, cells)[:, 0]
         if self.per_sample:
             starts = np.cumsum(self.table_ticks) - self.table_ticks
             body = np.add.reduceat(body[:, : self.buffer.gate], starts, axis=1)
@@ -76,7 +78,7 @@ class Synthesis:
             return self.smooth.stage(Grid(1 / self.device.sample_rate, self._body, 1, 0.0))
 
     def _signal(self, levels: ComplexArray) -> ComplexArray:
-        signal = np.zeros((2, self._body), dtype=np.complex128)
+        signal = np.zeros((2, self._body + 1), dtype=np.complex128)
         signal[0, : self.buffer.gate] = np.repeat(levels, self.table_ticks)
         return signal
 

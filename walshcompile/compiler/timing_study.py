@@ -14,6 +14,7 @@ from ..hardware.backend import Layout
 from ..hardware.codes import Cartesian
 from ..noise_spectra.base import NOISES
 from ..pulse import Pulse, unit_vectors
+from ..qubit.exposure import Exposure
 from ..qubit.model import TWO_LEVELS
 from .clock import clock, exact_ticks, own_segments, wanted_edges
 from .job import Job, Timing
@@ -132,7 +133,9 @@ def rounded_metrics(
             return None
         codebook = Cartesian(2 ** (bits - 1) - 1)
         drive = codebook.levels(codebook.nearest(drive / full_scale)) * full_scale
-    return measure(job, Pulse.from_drive(table.ticks / sample_rate, drive), gate.target)
+    return measure(
+        job, Exposure(job.qubit, Pulse.from_drive(table.ticks / sample_rate, drive), gate.target)
+    )
 
 
 def _with_options(job: Job, **options: typing.Any) -> Job:

@@ -13,6 +13,7 @@ from ..families.direct import primitive, walsh
 from ..families.scaling import symmetric_terms
 from ..gate import Gate
 from ..noise_spectra.base import Noise, Spectrum
+from ..qubit.parameters import IDEAL_QUBIT, Qubit
 from ..units import format_frequency, format_time
 from ..walsh import bins_for
 from .objective import Band, NoiseChoice, Objective, PaleyIndex
@@ -44,6 +45,8 @@ class Design:
     plain_costs: Mapping[Noise, float]
     warnings: tuple[str, ...]
     max_rabi: float = math.inf  # the limit that it was designed for, in rad/s
+    total_error: float = math.nan  # of the ideal pulse, on the qubit and under the spectra
+    plain_total_error: float = math.nan
 
     @property
     def cost(self) -> float:
@@ -79,6 +82,7 @@ def design(
     starts: Annotated[int, Number(None, 1, 10_000)] = 48,
     seed: Annotated[int, Number(None, 0, 2**32)] = 0,
     progress: Progress | None = None,
+    qubit: Qubit | None = None,
 ) -> Design:
     """The best turn by `angle` about `phase` in `duration` (s), with |Ω| ≤ `max_rabi` (rad/s).
 
@@ -88,6 +92,7 @@ def design(
     The terms are Paley indices. Left out, they follow `modulation` on 8 `segments`: the even
     functions of amplitude against dephasing, every function of phase against amplitude noise, and
     both against both. X0 is always free. The search is local, from so many seeded `starts`.
+    Its best results are ranked by their total error on `qubit`, by default an ideal one.
     `progress` is called with the work done and in all.
     """
     objective = Objective.chosen(noise, band, spectrum)
@@ -104,25 +109,46 @@ def design(
     peak = min(max_rabi * duration * (1 - _HEADROOM), math.tau * turns)
     costs = [objective.unit_cost(name, duration, count, peak) for name in objective.noises]
     search = Search(angle, peak, count, amplitudes, phases, costs)
-    amplitude_spectrum, phase_spectrum = search.best(starts, seed, progress or (lambda *_: None))
-    keys: dict[str, Any] = {
-        "angle": _in_pi(angle),
-        "phase": _in_pi(phase),
-        "duration": format_time(duration, _DIGITS),
-        "amplitude_spectrum": {str(k): _in_pi(x) for k, x in amplitude_spectrum.items()},
-    }
-    if phase_spectrum:
-        keys["phase_spectrum"] = {str(k): _in_pi(y) for k, y in phase_spectrum.items()}
-    gate = walsh(**keys)
+    found = search.best(starts, seed, progress or (lambda *_: None))
+    tables = [_keys(angle, phase, duration, *terms) for terms in found]
+    keys, qubit = tables[0], qubit or IDEAL_QUBIT
+    if objective.spectra:
+        # The search is to first order and on two levels. The real qubit may prefer a runner-up.
+        totals = [objective.total_error(walsh(**table), qubit) for table in tables]
+        keys = next(
+            t for t, total in zip(tables, totals, strict=True) if total <= 1.02 * min(totals)
+        )
+    gate, plain = walsh(**keys), primitive(shortest_way, duration=duration)
     return Design(
         gate,
         {"family": "walsh", **keys},
         "infidelity" if objective.spectra else "band_cost",
         objective.costs(gate.pulse),
-        objective.costs(primitive(shortest_way, duration=duration).pulse),
+        objective.costs(plain.pulse),
         objective.warnings(gate.pulse),
         max_rabi,
+        objective.total_error(gate, qubit),
+        objective.total_error(plain, qubit),
     )
+
+
+def _keys(
+    angle: float,
+    phase: float,
+    duration: float,
+    amplitudes: dict[int, float],
+    phases: dict[int, float],
+) -> dict[str, Any]:
+    """The keywords of `walsh`, as they are printed."""
+    keys: dict[str, Any] = {
+        "angle": _in_pi(angle),
+        "phase": _in_pi(phase),
+        "duration": format_time(duration, _DIGITS),
+        "amplitude_spectrum": {str(k): _in_pi(x) for k, x in amplitudes.items()},
+    }
+    if phases:
+        keys["phase_spectrum"] = {str(k): _in_pi(y) for k, y in phases.items()}
+    return keys
 
 
 def _terms(

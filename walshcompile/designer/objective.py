@@ -13,8 +13,12 @@ from ..analysis.noise_cost import NoiseCost
 from ..analysis.strength import first_order_warning
 from ..arguments import FrequencyOrZero, Number
 from ..errors import InputError
+from ..gate import Gate
 from ..noise_spectra.base import NOISES, Noise, Spectrum, by_noise
 from ..pulse import Pulse
+from ..qubit.exposure import Exposure
+from ..qubit.parameters import IDEAL_QUBIT, Qubit
+from ..qubit.total_error import ErrorEstimate
 
 MAX_TERM = 63
 
@@ -59,17 +63,24 @@ class Objective:
     def costs(self, pulse: Pulse) -> dict[Noise, float]:
         """Each noise's term for a pulse, from the same code that judges a build."""
         if self.spectra:
-            return {name: quiet_infidelity(pulse, s, name) for name, s in self.spectra.items()}
+            return {name: _infidelity(pulse, spectrum) for name, spectrum in self.spectra.items()}
         return {
             name: band_cost(pulse, name, self.band)
             * pulse.duration ** (1 if name == "dephasing" else 3)
             for name in self.noises
         }
 
+    def total_error(self, gate: Gate, qubit: Qubit) -> float:
+        """That of the ideal pulse on a qubit, under the spectra."""
+        return ErrorEstimate(Exposure(qubit, gate.pulse, gate.target), self.spectra).accurate.total
+
     def warnings(self, pulse: Pulse) -> tuple[str, ...]:
         """A sentence for each spectrum under which first order does not describe the pulse."""
         sentences = (
-            first_order_warning(pulse, s, quiet_infidelity(pulse, s)) for s in self.spectra.values()
+            first_order_warning(
+                pulse, s, quiet_infidelity(pulse, s), "The figures given count all orders."
+            )
+            for s in self.spectra.values()
         )
         return tuple(filter(None, sentences))
 
@@ -94,3 +105,11 @@ class Objective:
         cost = NoiseCost.under(self.spectra[noise], duration, highest / duration)
         scale = duration**2 if noise == "dephasing" else 1
         return NoiseCost(noise, cost.omega * duration, cost.weights * scale)
+
+
+def _infidelity(pulse: Pulse, spectrum: Spectrum) -> float:
+    """To first order, which is known most exactly, unless the higher orders matter."""
+    first_order = quiet_infidelity(pulse, spectrum)
+    exposure = Exposure(IDEAL_QUBIT, pulse, pulse.unitary())
+    whole = ErrorEstimate(exposure, {spectrum.noise: spectrum}).accurate.total
+    return first_order if abs(whole - first_order) <= 0.02 * whole + 1e-13 else whole

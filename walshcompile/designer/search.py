@@ -44,8 +44,10 @@ class Search:
     phase_terms: tuple[int, ...]
     costs: Sequence[NoiseCost]
 
-    def best(self, starts: int, seed: int, progress: Progress) -> tuple[dict[int, float], ...]:
-        """The amplitude and the phase spectrum. At worst they are those of the plain pulse."""
+    def best(
+        self, starts: int, seed: int, progress: Progress
+    ) -> list[tuple[dict[int, float], ...]]:
+        """The amplitude and phase terms of a few pulses and of the plain one, best first."""
         points = [self.at(_SEARCH_WEIGHT, unknowns) for unknowns in self._starts(starts, seed)]
         rounds = [(min(max(starts // share, 3), starts), steps) for share, steps in _ROUNDS]
         done, total = 0, sum(count * steps for count, steps in rounds)
@@ -58,8 +60,11 @@ class Search:
         for weight in _FINAL_WEIGHTS:
             points = [self._descended(weight, self.at(weight, p.unknowns), 12) for p in points]
         right = [p.unknowns for p in points if np.linalg.norm(p.residuals[:3]) < _MISS * weight]
-        best = min((self.at(0.0, found) for found in (self._plain(), *right)), key=self._merit)
-        amplitudes, phases = np.split(best.unknowns, [len(self.amplitude_terms)])
+        ranked = sorted((self.at(0.0, found) for found in (self._plain(), *right)), key=self._merit)
+        return [self._terms(point.unknowns) for point in ranked]
+
+    def _terms(self, unknowns: FloatArray) -> tuple[dict[int, float], ...]:
+        amplitudes, phases = np.split(unknowns, [len(self.amplitude_terms)])
         return (
             dict(zip(self.amplitude_terms, (amplitudes * self.segments).tolist(), strict=True)),
             {k: math.remainder(y, math.tau) for k, y in zip(self.phase_terms, phases, strict=True)},

@@ -61,8 +61,7 @@ def chosen_duration(peak: float, duration: float | None, max_rabi: float | None)
 
 def without_empty_segments(pulse: Pulse) -> Pulse:
     """A resonant pulse without the segments that are zero, or only rounding error, long."""
-    kept = pulse.durations > 1e-15 * pulse.duration
-    return Pulse(pulse.durations[kept], pulse.rabi_rates[kept], pulse.phases[kept])
+    return pulse.part(pulse.durations > 1e-15 * pulse.duration)
 
 
 def spectrum_record(spectrum: Mapping[int, float]) -> dict[str, float]:

@@ -14,39 +14,48 @@ from ..limits import MAX_FILTERED_SAMPLES
 from ..pulse import Pulse
 from .device import Device
 from .line import Line
-from .operations import Convolution, Grid, Operation, Rotation
+from .operations import Grid, Operation, Rotation
 
 Window = tuple[int, int]  # the first sample, and the one after the last
+
+_LEAST_RINGING, _LONGEST_ECHO = 256, 2**16  # samples; of what comes later only the area is kept
+_FAINT = 1e-7  # rad; the end of a tail that holds less than this is played as one segment
 
 
 @dataclass(frozen=True)
 class Played:
-    """The drive in the window, and how to trace a gradient back from it.
+    """The drive in the window, the `tail` that arrives after it, and how to trace a gradient back.
 
-    `tail[k]` is the rotation in rad still to come k samples after the window. `pullback` takes
-    gradients with respect to the complex drive of each of the pulse's segments, shaped
-    (rows, segments), to gradients with respect to the levels.
+    `remaining[k]` is the rotation in rad still to come k samples after the window. `pullback`
+    takes gradients by the drive of each of the pulse's segments, shaped (rows, segments), to
+    gradients by the levels. The tail's segments may follow the pulse's.
     """
 
     pulse: Pulse
-    tail: FloatArray
+    tail: Pulse | None
+    remaining: FloatArray
     pullback: Callable[[ComplexArray], ComplexArray]
 
     @property
     def spill(self) -> float:
         """The rotation still to come when the window ends, in rad."""
-        return float(self.tail[0])
+        return float(self.remaining[0])
 
 
 @dataclass(frozen=True)
 class Chain:
-    """A device and its lines, for buffers of `length` samples cut into `substeps` cells each."""
+    """A device and its lines, for buffers of `length` samples cut into `substeps` cells each.
+
+    `start_phase` is that of the carrier where the buffer starts, as the first line sees it.
+    None stands for the mean over all phases.
+    """
 
     device: Device
     lines: Sequence[Line]
     length: int
     window: Window
     substeps: int = 1
+    start_phase: float | None = 0.0
 
     @property
     def transparent(self) -> bool:
@@ -63,11 +72,22 @@ class Chain:
     @cached_property
     def grid(self) -> Grid:
         """The buffer, and enough time after it to see the lines ring down."""
-        ringing = math.ceil(min(self.memory, self.length))
+        period, carrier = 1 / self.device.sample_rate, self.device.intermediate_frequency
+        bare = Grid(period, self.length, self.substeps, carrier)
+        echoes = min(sum(line.echo_time(bare) for line in self.lines) / period, _LONGEST_ECHO)
+        ringing = math.ceil(min(self.memory, max(self.length, _LEAST_RINGING) + echoes))
         # A leak has been on for ever, so the lines behind it start out settled.
         early = ringing if any(line.leaks for line in self.lines[:-1]) else 0
-        period, carrier = 1 / self.device.sample_rate, self.device.intermediate_frequency
-        return Grid(period, early + self.length + ringing, self.substeps, carrier, early)
+        samples = early + self.length + ringing
+        return Grid(
+            period,
+            samples,
+            self.substeps,
+            carrier,
+            early,
+            self.start_phase or 0,
+            self.start_phase is None,
+        )
 
     @cached_property
     def operations(self) -> list[Operation]:
@@ -84,29 +104,37 @@ class Chain:
         """The same chain with cells half as long."""
         return replace(self, substeps=2 * self.substeps)
 
+    @property
+    def mixes(self) -> bool:
+        """Whether the result depends on `start_phase`."""
+        carrier = self.device.intermediate_frequency and self.start_phase is not None
+        return bool(carrier) and any(line.mixes for line in self.lines)
+
     def play(self, ticks: IntArray, levels: ComplexArray) -> Played:
         """Hold each level, a fraction of full scale, for its ticks."""
         if self.transparent:
             return self._held(ticks, levels)
         changing = np.minimum(ticks, self.memory + 2).sum()
-        if not self.device.intermediate_frequency and changing < self.length / 2:
+        ends_in_window = not levels[np.cumsum(ticks) > self.window[1]].any()
+        if not self.device.intermediate_frequency and changing < self.length / 2 and ends_in_window:
             return self._abridged(ticks, levels)
         return self._filtered(ticks, levels)
 
     def _held(self, ticks: IntArray, levels: ComplexArray) -> Played:
-        edges = np.concatenate(([0], np.cumsum(ticks)))
+        edges, rate = np.concatenate(([0], np.cumsum(ticks))), self.device.sample_rate
         lengths = np.diff(np.clip(edges, *self.window))
         later = np.diff(np.maximum(edges, self.window[1])) * (levels != 0)
-        after = np.append(np.repeat(levels, later), 0)
-        inside, scale = lengths > 0, self.device.full_scale_rabi
+        drive, rows = levels * self.device.full_scale_rabi, np.nonzero([lengths, later])[1]
 
         def pullback(gradient: ComplexArray) -> ComplexArray:
-            rows = np.zeros((len(gradient), len(levels)), dtype=np.complex128)
-            rows[:, inside] = gradient * scale
-            return rows
+            total = np.zeros((len(gradient), len(levels)), dtype=np.complex128)
+            np.add.at(total.T, rows[: gradient.shape[1]], gradient.T * self.device.full_scale_rabi)
+            return total
 
-        pulse = Pulse.from_drive(lengths[inside] / self.device.sample_rate, levels[inside] * scale)
-        return Played(pulse, _still_to_come(after) * (scale / self.device.sample_rate), pullback)
+        pulse = Pulse.from_drive(lengths[lengths > 0] / rate, drive[lengths > 0])
+        tail = Pulse.from_drive(later[later > 0] / rate, drive[later > 0]) if later.any() else None
+        remaining = _still_to_come(np.append(np.repeat(drive, later), 0)) / rate
+        return Played(pulse, tail, remaining, pullback)
 
     def _abridged(self, ticks: IntArray, levels: ComplexArray) -> Played:
         """Hold each level only until the lines have settled, then stretch its last instant."""
@@ -132,7 +160,7 @@ class Chain:
             )
 
         pulse = Pulse(durations, played.pulse.rabi_rates, played.pulse.phases)
-        return Played(pulse, played.tail, pullback)
+        return replace(played, pulse=pulse, pullback=pullback)
 
     def _filtered(self, ticks: IntArray, levels: ComplexArray) -> Played:
         if self.length > MAX_FILTERED_SAMPLES:
@@ -147,39 +175,48 @@ class Chain:
             for span in ((0, self.length), self.window)
         )
         held[0, buffer] = np.repeat(levels, ticks * self.substeps)
-        signals, beyond = self._through(held)
-        means, rises = signals[-1][:, inside] * scale
-        # Two levels with a cell's mean and first moment turn the qubit alike to fourth order.
-        drive = np.column_stack((means - rises * (2 / 3), means + rises * (2 / 3))).ravel()
+        signals = self._through(held)
+        after = (signals[-1][:, inside.stop :] - self._idle[:, inside.stop :]) * scale
+        ahead = np.cumsum(np.abs(after[0, -2::-1])) * grid.step
+        count, lasting = int((ahead > _FAINT).sum()), self.memory * grid.period + grid.step
+        faint = after[0, count:].sum() * (grid.step / lasting)
+        span = slice(inside.start, inside.stop + count)
 
         def pullback(gradient: ComplexArray) -> ComplexArray:
             cells: ComplexArray = np.zeros((len(gradient), 2, grid.cells), dtype=np.complex128)
-            early, late = gradient[:, ::2] * scale, gradient[:, 1::2] * scale
-            cells[:, 0, inside], cells[:, 1, inside] = early + late, (late - early) * (2 / 3)
+            pairs = gradient[:, : gradient.shape[1] // 2 * 2] * scale
+            early, late = pairs[:, ::2], pairs[:, 1::2]
+            known = slice(span.start, span.start + early.shape[1])
+            cells[:, 0, known], cells[:, 1, known] = early + late, (late - early) * (2 / 3)
+            if gradient.shape[1] % 2:
+                cells[:, 0, span.stop :] = gradient[:, -1:] * (scale * grid.step / lasting)
             for operation, signal in zip(self.operations[::-1], signals[-2::-1], strict=True):
                 cells = operation.pullback(signal, cells)
             starts = (np.cumsum(ticks) - ticks) * self.substeps
             return np.add.reduceat(cells[:, 0, buffer], starts, axis=1)
 
-        idle, idle_beyond = self._idle
-        after = np.append((signals[-1][0] - idle)[inside.stop :], beyond - idle_beyond)
-        tail = _still_to_come(after) * (scale * grid.step)
-        return Played(Pulse.from_drive(grid.step / 2, drive), tail[:: self.substeps], pullback)
+        pulse = Pulse.from_drive(grid.step / 2, _two_levels(signals[-1][:, inside] * scale))
+        durations = np.append(np.full(2 * count, grid.step / 2), lasting)
+        tail = Pulse.from_drive(durations, np.append(_two_levels(after[:, :count]), faint))
+        return Played(pulse, tail, _still_to_come(after[0])[:: self.substeps] * grid.step, pullback)
 
-    def _through(self, signal: ComplexArray) -> tuple[list[ComplexArray], complex]:
-        """The signal before and after each operation, and its sum beyond the end of the grid."""
-        signals, beyond = [signal], 0j
+    def _through(self, signal: ComplexArray) -> list[ComplexArray]:
+        """The signal before and after each operation."""
+        signals = [signal]
         for operation in self.operations:
             signals.append(operation.apply(signals[-1]))
-            if isinstance(operation, Convolution):  # unit gain: what goes in comes out in the end
-                beyond += signals[-2][0].sum() - signals[-1][0].sum()
-        return signals, beyond
+        return signals
 
     @cached_property
-    def _idle(self) -> tuple[ComplexArray, complex]:
-        """What a mixer leaks with no input. That is there before the gate too, so is no spill."""
-        signals, beyond = self._through(np.zeros((2, self.grid.cells), dtype=np.complex128))
-        return signals[-1][0], beyond
+    def _idle(self) -> ComplexArray:
+        """What a mixer leaks with no input. That is there before the gate too, so is no tail."""
+        silence = np.zeros((2, self.grid.cells), dtype=np.complex128)
+        return self._through(silence)[-1] if any(line.leaks for line in self.lines) else silence
+
+
+def _two_levels(cells: ComplexArray) -> ComplexArray:
+    """Two levels with a cell's mean and first moment turn the qubit alike to fourth order."""
+    return np.column_stack((cells[0] - cells[1] * (2 / 3), cells[0] + cells[1] * (2 / 3))).ravel()
 
 
 def _still_to_come(levels: ComplexArray) -> FloatArray:

@@ -1,18 +1,17 @@
-"""Lines given by a few numbers: taps, droop, a reflection, compression and a mixer."""
+"""Lines given by a few numbers: taps, droop, a high-pass, an echo and compression."""
 
-import cmath
 import math
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..arguments import Angle, Duration, Number, SampleRate, SignedDelay
+from ..arguments import Angle, Duration, Frequency, Number, SampleRate
 from ..arrays import ComplexArray, FloatArray
 from ..errors import InputError
 from ..pulse import unit_vectors
 from .line import DECAYS, Impulses, Line, LinearLine, even_knots, sampled_impulses
-from .operations import Convolution, Grid, Mixing, Operation, Rotation, Saturation
+from .operations import Convolution, Grid, Operation, Saturation
 
 Share = Annotated[float, Number("ratio", -1, 1)]
 Taps = tuple[Annotated[float, Number(None, -1e12, 1e12)], ...]
@@ -36,6 +35,8 @@ class FIR(LinearLine):
     def memory(self, grid: Grid) -> float:
         """The delay of the last tap."""
         return (len(self.taps) - 1) * _tap_period(self.sample_rate, grid)
+
+    echo_time = memory
 
     def impulses(self, grid: Grid) -> Impulses:
         """The taps."""
@@ -111,13 +112,43 @@ class Droop(LinearLine):
 
     def impulses(self, grid: Grid) -> Impulses:
         """The jump, then the slow return."""
-        rate = 1 / self.time_constant
-        times, weights = sampled_impulses(
-            lambda t: -self.amplitude * rate * np.exp(-rate * t),
-            even_knots(self.memory(grid), rate, grid),
-            grid,
-        )
-        return np.append(0.0, times), np.append(1 + self.amplitude, weights)
+        return _jump_and_decay(1 + self.amplitude, -self.amplitude, 1 / self.time_constant, grid)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class HighPass(LinearLine):
+    """One pole and a zero at DC, as in a bias tee. `cutoff` is the -3 dB frequency, in rad/s.
+
+    Without a carrier it has unit gain in its pass band, and gives back a pulse's whole area later.
+    """
+
+    kind: ClassVar[str] = "high_pass"
+    cutoff: Frequency
+
+    def memory(self, grid: Grid) -> float:
+        """Until the exponential has died away."""
+        return DECAYS / self.cutoff
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier, or in the pass band if there is none."""
+        return 1 / (1 - 1j * self.cutoff / grid.carrier) if grid.carrier else 1
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The jump, then the slow return to zero."""
+        return _jump_and_decay(1, -1, self.cutoff, grid)
+
+    def stage(self, grid: Grid) -> Operation:
+        """The filter as the qubit sees it."""
+        if grid.carrier:
+            return super().stage(grid)
+        return Convolution.from_impulses(*self.impulses(grid), grid, area=0)
+
+
+def _jump_and_decay(jump: float, area: float, rate: float, grid: Grid) -> Impulses:
+    """An impulse at time zero, and an exponential of that area."""
+    knots = even_knots(DECAYS / rate, rate, grid)
+    times, weights = sampled_impulses(lambda t: area * rate * np.exp(-rate * t), knots, grid)
+    return np.append(0.0, times), np.append(jump, weights)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,6 +163,8 @@ class Reflection(LinearLine):
     def memory(self, grid: Grid) -> float:
         """The echo's delay."""
         return self.delay
+
+    echo_time = memory
 
     def impulses(self, grid: Grid) -> Impulses:
         """The signal and its echo."""
@@ -167,55 +200,3 @@ class Compression(Line):
     def stage(self, grid: Grid) -> Operation:
         """The gain, applied instant by instant."""
         return Saturation(self)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Mixer(Line):
-    """An I/Q mixer: (I + offset_i) + i (1 + gain_imbalance) exp(i skew) (Q + offset_q).
-
-    Offsets are fractions of full scale. Q arrives `delay` later than I; if that is negative, I is
-    the late one. On a carrier it has unit gain there, and without one for I.
-    """
-
-    kind: ClassVar[str] = "mixer"
-    gain_imbalance: Share = 0.0
-    skew: Annotated[float, Number("angle", -1, 1)] = 0.0
-    delay: SignedDelay = 0.0
-    offset_i: Share = 0.0
-    offset_q: Share = 0.0
-
-    def memory(self, grid: Grid) -> float:
-        """The delay between the two paths."""
-        return abs(self.delay)
-
-    @property
-    def leaks(self) -> bool:
-        """Whether it has an offset."""
-        return bool(self.offset_i or self.offset_q)
-
-    def gain(self, grid: Grid) -> complex:
-        """The mean of the two paths for a carrier, which takes both."""
-        return complex(self._paths(grid)[1] @ [1, self._q_gain]) if grid.carrier else 1
-
-    def stage(self, grid: Grid) -> Operation:
-        """The signal, its image and the leak of the local oscillator."""
-        (times, halves), q_gain = self._paths(grid), self._q_gain
-        gain, turn = self._checked_gain(grid, 1), cmath.rect(1, grid.turned)
-        offset = np.zeros((2, grid.cells), dtype=np.complex128)
-        offset[0] = (self.offset_i + 1j * q_gain * self.offset_q) / (gain * turn)
-        image = halves * [1, -q_gain.conjugate()] * (turn**2 / gain.conjugate())
-        return Mixing(
-            direct=Convolution.from_impulses(times, halves * [1, q_gain] / gain, grid),
-            image=Convolution.from_impulses(times, image, grid),
-            mirror=Rotation(-2 * grid.carrier, grid),
-            leak=Rotation(-grid.carrier, grid).apply(offset),
-        )
-
-    @property
-    def _q_gain(self) -> complex:
-        return cmath.rect(1 + self.gain_imbalance, self.skew)
-
-    def _paths(self, grid: Grid) -> Impulses:
-        """The delays of I and Q, and half of what each does to the carrier."""
-        times = np.array([max(-self.delay, 0), max(self.delay, 0)], dtype=np.float64)
-        return times, unit_vectors(-grid.carrier * times) / 2

@@ -43,6 +43,19 @@ class Line(ABC):
         """Whether it has an output with no input."""
         return False
 
+    @property
+    def mixes(self) -> bool:
+        """Whether what it does to a carrier depends on that carrier's phase."""
+        return False
+
+    def unmirrored(self, levels: ComplexArray) -> ComplexArray:
+        """The input that undoes its swap or inversion of I and Q, if it has one."""
+        return levels
+
+    def echo_time(self, grid: Grid) -> float:
+        """How late a whole copy of the input can arrive, in s."""
+        return 0.0
+
     def gain(self, grid: Grid) -> complex:
         """The response at the carrier, which `stage` divides out."""
         return 1

@@ -2,12 +2,24 @@
 
 from collections.abc import Mapping
 
-from .distortions import FIR, IIR, Compression, Droop, Mixer, Reflection
+from .distortions import FIR, IIR, Compression, Droop, HighPass, Reflection
 from .line import Line
 from .lowpass import Bessel, Butterworth, Gaussian
 from .measured import FrequencyResponse, StepResponse
+from .mixer import Mixer
 
-PARAMETRIC_LINES = (Butterworth, Bessel, Gaussian, FIR, IIR, Droop, Reflection, Compression, Mixer)
+PARAMETRIC_LINES = (
+    Butterworth,
+    Bessel,
+    Gaussian,
+    HighPass,
+    FIR,
+    IIR,
+    Droop,
+    Reflection,
+    Compression,
+    Mixer,
+)
 LINE_KINDS: Mapping[str, type[Line]] = {
     line.kind: line for line in (*PARAMETRIC_LINES, FrequencyResponse, StepResponse)
 }

@@ -5,6 +5,8 @@ grid it is a straight line, stored as its mean and its rise from the middle to t
 shaped (2, cells). Each operation keeps the mean and the first moment of its true output in every
 cell, so errors fall as the fourth power of the cell's length.
 
+The last cell is special: its mean is the sum of all that arrives after the grid has ended.
+
 `pullback` maps gradients with respect to an operation's output, shaped (rows, 2, cells), to
 gradients with respect to its input. A gradient g stands for the change Re Σ conj(g) δx.
 """
@@ -28,7 +30,8 @@ class Grid:
     """`samples` samples of `period` s, each cut into `substeps` cells. `carrier` is in rad/s.
 
     The grid begins `early` samples before the buffer. `turned` is the carrier phase that earlier
-    lines have added, which the signal leaves out because calibration does.
+    lines have added, which the signal leaves out because calibration does. With `any_phase`
+    that phase is unknown, and what depends on it is averaged away.
     """
 
     period: float
@@ -37,6 +40,7 @@ class Grid:
     carrier: float
     early: int = 0
     turned: float = 0.0
+    any_phase: bool = False
 
     @property
     def step(self) -> float:
@@ -45,8 +49,8 @@ class Grid:
 
     @property
     def cells(self) -> int:
-        """The number of cells."""
-        return self.samples * self.substeps
+        """The number of cells, with the one that stands for all later time."""
+        return self.samples * self.substeps + 1
 
 
 class Operation(Protocol):
@@ -61,14 +65,17 @@ class Operation(Protocol):
 
 @dataclass(frozen=True)
 class Convolution:
-    """A causal linear filter."""
+    """A causal linear filter, whose impulse response has this `area` in the end."""
 
     kernel: ComplexArray  # (2, 2, lags): output part, input part, delay in cells
     cells: int
+    area: complex
 
     @classmethod
-    def from_impulses(cls, times: FloatArray, weights: ComplexArray, grid: Grid) -> "Convolution":
-        """The filter Σ weight · x(t - time)."""
+    def from_impulses(
+        cls, times: FloatArray, weights: ComplexArray, grid: Grid, area: complex = 1
+    ) -> "Convolution":
+        """The filter Σ weight · x(t - time). Impulses past the grid's end count only in `area`."""
         delays = times / grid.step
         inside = delays < grid.cells
         delays, weights = delays[inside], weights[inside]
@@ -81,7 +88,7 @@ class Convolution:
             overlaps = [[1 - outside, -skew], [3 * skew, 1 - 3 * outside + 2 * outside**3]]
             for row, column in np.ndindex(2, 2):
                 np.add.at(kernel[row, column], lag, weights * overlaps[row][column])
-        return cls(kernel, grid.cells)
+        return cls(kernel, grid.cells, area)
 
     @cached_property
     def _response(self) -> ComplexArray:
@@ -92,11 +99,18 @@ class Convolution:
 
     def apply(self, signal: ComplexArray) -> ComplexArray:
         """The filtered signal."""
-        return self._filtered(signal, self._response)
+        output = self._filtered(signal, self._response)
+        output[:, -1] = self.area * signal[0].sum() - output[0, :-1].sum(), 0
+        return output
 
     def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
         """The same filter, transposed and run backwards in time."""
-        return self._filtered(gradient, self._response.conj().swapaxes(0, 1))
+        late, direct = gradient[:, 0, -1:], gradient.copy()
+        direct[:, 0] -= late
+        direct[:, 1, -1] = 0
+        result = self._filtered(direct, self._response.conj().swapaxes(0, 1))
+        result[:, 0] += np.conj(self.area) * late
+        return result
 
     def _filtered(self, values: ComplexArray, response: ComplexArray) -> ComplexArray:
         from scipy.fft import fft, ifft
@@ -120,7 +134,9 @@ class Rotation:
         first = self.grid.early * self.grid.substeps
         basis = np.stack((np.ones(12), 2 * rule.nodes))
         within = (basis * [[1], [3]] * rule.weights * unit_vectors(angle * rule.nodes)) @ basis.T
-        return within, unit_vectors(angle * (np.arange(self.grid.cells) + 0.5 - first))
+        middles = unit_vectors(angle * (np.arange(self.grid.cells) + 0.5 - first))
+        middles[-1] = not self.omega  # what keeps turning adds up to nothing
+        return within, middles
 
     def apply(self, signal: ComplexArray) -> ComplexArray:
         """The rotated signal."""
@@ -171,13 +187,21 @@ class Saturation:
 
     def apply(self, signal: ComplexArray) -> ComplexArray:
         """The compressed signal."""
-        values = _TO_NODES @ signal
-        return np.asarray(_FROM_NODES @ (values * self.curve.gain_at(np.abs(values))))
+        values, levels = _at_nodes(signal)
+        return np.asarray(_FROM_NODES @ (values * self.curve.gain_at(levels)))
 
     def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
         """A change along the signal also changes the gain; one across it does not."""
-        values = _TO_NODES @ signal
-        levels, direction = np.abs(values), unit_vectors(np.angle(values))
+        values, levels = _at_nodes(signal)
+        direction = unit_vectors(np.angle(values))
         scaled = self.curve.gain_at(levels).conj() * (_FROM_NODES.T @ gradient)
         along = (scaled.conj() * self.curve.log_slope_at(levels) * direction).real
         return np.asarray(_TO_NODES.T @ (scaled + along * direction))
+
+
+def _at_nodes(signal: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """The values in each cell, and their levels. What comes after the grid is a small signal."""
+    values = _TO_NODES @ signal
+    levels = np.abs(values)
+    levels[:, -1] = 0
+    return values, levels

@@ -8,6 +8,12 @@ from ..errors import InputError, located, shown, suggest
 from ..units import UNIT_OPTIONAL, parse_quantity
 
 
+class RelativeWidth(float):
+    """A half-width in SI that was given as a `share` of its parameter, and follows it in a copy."""
+
+    share: float
+
+
 def absolute_tolerances(owner: Any, names: tuple[str, ...] | None = None) -> dict[str, float]:
     """The `tolerance` field of a dataclass, as a half-width in SI for each parameter.
 
@@ -20,16 +26,27 @@ def absolute_tolerances(owner: Any, names: tuple[str, ...] | None = None) -> dic
             if name not in numbers or getattr(owner, name) is None:
                 raise InputError(f"{shown(name)} cannot carry one. {suggest(name, numbers)}")
             with located(name):
-                if isinstance(value, str) and value.rstrip().endswith(("%", "ppm")):
-                    value = parse_quantity(value, "ratio") * abs(getattr(owner, name))
-                    if value == 0:
-                        raise InputError("is a share of zero. Give it in the parameter's own unit.")
-                elif isinstance(value, str):
-                    value = parse_quantity(value, numbers[name].dimension or "ratio")
-                widths[name] = convert(value, float)
+                widths[name] = _width(value, getattr(owner, name), numbers[name])
                 if widths[name] < 0:
                     raise InputError("must not be negative: it applies to both sides.")
     return widths
+
+
+def _width(given: object, parameter: float, number: Number) -> float:
+    if isinstance(given, RelativeWidth):
+        share = given.share
+    elif isinstance(given, str) and given.rstrip().endswith(("%", "ppm")):
+        share = parse_quantity(given, "ratio")
+        if share * parameter == 0:
+            raise InputError("is a share of zero. Give it in the parameter's own unit.")
+    else:
+        value = (
+            parse_quantity(given, number.dimension or "ratio") if isinstance(given, str) else given
+        )
+        return float(convert(value, float))
+    width = RelativeWidth(share * abs(parameter))
+    width.share = share
+    return width
 
 
 def require_units(kind: type, tolerance: object) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import hints
 from ..pulse import Pulse
 from ..rotations import rotation
 from .job_record import to_json
@@ -14,11 +13,12 @@ from .job_record import to_json
 def from_format_1(record: Mapping[str, Any]) -> dict[str, Any]:
     """The same content under the keys of format 2."""
     job = {key: record[key] for key in ("device", "lines", "options", "budget", "noise")}
-    job["gates"], lowerings = {}, {}
+    job["qubit"], job["gates"], lowerings = {}, {}, {}
     for name, entry in record["gates"].items():
         refit, diagnosis = entry["refit"], entry["refit"]["diagnosis"] or {}
         job["gates"][name] = {**entry["gate"], "steps": _steps(entry["gate"])}
         lowerings[name] = entry | {
+            "lengthened": None,
             "buffer": entry["frame"],
             "tables": {"clocked": entry["plain"], "delivered": entry["table"]},
             "stages": {s: m | {"duration_s": m["duration"]} for s, m in entry["stages"].items()},
@@ -41,9 +41,9 @@ def _steps(gate: Mapping[str, Any]) -> list[Any]:
     stops = np.searchsorted(pulse.edges, ends * (pulse.duration / ends[-1] * (1 - 1e-12)))
     steps = []
     for step, start, stop in zip(described, [0, *stops], stops, strict=False):
-        own = Pulse(*(gate["pulse"][key][start:stop] for key in hints(Pulse))).unitary()
+        own = pulse.part(slice(start, stop)).unitary()
         target = rotation(step["angle"], step.get("phase", 0)) if "angle" in step else own
-        steps.append(to_json([stop - start, target, step.get("max_rabi")]))
+        steps.append(to_json([stop - start, target, step.get("max_rabi"), step]))
     return steps
 
 

@@ -47,6 +47,12 @@ _LABEL = re.compile(
     r"|remarks?|date|end|stop)([\W_].*)?",
     re.IGNORECASE,
 )
+# Unless they go on to name a part of it, as "segment phase (deg)" does.
+_QUANTITY = re.compile(
+    r"phas|rabi|rate|ampl|detun|angle|freq|omega|delta|phi|axis|level|coeff|hz|deg|rad|[°φϕπΩΔ]"
+    r"|[\W_][iqxy](?![a-z])",
+    re.IGNORECASE,
+)
 
 
 @checked
@@ -184,7 +190,8 @@ def _refuse_unknown_numbers(table: Table) -> None:
         header = table.cells.headers[place]
         cells = (row[place] for row in table.cells.rows)
         numeric = any(re.match(r"[-+−(\s]*([0.,]*[1-9]|pi\b|π|[xyXY]$)", cell) for cell in cells)
-        if numeric and not _LABEL.fullmatch(header) and not header.startswith("#"):
+        label = _LABEL.fullmatch(header) and not _QUANTITY.search(header)
+        if numeric and not label and not header.startswith("#"):
             names = ", ".join(column.name for column in table.columns)
             raise InputError(
                 f"the column {shown(header)} holds numbers or axes, but is none of {names}. "

@@ -20,6 +20,7 @@ from ..hardware.measured import FrequencyResponse, StepResponse
 from ..hardware.registry import device_from_table
 from ..hardware.tolerance import require_units
 from ..limits import MAX_JOB_BYTES, MAX_LINES, MAX_SEGMENTS
+from ..qubit.parameters import Qubit
 from .atomic import write_atomically
 from .gate_files import file
 from .line_files import step_response, touchstone
@@ -29,7 +30,7 @@ from .text import read_text
 FORMAT = 1
 
 _T = TypeVar("_T")
-SECTIONS = ("device", "line", "gates", "sequences", "compile", "budget", "noise")
+SECTIONS = ("device", "line", "gates", "sequences", "compile", "budget", "noise", "qubit")
 _LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
     **{line.kind: (line, line) for line in PARAMETRIC_LINES},
     "touchstone": (touchstone, FrequencyResponse),
@@ -82,10 +83,20 @@ def job_from_document(document: Mapping[str, Any], folder: Path) -> Job:
         options = call(Options, keys, folder)
     with located("budget"):
         budget = call(Budget, sections.get("budget", {}), folder)
+    with located("qubit"):
+        qubit = call(Qubit, sections.get("qubit", {}), folder)
     with located("noise"):
         noise = read_noise(sections.get("noise", {}), folder)
     gates = _gates(sections.get("gates", {}), sections.get("sequences", {}), folder)
-    return Job(device=device, gates=gates, lines=lines, options=options, budget=budget, noise=noise)
+    return Job(
+        device=device,
+        gates=gates,
+        lines=lines,
+        options=options,
+        budget=budget,
+        noise=noise,
+        qubit=qubit,
+    )
 
 
 def _device(table: object, folder: Path) -> Device:

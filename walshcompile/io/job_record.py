@@ -1,9 +1,10 @@
 """A job as plain JSON in SI units, so that it stands without the files that it came from.
 
-A device, a line, the options and the budget are stored by their public keywords.
+A device, a line, the qubit, the options and the budget are stored by their public keywords.
 """
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..gate import Gate, Step
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.line_kinds import LINE_KINDS
+from ..hardware.tolerance import RelativeWidth
 from ..pulse import Pulse
+from ..qubit.parameters import Qubit
 from .noise_section import noise_from_record, noise_to_record
 
 
@@ -30,6 +33,8 @@ def to_json(value: Any) -> Any:
         return {str(key): to_json(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [to_json(item) for item in value]
+    if isinstance(value, RelativeWidth) and value:
+        return f"{Decimal(repr(value.share)).scaleb(2):f}%"
     if isinstance(value, Line):
         if type(value) not in LINE_KINDS.values():
             raise InputError(
@@ -57,6 +62,7 @@ def job_record(job: Job) -> dict[str, Any]:
         "lines": to_json(job.lines),
         "options": keywords(job.options),
         "budget": keywords(job.budget),
+        "qubit": keywords(job.qubit),
         "noise": noise_to_record(job.noise),
         "gates": {name: gate_record(gate) for name, gate in job.gates.items()},
     }
@@ -71,6 +77,7 @@ def read_job(record: Mapping[str, Any]) -> Job:
         lines=tuple(map(read_line, record["lines"])),
         options=Options(**options | {"smooth": options["smooth"] and read_line(options["smooth"])}),
         budget=Budget(**record["budget"]),
+        qubit=Qubit(**record["qubit"]),
         noise=noise_from_record(record["noise"]),
     )
 
@@ -81,17 +88,17 @@ def read_line(entry: Mapping[str, Any]) -> Line:
 
 
 def gate_record(gate: Gate) -> dict[str, Any]:
-    """An ideal gate. Each step is its number of segments, its target and its rate limit."""
+    """An ideal gate. Each step lists its segment count, target, rate limit and parameters."""
     names = ("target", "pieces", "max_rabi", "family", "parameters")
     return {
         "pulse": keywords(gate.pulse),
-        "steps": [to_json([step.segments, step.target, step.max_rabi]) for step in gate.steps],
+        "steps": [to_json([s.segments, s.target, s.max_rabi, s.parameters]) for s in gate.steps],
         **{name: to_json(getattr(gate, name)) for name in names},
     }
 
 
 def read_gate(entry: dict[str, Any]) -> Gate:
     """What `gate_record` stored."""
-    steps = [Step(count, complex_array(target), limit) for count, target, limit in entry["steps"]]
+    steps = [Step(count, complex_array(target), *rest) for count, target, *rest in entry["steps"]]
     made = {"pulse": Pulse(**entry["pulse"]), "target": complex_array(entry["target"])}
     return Gate(**entry | made | {"steps": steps})

@@ -15,14 +15,14 @@ from ..gate import Gate
 from ..noise_spectra.base import NOISES
 from .folder import FORMAT
 from .format_1 import from_format_1
-from .job_record import complex_array, job_record, read_job, to_json
+from .job_record import complex_array, gate_record, job_record, read_gate, read_job, to_json
 
 _BUFFER = ("lead", "gate", "settle", "padding")
 
 
 def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> dict[str, Any]:
     """Everything that judging the artifacts again needs."""
-    entries = {name: _lowering_record(lowering) for name, lowering in lowerings.items()}
+    entries = {name: _lowering_record(job.gates[name], each) for name, each in lowerings.items()}
     return {"format": FORMAT, "walshcompile": version, "job": job_record(job), "lowerings": entries}
 
 
@@ -60,12 +60,13 @@ def refit_json(refit: RefitOutcome) -> dict[str, Any]:
     }
 
 
-def _lowering_record(lowering: Lowering) -> dict[str, Any]:
+def _lowering_record(asked: Gate, lowering: Lowering) -> dict[str, Any]:
     tables = {
         name: to_json({"ticks": table.ticks, "drive": table.drive, "segments": table.segments})
         for name, table in (("clocked", lowering.unrefitted), ("delivered", lowering.table))
     }
     return {
+        "lengthened": None if lowering.gate is asked else gate_record(lowering.gate),
         "buffer": buffer_json(lowering.buffer),
         "tables": tables,
         "stages": {name: metrics_json(metrics) for name, metrics in lowering.stages.items()},
@@ -80,7 +81,7 @@ def _lowering(gate: Gate, entry: Mapping[str, Any]) -> Lowering:
     diagnosis = refit["binds"] and Diagnosis(refit["binds"], refit["working_duration_s"])
     outcome = refit["status"], refit["orders"], convert(refit["rms_change"], float), diagnosis
     return Lowering(
-        gate=gate,
+        gate=read_gate(entry["lengthened"]) if entry["lengthened"] else gate,
         buffer=BufferParts(*(convert(entry["buffer"][part], int) for part in _BUFFER)),
         unrefitted=_table(entry["tables"]["clocked"]),
         table=_table(entry["tables"]["delivered"]),
@@ -97,7 +98,7 @@ def _table(entry: Mapping[str, Any]) -> SegmentTable:
 
 
 def _metrics(entry: Mapping[str, Any]) -> Metrics:
-    noises = (
+    dephasing, amplitude = (
         NoiseMetrics(
             *convert(
                 [of["c2"], of["band_cost"], of["infidelity"]], tuple[float, float, float | None]
@@ -106,5 +107,8 @@ def _metrics(entry: Mapping[str, Any]) -> Metrics:
         for of in (entry[noise] for noise in NOISES)
     )
     return Metrics(
-        convert(entry["duration_s"], float), convert(entry["gate_error"], float), *noises
+        convert(entry["duration_s"], float),
+        convert(entry["gate_error"], float),
+        dephasing,
+        amplitude,
     )

@@ -46,7 +46,16 @@ class Discs:
 
 def _shortest_step(jacobian: Any, change: FloatArray, damping: float) -> ComplexArray:
     """The shortest step that gives the residuals this change, as far as the damping allows."""
-    values, vectors = np.linalg.eigh((jacobian @ jacobian.conj().T).real)
+    gram = (jacobian @ jacobian.conj().T).real
+    if not isinstance(gram, np.ndarray):
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import spsolve
+
+        floor = damping**2 + _LEAST_DAMPING * (1 + gram.diagonal().sum())
+        return np.asarray(
+            jacobian.T @ spsolve((gram + floor * eye_array(len(change))).tocsc(), change)
+        )
+    values, vectors = np.linalg.eigh(gram)
     damped = np.maximum(values, 0) + damping**2 + _LEAST_DAMPING * (1 + values[-1])
     return np.asarray(vectors @ (change @ vectors / damped) @ jacobian)
 

@@ -68,7 +68,7 @@ EXACT, ROUGH = Kernel(16), Kernel(8)  # they alias under 1e-13 and 1e-6
 
 
 def fourier_sum(grid: FloatArray, middle: int, angles: FloatArray) -> ComplexArray:
-    """Σ_j grid[:, j] exp(i (j - middle) angle), for angles from 0 to π/2."""
+    """Σ_j grid[:, j] exp(i (j - middle) angle), shaped (angles, rows), for angles from 0 to π/2."""
     from scipy.fft import next_fast_len, rfft
 
     count, width, half = grid.shape[1], EXACT.width, EXACT.width // 2

@@ -10,6 +10,8 @@ from ..analysis.bloch import bloch_path
 from ..arrays import finite_array
 from ..errors import InputError
 from ..pulse import GateLike, Pulse, PulseLike, as_pulse
+from ..qubit.exposure import Exposure
+from ..qubit.parameters import Qubit
 from ..qubit.scans import static_scan
 from ..qubit.simulation import Simulation
 from ..units import format_frequency
@@ -49,11 +51,14 @@ def plot_static_scan(
     detuning: ArrayLike | None = None,
     amplitude_error: ArrayLike | None = None,
     target: ArrayLike | None = None,
+    qubit: Qubit | None = None,
+    tail: Pulse | None = None,
     **style: Any,
 ) -> "Axes":
     """The gate error against either `detuning` (rad/s, drawn in Hz) or `amplitude_error`.
 
-    `target` is by default a gate's own, or a pulse's unitary.
+    `target` is by default a gate's own, or a pulse's unitary. `qubit` and `tail` are as for
+    `static_scan`.
     """
     if (detuning is None) == (amplitude_error is None):
         raise InputError("give either detuning or amplitude_error, as a list of values.")
@@ -61,7 +66,10 @@ def plot_static_scan(
     if amplitude_error is not None:
         key, given = "amplitude_error", amplitude_error
     values = finite_array(cast(ArrayLike, given), key).ravel()
-    errors, axes = static_scan(pulse, target=target, **{key: values}), axes_or_new(axes)
+    errors, axes = (
+        static_scan(pulse, target=target, qubit=qubit, tail=tail, **{key: values}),
+        axes_or_new(axes),
+    )
     x = values / (2 * np.pi) if key == "detuning" else values
     axes.plot(x, np.maximum(errors, _DEEPEST * errors.max()), **{"linewidth": 1.3, **style})
     if errors.max() > 0:
@@ -123,12 +131,13 @@ def _sphere(axes: Any) -> None:
 def draw_simulation(
     row: "SubFigure",
     gate: GateLike,
-    delivered: Pulse,
+    exposure: Exposure,
     runs: Mapping[str, Simulation],
     limits: Mapping[str, float],
     start: Direction,
 ) -> None:
     """One gate's runs, its scans to ± `limits`, and its path with and without those errors."""
+    delivered = exposure.pulse
     places = iter(row.add_gridspec(1, 3 + bool(runs)))
     if runs:
         axes = row.add_subplot(next(places))
@@ -139,8 +148,13 @@ def draw_simulation(
         legend_above(axes, 2)
     for key, limit in limits.items():
         axes = row.add_subplot(next(places))
-        values: dict[str, Any] = {key: np.linspace(-limit, limit, _SCAN_POINTS)}
-        plot_static_scan(delivered, axes, target=gate.target, label="delivered", **values)
+        values: dict[str, Any] = {
+            key: np.linspace(-limit, limit, _SCAN_POINTS),
+            "qubit": exposure.qubit,
+        }
+        plot_static_scan(
+            delivered, axes, target=gate.target, tail=exposure.tail, label="delivered", **values
+        )
         plot_static_scan(gate, axes, label="ideal", color="0.4", linestyle=":", **values)
         legend_above(axes, 2)
     axes = row.add_subplot(next(places), projection="3d")

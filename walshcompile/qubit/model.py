@@ -1,19 +1,31 @@
 """The one interface through which the compiler, the refit and the simulations see a qubit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from ..analysis.derivatives import Linearization
+from ..analysis.infidelity import quiet_infidelity
+from ..analysis.noise_cost import NoiseCost
 from ..analysis.propagation import Betas, propagate
 from ..arrays import ComplexArray, FloatArray, IntArray
+from ..noise_spectra.base import Spectrum
 from ..pulse import Pulse
-from ..rotations import error_vector, error_vectors
+from ..rotations import error_vector
+
+# From β in each cell of each copy to what becomes of |0⟩ and |1⟩, shaped (copies, levels, 2).
+Propagator = Callable[[Betas], ComplexArray]
+
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 class QubitModel(Protocol):
     """How a qubit responds to a pulse. Every `target` is a 2 x 2 rotation."""
+
+    @property
+    def levels(self) -> int:
+        """How many levels take part."""
 
     def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         """Numbers whose squares add up to the gate error. The first three are the error vector."""
@@ -21,17 +33,17 @@ class QubitModel(Protocol):
     def gradients(self, pulse: Pulse, target: ComplexArray) -> ComplexArray:
         """Their gradients by each segment's drive, shaped (residuals, segments)."""
 
-    def noisy_errors(
-        self, pulse: Pulse, cells: IntArray, betas: Betas, targets: Sequence[ComplexArray]
-    ) -> FloatArray:
-        """The gate error of noisy copies of a pulse, shaped (targets, copies).
+    def propagator(self, pulse: Pulse, cells: IntArray) -> Propagator:
+        """For noisy copies of a pulse, in which segment k sees the β in row `cells[k]`."""
 
-        Segment k of a copy sees the β in row `cells[k]` of that copy's column.
-        """
+    def first_order(self, pulse: Pulse, spectrum: Spectrum, static: float) -> FloatArray:
+        """The error and the leakage to first order, less those of static noise of that variance."""
 
 
 class TwoLevels:
     """The ideal qubit, in fast SU(2) arithmetic."""
+
+    levels = 2
 
     def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         """The error vector."""
@@ -41,12 +53,34 @@ class TwoLevels:
         """Those of the error vector."""
         return Linearization(pulse).error_vector(target)[1]
 
-    def noisy_errors(
-        self, pulse: Pulse, cells: IntArray, betas: Betas, targets: Sequence[ComplexArray]
-    ) -> FloatArray:
-        """From an exact rotation for each segment of each copy."""
-        rotations = propagate(pulse, cells, betas)
-        return np.array([(error_vectors(rotations, v) ** 2).sum(axis=0) for v in targets])
+    def propagator(self, pulse: Pulse, cells: IntArray) -> Propagator:
+        """An exact rotation for each segment of each copy."""
+
+        def states(betas: Betas) -> ComplexArray:
+            a, b = propagate(pulse, cells, betas)
+            return np.moveaxis(np.array([[a, -b.conj()], [b, a.conj()]]), 2, 0)
+
+        return states
+
+    def first_order(self, pulse: Pulse, spectrum: Spectrum, static: float) -> FloatArray:
+        """From the filter function."""
+        still = (
+            NoiseCost(spectrum.noise, np.zeros(1), np.array([static])).of(pulse) if static else 0
+        )
+        return np.array([quiet_infidelity(pulse, spectrum) - still, 0.0])
 
 
 TWO_LEVELS: QubitModel = TwoLevels()
+
+
+def error_and_leakage(states: ComplexArray, target: ComplexArray) -> FloatArray:
+    """1 - |Tr(V†U)|² / 4, and the population above level 1, shaped (2, copies).
+
+    `target` is what should become of |0⟩ and |1⟩, on two levels or on all. The error is summed from
+    what is missed, so it does not bottom out at 1e-16.
+    """
+    wanted = np.zeros(states.shape[1:], dtype=np.complex128)
+    wanted[: len(target)] = target
+    overlaps = np.einsum("li,cli->c", wanted.conj(), states) / 2
+    missed = states - overlaps[:, None, None] * wanted
+    return np.array([(np.abs(part) ** 2).sum(axis=(1, 2)) / 2 for part in (missed, states[:, 2:])])

@@ -9,9 +9,10 @@ from ..analysis.propagation import Betas
 from ..arguments import SignedFrequency, convert
 from ..arrays import FloatArray, finite_array
 from ..errors import InputError, located
-from ..pulse import PulseLike, as_pulse, as_target
+from ..pulse import Pulse, PulseLike
 from ..units import parse_quantity
-from .model import TWO_LEVELS
+from .exposure import exposure_of
+from .parameters import Qubit
 
 _MAX_SCAN = 10**7
 
@@ -22,13 +23,16 @@ def static_scan(
     detuning: ArrayLike = 0.0,
     amplitude_error: ArrayLike = 0.0,
     target: ArrayLike | None = None,
+    qubit: Qubit | None = None,
+    tail: Pulse | None = None,
 ) -> FloatArray:
     """The exact gate error under each static `detuning` (δ in rad/s) and `amplitude_error`.
 
     An amplitude error of 0.01 is a drive 1% too strong. The two broadcast against each other, so a
     column and a row give a map. `target` is by default a gate's own, or a pulse's unitary.
+    `qubit` is by default an ideal one, and `tail` is the drive that arrives after the pulse.
     """
-    aim, pulse = as_target(pulse, target), as_pulse(pulse)
+    exposure = exposure_of(pulse, target, qubit, tail)
     with located("detuning"):
         detuning = convert(detuning, SignedFrequency) if isinstance(detuning, str) else detuning
     with located("amplitude_error"):
@@ -44,6 +48,4 @@ def static_scan(
         raise InputError(f"a scan must have 1 to {_MAX_SCAN:,} points.")
     detunings, errors = (np.broadcast_to(values, shape).reshape(1, -1) for values in given)
     betas: Betas = {"dephasing": detunings / 2, "amplitude": errors}
-    return TWO_LEVELS.noisy_errors(pulse, np.zeros(len(pulse), np.int64), betas, [aim]).reshape(
-        shape
-    )
+    return np.asarray(exposure.static(betas)[0].reshape(shape))

@@ -12,15 +12,14 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.infidelity import quiet_infidelity
 from ..analysis.strength import first_order_warning
 from ..arguments import Number, Progress, convert
 from ..arrays import FloatArray, read_only
 from ..errors import InputError, located
 from ..noise_spectra.base import Noise, Spectrum, by_noise
-from ..pulse import PulseLike, as_pulse, as_target
-from .model import TWO_LEVELS
-from .stepping import Stepping
+from ..pulse import Pulse, PulseLike
+from .exposure import exposure_of
+from .parameters import Qubit
 
 Traces = Annotated[int, Number(None, 2, 10**7)]
 Seed = Annotated[int, Number(None, 0, 2**63)]
@@ -31,7 +30,8 @@ class Simulation:
     """The result of a simulation. An infidelity is 1 - |Tr(V†U)|² / 4.
 
     `infidelities` has one for each trace, with the noiseless pulse as V. That is the cost of the
-    noise alone, which `prediction` gives to first order. `gate_errors` has the target as V.
+    noise alone, which `prediction` gives to first order. `gate_errors` has the target as V, and
+    includes any decay.
     `warnings` says where the prediction should not be trusted.
     """
 
@@ -71,13 +71,16 @@ def simulate(
     seed: int = 0,
     target: ArrayLike | None = None,
     progress: Progress | None = None,
+    qubit: Qubit | None = None,
+    tail: Pulse | None = None,
 ) -> Simulation:
     """Propagate `pulse` under `traces` draws of the noise, which repeat for the same `seed`.
 
     `noise` is one spectrum, a list of them, or a job's `noise`; all act at once. `target` is by
-    default the pulse's own unitary. `progress` is called with the traces done and in all.
+    default a gate's own, or a pulse's unitary. `progress` gets the traces done and in all.
+    `qubit` is by default an ideal one, and `tail` is the drive that arrives after the pulse.
     """
-    aim, pulse = as_target(pulse, target), as_pulse(pulse)
+    exposure = exposure_of(pulse, target, qubit, tail)
     with located("traces"):
         traces = convert(traces, Traces)
     with located("seed"):
@@ -87,18 +90,21 @@ def simulate(
         raise InputError(
             "is empty. Give a dephasing spectrum, an amplitude spectrum or both.", "noise"
         )
-    plan, targets = Stepping.of(pulse, spectra), (pulse.unitary(), aim)
+    plan = exposure.stepping(spectra)
+    noisy, strong_decay = exposure.noisy(plan.steps, plan.cells), exposure.decay[0] > 3e-3
+    decaying = exposure.decaying(plan) if strong_decay else None
     prediction, warnings = 0.0, []
     for name, spectrum in spectra.items():
         with located(f"noise.{name}"):
-            value = quiet_infidelity(pulse, spectrum)
-            warnings.append(first_order_warning(pulse, spectrum, value))
+            value = float(exposure.first_order(spectrum)[0])
+            warnings.append(first_order_warning(exposure.pulse, spectrum, value))
         prediction += value
     errors, done = np.empty((2, traces)), 0
     for batch in plan.batches(traces, seed):
-        found = TWO_LEVELS.noisy_errors(plan.steps, plan.cells, batch, targets)
+        found = noisy(batch)[:, 0]
+        found[0] = decaying(batch)[0] if decaying else found[0] + exposure.decay[0]
         errors[:, done : (done := done + found.shape[1])] = found
         if progress:
             progress(done, traces)
-    alone, against_target = read_only(errors)
+    against_target, alone = read_only(errors)
     return Simulation(alone, against_target, prediction, tuple(filter(None, warnings)))

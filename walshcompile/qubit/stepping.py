@@ -34,10 +34,20 @@ class Stepping:
     sources: Mapping[Noise, TraceSource]
 
     @classmethod
-    def of(cls, pulse: Pulse, spectra: Mapping[Noise, Spectrum]) -> Self:
-        """Steps and cells fine enough for both the pulse and the noise."""
+    def of(
+        cls,
+        pulse: Pulse,
+        spectra: Mapping[Noise, Spectrum],
+        detuning: float = 0.0,
+        gap: float = 0.0,
+    ) -> Self:
+        """Steps and cells fine enough for both the pulse and the noise.
+
+        The qubit may be detuned by up to `detuning`, and may have a transition `gap` away.
+        """
         duration, rates = pulse.duration, np.abs(pulse.rabi_rates)
-        speeds = np.hypot(rates, pulse.detunings)
+        speeds = np.hypot(rates, np.abs(pulse.detunings) + detuning * (rates > 0))
+        ladder = gap * duration < _WIDEST_BAND
         low = (2 * math.pi + float(speeds @ pulse.durations)) / duration
         # Amplitude noise acts only while the drive is on, so short pulses feel a wider band.
         area = float(rates @ pulse.durations)
@@ -45,8 +55,9 @@ class Stepping:
         cell_rates, bands = np.full(len(pulse), _FEWEST_CELLS / duration), {}
         for name, spectrum in spectra.items():
             corner = 0.0 if name == "dephasing" else 1 / busy
-            half, most = reach(spectrum, low, corner)
-            band = max(min(most, _WIDEST_BAND / duration), 4 * low)
+            half, most = reach(spectrum, low + detuning, corner)
+            most = max(most, 8 * gap * (ladder and spectrum.support[1] > gap / 2))
+            band = max(min(most, _WIDEST_BAND / duration), 4 * (low + detuning))
             needed = max(band / 2, min(4 * half, _WIDEST_BAND / 2 / duration))
             cell_rates = np.maximum(cell_rates, needed * ((rates > 0) | (name == "dephasing")))
             bands[name] = band, low, corner
@@ -54,10 +65,12 @@ class Stepping:
         sources = {name: TraceSource(spectra[name], edges, *bands[name]) for name in spectra}
         return cls(steps, cells, sources)
 
-    def batches(self, traces: int, seed: int) -> Iterator[dict[Noise, FloatArray]]:
+    def batches(
+        self, traces: int, seed: int, most: int = _BATCH
+    ) -> Iterator[dict[Noise, FloatArray]]:
         """β in each cell for a few traces at a time, shaped (cells, traces)."""
         generators = {name: np.random.default_rng([seed, k]) for k, name in enumerate(NOISES)}
-        size = min(max(_BATCH_CELLS // int(self.cells[-1] + 1), 1), _BATCH)
+        size = min(max(_BATCH_CELLS // int(self.cells[-1] + 1), 1), most)
         for start in range(0, traces, size):
             batch = {}
             for name, source in self.sources.items():
@@ -76,8 +89,7 @@ def _cut(pulse: Pulse, cell_rates: FloatArray) -> tuple[Pulse, IntArray, FloatAr
         )
     pieces = np.ceil(sizes).astype(np.int64)  # none for a segment of no length
     kept = pieces > 0
-    columns = pulse.durations, pulse.rabi_rates, pulse.phases, pulse.detunings
-    steps = Pulse(*(column[kept] for column in columns)).subdivided(pieces[kept])
+    steps = pulse.part(kept).subdivided(pieces[kept])
     # Steps share a cell until together they fill half of one, or the drive has changed.
     sizes = np.repeat(sizes[kept] / pieces[kept], pieces[kept])
     drive = steps.drive

@@ -1,6 +1,6 @@
 """The figure that the report shows for each gate."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ..plots.axes import (
     page_figure,
 )
 from ..plots.pulses import default_omega, plot_filter_function, plot_waveform
+from ..plots.simulation import plot_static_scan
 from ..pulse import Pulse
 
 if TYPE_CHECKING:
@@ -34,8 +35,8 @@ _BARS = 32
 
 
 def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
-    """Ideal against delivered: the waveform, the Walsh spectrum and both filter functions."""
-    figure, (waveform, walsh, *filters) = page_figure(2, 2, height=6.6)
+    """Ideal against delivered: the waveform, Walsh terms, filter functions and static scans."""
+    figure, (waveform, walsh, *filters, gain, detuning) = page_figure(3, 2, height=9.6)
     ideal, rate = gate.gate.pulse, job.device.sample_rate
     lead = gate.lowering.buffer.lead if job.options.window == "buffer" else 0
     waveform.set_prop_cycle(color=[BLUE, PINK])
@@ -56,9 +57,30 @@ def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
         limit_depth(axes)
         if noise in job.noise:
             _noise(axes, job.noise[noise], omega)
-    for axes in (waveform, walsh, *filters):
+    _scans(job, gate, gain, detuning)
+    for axes in (waveform, walsh, *filters, gain, detuning):
         legend_above(axes)
     return figure
+
+
+def _scans(job: Job, gate: CompiledGate, gain: "Axes", detuning: "Axes") -> None:
+    """The gate and the plain pulse, under errors that hold still."""
+    curves = {"delivered": (gate.delivered, gate.tail, BLUE)}
+    if plain := gate.plain_pulse:
+        curves["plain pulse"] = plain.exposure.pulse, plain.exposure.tail, BLACK
+    # An even number of points, which steps over the bottomless dip at zero.
+    steps = np.linspace(
+        -1, 1, 40 if job.qubit.anharmonicity is None and len(gate.delivered) < 1e5 else 16
+    )
+    reach = (
+        min(0.1 * gate.judgement.peak, 2 / gate.delivered.duration) or 1 / gate.delivered.duration
+    )
+    for label, (pulse, tail, color) in curves.items():
+        keywords: dict[str, Any] = {"target": gate.gate.target, "qubit": job.qubit, "tail": tail}
+        keywords |= {"label": label, "color": color}
+        plot_static_scan(pulse, gain, amplitude_error=0.05 * steps, **keywords)
+        plot_static_scan(pulse, detuning, detuning=reach * steps, **keywords)
+    gain.set_xlabel("gain error (%)")
 
 
 def _by_sample(pulse: Pulse, sample_rate: float) -> Pulse:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from importlib.resources import files
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from ..compiler.result import CompiledGate
 from ..compiler.walsh_terms import walsh_terms
 from ..hardware.registry import backend_for
 from ..plots.axes import data_url, svg
+from ..qubit.parameters import IDEAL_QUBIT
 from ..units import format_frequency, format_si, format_time
 from .gate_figure import compiled_figure
 from .wording import (
+    PARTS,
+    accuracy,
     check_name,
+    comparison,
     edge_rows,
     headline,
     metrics_table,
@@ -68,11 +72,14 @@ def _render(
 def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dict[str, Any]:
     varied = {"nominal": gate.judgement.metrics}
     worst_first = sorted(gate.judgement.variations, key=lambda case: -case.metrics.gate_error)
-    varied |= {case.label: case.metrics for case in worst_first}
+    informative = gate.judgement.informative if plot else []
+    cases = [*worst_first[: _MAX_ROWS // 2], *informative, *worst_first[_MAX_ROWS // 2 :]]
+    varied |= {case.label: case.metrics for case in cases}
+    floor = accuracy(gate)
     budget = [
         [
             check_name(check),
-            number(check.value),
+            number(check.value, min(floor, check.limit)),
             f"{check.limit:g}",
             "yes" if check.passed else "no",
         ]
@@ -83,7 +90,9 @@ def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dic
         "passed": gate.passed,
         "reason": reason(gate),
         "headline": headline(job, gate),
-        "stages": metrics_table(stage_rows(gate), "stage"),
+        "stages": metrics_table(stage_rows(gate), "stage", floor),
+        "comparison": comparison(gate),
+        "parts": _parts(gate),
         "budget": (
             ["budget", "worst case" if gate.worst_case else "delivered", "limit", "within"],
             budget,
@@ -93,10 +102,26 @@ def _section(job: Job, name: str, gate: CompiledGate, plot: bytes | None) -> dic
         "spectrum": _spectrum(job, gate),
         "timing": _capped(_timing(job, gate), len(gate.lowering.unrefitted.segment_ticks)),
         "buffer": gate.lowering.buffer,
-        "sensitivity": _capped(metrics_table(varied, "model"), len(varied)),
+        "sensitivity": _capped(metrics_table(varied, "model", floor), len(varied)),
         "toleranced": gate.worst_case is not None,
         "parameters": {key: _text(value) for key, value in gate.gate.parameters.items()},
     }
+
+
+def _parts(gate: CompiledGate) -> Rows:
+    errors = {"this gate": gate.error}
+    if gate.plain_pulse:
+        errors["plain pulse"] = gate.plain_pulse.error
+    floor = accuracy(gate)
+    cells = [
+        [name, *(number(error.parts[part], floor) for error in errors.values())]
+        for part, name in PARTS.items()
+        if any(error.parts[part] for error in errors.values())
+    ]
+    return ["part", *errors], [
+        *cells,
+        ["total", *(number(e.total, floor) for e in errors.values())],
+    ]
 
 
 def _capped(rows: Rows, count: int) -> Rows:
@@ -133,6 +158,8 @@ def _inputs(job: Job) -> dict[str, dict[str, str]]:
     tables = {"device": _fields(job.device) | _fields(own(**job.device.options))}
     tables |= {f"line[{i}]: {line.kind}": _fields(line) for i, line in enumerate(job.lines)}
     tables |= {"compile": _fields(job.options), "budget": _fields(job.budget)}
+    if job.qubit != IDEAL_QUBIT:
+        tables["qubit"] = _fields(job.qubit)
     if job.options.smooth is not None:
         tables[f"compile.smooth: {job.options.smooth.kind}"] = _fields(job.options.smooth)
     for noise, spectrum in job.noise.items():
@@ -150,11 +177,13 @@ def _fields(owner: Any) -> dict[str, str]:
     return {
         name: " ± ".join(_text(v, known[name]) for v in (value, widths.get(name)) if v is not None)
         for name, value in values.items()
-        if value is not None
+        if value is not None and not (isinstance(value, tuple) and not value)
     }
 
 
 def _text(value: Any, hint: Any = None) -> str:
+    if isinstance(value, tuple) and get_origin(hint) is tuple and len(value) <= 8:
+        return ", ".join(_text(part, get_args(hint)[0]) for part in value)
     quantity = number_of(hint) if isinstance(value, float) else None
     match quantity and quantity.dimension:
         case "time":

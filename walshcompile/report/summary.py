@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..arrays import ComplexArray
+from ..compiler.causes import worst_step
 from ..compiler.ideal_filter import ideal_filter
 from ..compiler.job import Job
+from ..compiler.metrics import Metrics
 from ..compiler.result import CompiledGate
+from ..compiler.sensitivity import START_PHASE, Variation, tolerances
 from ..compiler.walsh_terms import walsh_terms
 from ..io.job_record import to_json
 from ..io.record import buffer_json, metrics_json, refit_json
-from .wording import notes, reason
+from .remarks import assumptions
+from .wording import comparison, notes, reason
 
 FORMAT = 1
 
@@ -27,10 +31,25 @@ def summary(job: Job, gates: Mapping[str, CompiledGate], version: str) -> dict[s
 
 
 def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
-    lowering, judgement = gate.lowering, gate.judgement
+    lowering, judgement, plain = gate.lowering, gate.judgement, gate.plain_pulse
+    varied = [*judgement.variations, *judgement.informative]
+    corners = [case for case in judgement.variations if START_PHASE not in case.shifts]
+    main = corners or judgement.informative
     return {
         "passed": gate.passed,
         "reason": reason(gate),
+        "total_error": gate.total_error,
+        "total_error_uncertainty": gate.error.uncertainty,
+        "leakage": gate.leakage,
+        "error_parts": dict(gate.error.parts),
+        "plain_pulse": plain
+        and {
+            "total_error": plain.total_error,
+            "duration_s": plain.duration,
+            "window_s": plain.exposure.pulse.duration,
+        },
+        "comparison": comparison(gate),
+        "assumptions": assumptions(job),
         "samples": gate.codes.length,
         "sample_rate_hz": job.device.sample_rate,
         "family": gate.gate.family,
@@ -44,20 +63,30 @@ def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
             {"name": c.name, "value": c.value, "limit": c.limit, "passed": c.passed}
             for c in judgement.checks
         ],
-        "worst_case": judgement.worst and metrics_json(judgement.worst),
-        "sensitivity": [
-            {
-                "label": case.label,
-                "shifts": dict(case.shifts),
-                "spill_rad": case.spill,
-                **metrics_json(case.metrics),
-            }
-            for case in judgement.variations
+        "worst_case": judgement.worst and _judged(judgement.worst),
+        "sensitivity": list(map(_variation, main)),
+        "further_sensitivity": [
+            _variation(c) for c in varied if not any(c is each for each in main)
         ],
+        "tolerances": {str(key): float(width) for key, width in tolerances(job).items()},
+        "steps": [{"index": k, "gate_error": e} for k, e in judgement.delivery.steps.items()],
+        "worst_step": worst_step(gate)[0] if judgement.delivery.steps else None,
         "refit": _refit(job, gate),
         "lost_segments": list(lowering.lost_segments),
         "notes": notes(job, gate),
     }
+
+
+def _judged(metrics: Metrics) -> dict[str, Any]:
+    """A stage's figures, and those that count all orders of the noise."""
+    values = metrics.budgeted()
+    more = ("total_error", "leakage", "infidelity", "step_error")
+    return metrics_json(metrics) | {name: values.get(name) for name in more}
+
+
+def _variation(case: Variation) -> dict[str, Any]:
+    shifts = {str(key): float(shift) for key, shift in case.shifts.items()}
+    return {"label": case.label, "shifts": shifts, "spill_rad": case.spill, **_judged(case.metrics)}
 
 
 def _refit(job: Job, gate: CompiledGate) -> dict[str, Any]:

@@ -9,17 +9,20 @@ from rich.text import Text
 
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
-from .wording import headline, metrics_table, notes, reason, stage_rows
+from .wording import accuracy, comparison, headline, metrics_table, notes, reason, stage_rows
 
 
 def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -> None:
-    """For each gate: what each stage cost, what was changed, and the verdict."""
+    """For each gate: its total error, the verdict, what each stage cost and what was changed."""
     for name, gate in gates.items():
         console.print(Text.assemble((name, "bold"), ": ", headline(job, gate)))
-        console.print(table(*metrics_table(stage_rows(gate), "stage"), bold="delivered"))
+        console.print(comparison(gate))
+        print_verdict(console, gate)
+        console.print(
+            table(*metrics_table(stage_rows(gate), "stage", accuracy(gate)), bold="delivered")
+        )
         for note in notes(job, gate):
             console.print(note)
-        print_verdict(console, gate)
         console.print()
 
 

@@ -5,17 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..compiler.causes import Cause, cause_of
+from ..compiler.causes import Cause, cause_of, worst_step
 from ..compiler.checks import Check
 from ..compiler.clock import snap_to_ticks
 from ..compiler.job import Job
-from ..compiler.metrics import Metrics
+from ..compiler.metrics import Metrics, worst_of
 from ..compiler.refusals import how_to_stretch
 from ..compiler.result import CompiledGate, Lowering
-from ..compiler.sensitivity import worst_of
+from ..compiler.sensitivity import CUTOFF_ERROR, DETUNING, GAIN, GAIN_ERROR
 from ..compiler.walsh_terms import walsh_terms
+from ..qubit.parameters import IDEAL_QUBIT
+from ..qubit.total_error import Part
 from ..rotations import error_vector
 from ..units import format_frequency, format_si, format_time
+from .remarks import assumptions, remarks
 
 _CHECKS = {
     "gate_error": "gate error",
@@ -23,11 +26,31 @@ _CHECKS = {
     "amplitude_c2": "amplitude C2",
     "spill": "spill",
     "infidelity": "infidelity",
+    "total_error": "total error",
+    "leakage": "leakage",
+    "step_error": "step error",
 }
+PARTS: Mapping[Part, str] = {
+    "coherent": "coherent error",
+    "leakage": "leakage",
+    "decay": "decay",
+    "dephasing_noise": "dephasing noise",
+    "amplitude_noise": "amplitude noise",
+}
+ACCURACY, LADDER_ACCURACY = 1e-14, 1e-10  # under these an error is only the model's own rounding
+_SAME = 1.1  # two total errors within this factor count as equal
 _CAUSES: Mapping[Cause, str] = {
     "tail": "The line's tail outlasts the window. Raise compile.settle past it; "
     "a tail much longer than the gate must be cured in the hardware",
     "tolerances": "The nominal figure is within budget; the tolerances take it over",
+    "start phase": "It depends on the carrier's phase at the mixer when the buffer starts. "
+    "Trim the mixer, or give compile.start_phase if that phase is always the same",
+    "leak": "The mixer's leak turns the qubit during the idle at steps[{step}]. Null its offsets",
+    "step": "The worst is steps[{step}], played on its own",
+    "parts": "The largest part is {part}",
+    "qubit": "It comes from the qubit's detunings or its higher levels",
+    "padding": "It enters with the device's padding. Lengthen the gate to fill the buffer, or set "
+    'compile.window = "gate"',
     "coarse codes": "The refit's levels are right, but the codes are too coarse for that budget",
     "ideal": "The ideal gate is already over",
     "clocked": "It enters with the clock and the idle time",
@@ -42,9 +65,40 @@ _BINDINGS = {
 }
 
 
-def number(value: float | None) -> str:
-    """A figure to two digits."""
-    return "" if value is None else "0" if value == 0 else f"{value:.1e}"
+def number(value: float | None, floor: float = ACCURACY) -> str:
+    """A figure to two digits, or a bound if it is under the accuracy `floor`."""
+    return "" if value is None else f"<{floor:.0e}" if abs(value) < floor else f"{value:.1e}"
+
+
+def accuracy(gate: CompiledGate) -> float:
+    """The smallest error that means anything for this gate's model."""
+    return (
+        ACCURACY if gate.judgement.sensitivity.job.qubit.anharmonicity is None else LADDER_ACCURACY
+    )
+
+
+def comparison(gate: CompiledGate) -> str:
+    """The total error beside the plain pulse's, and what limits the gate."""
+    floor, plain, total = accuracy(gate), gate.plain_pulse, gate.total_error
+    part = max(gate.error.parts, key=gate.error.parts.__getitem__)
+    share = min(gate.error.parts[part] / (total or 1), 1)
+    limit = f", and it is limited by {PARTS[part]} ({share:.0%})" if total >= floor else ""
+    opening = f"Total error {number(total, floor)}"
+    if plain is None:
+        return (
+            f"{opening}: no plain pulse makes this rotation{limit.replace(' it ', ' the gate ')}."
+        )
+    theirs = (
+        f"a plain pulse of {format_time(plain.duration, 3)} ({number(plain.total_error, floor)})"
+    )
+    job = gate.judgement.sensitivity.job
+    if not job.noise and job.qubit == IDEAL_QUBIT and max(total, plain.total_error) < 1e-9:
+        return f"{opening}: as good as {theirs}, since the job states no noise for it to filter."
+    ratio = max(plain.total_error, floor) / max(total, floor)
+    if 1 / _SAME < ratio < _SAME:
+        return f"{opening}: the same as {theirs}{limit}."
+    times = f"{float(f'{max(ratio, 1 / ratio):.2g}'):g} times {'better' if ratio > 1 else 'WORSE'}"
+    return f"{opening}: {times} than {theirs}{limit}."
 
 
 def headline(job: Job, gate: CompiledGate) -> str:
@@ -73,28 +127,32 @@ def _rotation(target: ComplexArray) -> str:
 
 
 def stage_rows(gate: CompiledGate) -> dict[str, Metrics]:
-    """The stages, then the delivered figures when the model is off."""
-    rows, varied = gate.stages, gate.judgement.variations
+    """The stages, then the delivered metrics when the model is off."""
+    rows, kinds = gate.stages, dict[str, list[Metrics]]()
     if gate.worst_case is not None:
         rows["worst case"] = gate.worst_case
-    elif varied:
-        rows["cutoff ±5%"] = worst_of([case.metrics for case in varied])
-    return rows
+    for case in gate.judgement.informative:
+        [(key, shift)] = case.shifts.items()
+        names = {GAIN: f"gain ±{GAIN_ERROR:.1%}", DETUNING: f"±{format_frequency(abs(shift))} off"}
+        kinds.setdefault(names.get(key, f"cutoff ±{CUTOFF_ERROR:.0%}"), []).append(case.metrics)
+    return rows | {name: worst_of(cases) for name, cases in kinds.items()}
 
 
-def metrics_table(rows: Mapping[str, Metrics], first: str) -> tuple[list[str], list[list[str]]]:
+def metrics_table(
+    rows: Mapping[str, Metrics], first: str, floor: float = ACCURACY
+) -> tuple[list[str], list[list[str]]]:
     """Headers and cells for named sets of figures. A header may have two lines."""
     noisy = any(metrics.infidelity is not None for metrics in rows.values())
     headers = [f"\n{first}", "\nwindow", "gate\nerror"]
     headers += ["dephasing\nC2", "band\ncost·τ", "amplitude\nC2", "band\ncost·τ³"]
     cells = [
-        [name, format_time(metrics.duration, 5), number(metrics.gate_error)]
+        [name, format_time(metrics.duration, 5), number(metrics.gate_error, floor)]
         + [number(metrics.dephasing.c2), number(metrics.dephasing.band_cost * metrics.duration)]
         + [number(metrics.amplitude.c2), number(metrics.amplitude.band_cost * metrics.duration**3)]
         + [number(metrics.infidelity)] * noisy
         for name, metrics in rows.items()
     ]
-    return headers + ["\ninfidelity"] * noisy, cells
+    return headers + ["first-order\ninfidelity"] * noisy, cells
 
 
 def edge_rows(
@@ -125,7 +183,9 @@ def reason(gate: CompiledGate) -> str:
     checks = gate.judgement.checks
     shown = checks if gate.passed else [check for check in checks if not check.passed]
     metrics = ", ".join(
-        f"{check_name(c)} {number(c.value)} {'<=' if c.passed else '>'} {c.limit:g}" for c in shown
+        f"{check_name(c)} {number(c.value, min(accuracy(gate), c.limit))} "
+        f"{'<=' if c.passed else '>'} {c.limit:g}"
+        for c in shown
     )
     case = "in the worst case, " if gate.worst_case else ""
     causes = {check_name(check): _cause(gate, check) for check in shown if not check.passed}
@@ -134,8 +194,8 @@ def reason(gate: CompiledGate) -> str:
         sentences = [
             f"For the {name}: {text[0].lower()}{text[1:]}" for name, text in causes.items()
         ]
-    if gate.judgement.strong_noise and any(check.name == "infidelity" for check in checks):
-        sentences.append("That infidelity is only first order, and too low for this noise.")
+    if assumed := assumptions(gate.judgement.sensitivity.job):
+        sentences.append(f"This assumes {assumed}.")
     return " ".join([f"{case}{metrics}.", *sentences])
 
 
@@ -149,13 +209,21 @@ def notes(job: Job, gate: CompiledGate) -> list[str]:
             f"{format_time(buffer.settle / job.device.sample_rate)} of zeros to settle{padded} "
             f"leave a spill of {number(gate.spill)} rad."
         )
-    return [*found, *_refit_notes(job, lowering), *gate.judgement.notes]
+    return [*found, *_refit_notes(job, lowering), *remarks(job, gate)]
 
 
 def _cause(gate: CompiledGate, check: Check) -> str:
     cause = cause_of(gate, check)
     untried = gate.lowering.refit.status == "off" and cause in ("clocked", "quantized", "filtered")
-    return _CAUSES[cause] + ("; try compile.refit = true." if untried else ".")
+    part = max(
+        gate.error.parts,
+        key=lambda p: gate.error.parts[p] * (check.name != "infidelity" or "noise" in p),
+    )
+    sentence = _CAUSES[cause].format(
+        step=worst_step(gate)[0] if gate.judgement.delivery.steps else 0,
+        part=PARTS["leakage" if check.name == "leakage" else part],
+    )
+    return sentence + ("; try compile.refit = true." if untried else ".")
 
 
 def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
@@ -186,7 +254,7 @@ def _refit_notes(job: Job, lowering: Lowering) -> list[str]:
         ):
             found.append('If the padding does not matter to you, set compile.window = "gate".')
     elif refit.status in ("kept", "partial"):
-        measure = "infidelity plus gate error" if job.noise else "gate error or band cost"
+        measure = "total error" if job.noise else "gate error or band cost"
         kept = "The unrefitted gate is kept: a" if refit.status == "kept" else "A full"
         found.append(f"{kept} refit would raise the {measure}.")
     return found

@@ -17,7 +17,7 @@ def design_for(job: Job, angle: float | str, **keywords: Any) -> Design:
     """`design`, with what a job knows. Its warnings also say what the device cannot play.
 
     Args:
-        job: Gives the default `spectrum`, and the default `max_rabi` as 90% of full scale.
+        job: Gives the `qubit`, the `spectrum`, and a `max_rabi` of 90% of full scale.
         angle: The rotation, in rad or as text such as "90 deg".
         keywords: Those of `design`, which needs a `duration`.
     """
@@ -25,6 +25,7 @@ def design_for(job: Job, angle: float | str, **keywords: Any) -> Design:
         convert(job, Job)
     defaults: dict[str, Any] = {
         "max_rabi": _SHARE_OF_FULL_SCALE * job.device.full_scale_rabi,
+        "qubit": job.qubit,
         "spectrum": () if keywords.get("band") else tuple(job.noise.values()),
     }
     result = design(cast(float, angle), **defaults | keywords)

@@ -17,6 +17,7 @@ from ..noise_spectra.base import Spectrum, by_noise
 from ..plots.simulation import draw_simulation
 from ..qubit.scans import static_scan
 from ..qubit.simulation import Seed, Simulation, Traces, simulate
+from ..qubit.total_error import ErrorEstimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +35,7 @@ class GateSimulation:
     gate: CompiledGate
     runs: Mapping[str, Simulation]
     scans: Mapping[str, tuple[FloatArray, FloatArray]]
+    total_error: float  # as a compile works it out, under the same noise as the runs
 
     @property
     def warnings(self) -> list[str]:
@@ -54,6 +56,7 @@ class GateSimulation:
             "passed": self.gate.passed,
             "duration_s": self.gate.delivered.duration,
             "gate_error": self.gate.stages["delivered"].gate_error,
+            "total_error": self.total_error,
             "noise": {
                 name: {
                     "infidelity": run.mean,
@@ -109,21 +112,29 @@ def simulate_build(
     steps = np.arange(1 - points, points, 2) / (points - 1)
     for name in names:
         gate, runs = build.gates[name], {}
-        pulse, target = gate.delivered, gate.gate.target
+        pulse = gate.delivered
+        setting: dict[str, Any] = {
+            "target": gate.gate.target,
+            "qubit": build.job.qubit,
+            "tail": gate.tail,
+        }
         for case, acting in cases.items():
             with located(build.job.key(name)):
                 runs[case] = simulate(
-                    pulse, acting, traces=traces, seed=seed, target=target, progress=advanced
+                    pulse, acting, traces=traces, seed=seed, progress=advanced, **setting
                 )
             finished += 1
-        values = {
+        values: dict[str, Any] = {
             "detuning": steps * (detuning or math.tau * float(f"{0.1 / pulse.duration:.0e}")),
             "amplitude_error": steps * (amplitude_error or 0.1),
         }
-        scans = {
-            key: (x, static_scan(pulse, target=target, **{key: x})) for key, x in values.items()
-        }
-        results[name] = GateSimulation(gate, runs, scans)
+        scans = {key: (x, static_scan(pulse, **setting, **{key: x})) for key, x in values.items()}
+        error = (
+            gate.error
+            if noise is None
+            else ErrorEstimate(gate.judgement.exposure, spectra).accurate
+        )
+        results[name] = GateSimulation(gate, runs, scans, error.total)
     return results
 
 
@@ -142,7 +153,7 @@ def plot_simulations(
         draw_simulation(
             row,
             result.gate.gate,
-            result.gate.delivered,
+            result.gate.judgement.exposure,
             result.runs,
             {key: float(x[-1]) for key, (x, _) in result.scans.items()},
             start,

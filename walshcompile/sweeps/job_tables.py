@@ -34,6 +34,7 @@ def job_tables(job: Job) -> dict[str, Any]:
     device = {k: v for k, v in _table(job.device).items() if k != "options"} | _table(options)
     tables: dict[str, Any] = {"device": device, "line": list(map(_line, job.lines))}
     tables |= {"compile": _table(job.options), "budget": _table(job.budget), "noise": {}}
+    tables["qubit"] = _table(job.qubit)
     if job.options.smooth is not None:
         tables["compile"]["smooth"] = _line(job.options.smooth)
     for noise, terms in zip(job.noise, noise_to_record(job.noise).values(), strict=True):
@@ -92,7 +93,9 @@ def _described(gate: Gate, earlier: Mapping[str, Gate]) -> dict[str, Any] | None
             table["family"] = gate.family
     except (InputError, LookupError, TypeError, AttributeError):
         return None
-    ours, theirs = (gate_record(g) | {"parameters": None} for g in (gate, made))
+    ours, theirs = (
+        gate_record(g) | {"parameters": None, "steps": len(g.steps)} for g in (gate, made)
+    )
     return table if ours == theirs else None
 
 

@@ -15,6 +15,7 @@ from ..hardware.device import Device
 from ..hardware.line_kinds import LINE_KINDS
 from ..hardware.registry import backend_for
 from ..io.job import SECTIONS
+from ..qubit.parameters import Qubit
 from ..units import Dimension
 
 Place = tuple[str | int, ...]  # the keys and list indices that lead to one value
@@ -127,7 +128,7 @@ def dimension_at(place: Place) -> Dimension | None:
 
 @functools.cache
 def _dimensions() -> dict[str, Dimension]:
-    owners = (Device, Options, Budget, *LINE_KINDS.values(), *FAMILIES.values())
+    owners = (Device, Options, Budget, Qubit, *LINE_KINDS.values(), *FAMILIES.values())
     numbers = ((name, number_of(hint)) for owner in owners for name, hint in hints(owner).items())
     return {name: number.dimension for name, number in numbers if number and number.dimension}
 
@@ -135,7 +136,7 @@ def _dimensions() -> dict[str, Dimension]:
 def _defaults() -> list[tuple[str, str]]:
     # Not the budget: a column "gate_error" is far likelier a measurement than a limit.
     device = [("device", name) for name in hints(Device) if name not in ("model", "options")]
-    return device + [("compile", name) for name in hints(Options)]
+    return device + [("compile", n) for n in hints(Options)] + [("qubit", n) for n in hints(Qubit)]
 
 
 def _endings(place: Place) -> list[str]:

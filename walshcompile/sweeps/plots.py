@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 Rows = Sequence[Mapping[str, Any]]
 
 _FIGURES = {
+    "total_error": "total error",
+    "leakage": "leakage",
     "gate_error": "gate error",
     "dephasing_c2": "dephasing C2",
     "amplitude_c2": "amplitude C2",
@@ -33,7 +35,7 @@ def sweep_figure(rows: Rows, x: str, others: Sequence[str]) -> "Figure":
     from matplotlib.figure import Figure
 
     def known(column: str) -> bool:
-        return any(row[column] is not None for row in rows)
+        return any(row.get(column) is not None for row in rows)
 
     # A figure with no limit still shows where it is all that there is to see.
     names = [name for name in _FIGURES if known(f"limit_{name}") or name == "gate_error"]
@@ -41,6 +43,10 @@ def sweep_figure(rows: Rows, x: str, others: Sequence[str]) -> "Figure":
         names[1:1] = ["dephasing_c2", "amplitude_c2"]
     if known("infidelity") and "infidelity" not in names:
         names.append("infidelity")
+    if "total_error" not in names and any(
+        (row.get("total_error") or 0) > 1.01 * (row["gate_error"] or 0) for row in rows
+    ):
+        names.insert(0, "total_error")
     if not any(row["spill_rad"] for row in rows):
         names = [name for name in names if name != "spill_rad"]
     figure = Figure(figsize=(9, 1 + 2.1 * len(names)), layout="constrained")

@@ -11,6 +11,7 @@ from ..report.wording import notes, reason
 Row = dict[str, Any]
 
 BUDGETED = ("gate_error", "dephasing_c2", "amplitude_c2", "infidelity", "spill_rad")
+_ON_THE_QUBIT = ("total_error", "leakage", "step_error")
 COLUMNS = (
     "gate",
     "status",
@@ -26,6 +27,7 @@ COLUMNS = (
     "refit_status",
     "reason",
     "notes",
+    *(f"{kind}{name}" for kind in ("", "worst_", "limit_") for name in _ON_THE_QUBIT),
 )
 RESERVED = frozenset(("point", *COLUMNS))
 

@@ -13,38 +13,48 @@ from .conditions import Conditions
 _MAX_ROWS = 512  # a longer buffer has this many movable rows, evenly spread
 _MAX_FIRST_MOVES = 96  # the best single moves, each tried with every second move
 _ROUNDS = 200
+_FINE_ENOUGH = 5e-6  # a residual whose square is far below what any line is known to
 _SCALES = (10.0, 1.0, 100.0)  # how gate error and the two C2 typically compare under code noise
 _STEPS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 def searched_codes(
-    plan: Plan, chain: Chain, conditions: Conditions, codes: Codes, enough: float
+    plan: Plan, chain: Chain, conditions: Conditions, codes: Codes, left: FloatArray
 ) -> Codes:
-    """Take steps of one code, alone or in pairs, while they help and the residual is over `enough`.
+    """Take steps of one code, alone or in pairs, while they bring the residuals nearer to `left`.
 
     Over a few codes the conditions are linear, so no trial needs the chain.
     """
     codebook, words = plan.codebook, codes.words.astype(np.int64)
     levels = codebook.levels(words)
     played = chain.play(codes.ticks, levels)
-    residual = conditions.residuals(played.pulse)
+    residual = conditions.residuals(played.pulse, played.tail)
+    residual = residual - left[: len(residual)]
     rows, patterns = _movable(plan, levels)
-    if np.linalg.norm(residual) <= enough or not len(rows):
+    if np.linalg.norm(residual) <= _FINE_ENOUGH or not len(rows):
         return codes
-    blocks = [played.pullback(block)[:, rows] for block in conditions.gradients(played.pulse)]
+    blocks = [
+        played.pullback(block)[:, rows] for block in conditions.gradients(played.pulse, played.tail)
+    ]
     weights = _weights(plan, conditions, residual)
     effects = _effects(plan, words[rows], patterns, np.concatenate(blocks)) * weights
     residual = residual * weights
     # Words may pass the limit by no more than rounding has already taken them.
-    limit = plan.rabi_limit / plan.job.device.full_scale_rabi * LIMIT_SLACK
-    ceiling, usable = max(limit, float(np.abs(levels).max())), np.ones(len(effects), dtype=np.bool_)
+    starts = (np.cumsum(codes.ticks) - codes.ticks)[rows] - plan.buffer.lead
+    limit = max(
+        plan.rabi_limit / plan.job.device.full_scale_rabi * LIMIT_SLACK, float(np.abs(levels).max())
+    )
+    own = np.maximum(
+        plan.step_limits(starts) / plan.job.device.full_scale_rabi, np.abs(levels[rows])
+    )
+    ceiling, usable = np.minimum(own, limit), np.ones(len(effects), dtype=np.bool_)
     for _ in range(_ROUNDS):
         chosen = _best_moves(residual, effects, usable)
-        if not chosen or np.linalg.norm(residual / weights) <= enough / 10:
+        if not chosen or np.linalg.norm(residual / weights) <= _FINE_ENOUGH / 10:
             break
         steps, columns = np.divmod(chosen, patterns.shape[1])
         trial = codebook.wrapped(words[rows] + patterns[:, columns] @ _STEPS[steps])
-        if codebook.holds(trial).all() and np.abs(codebook.levels(trial)).max() <= ceiling:
+        if codebook.holds(trial).all() and (np.abs(codebook.levels(trial)) <= ceiling).all():
             words[rows], residual = trial, residual + effects[chosen].sum(axis=0)
         else:
             usable[chosen[-1]] = False

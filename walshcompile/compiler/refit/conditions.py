@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from ...analysis.noise_cost import NoiseCost
 from ...analysis.segment_nodes import resolve
 from ...arrays import ComplexArray, FloatArray
 from ...noise_spectra.base import NOISES, Noise
-from ...pulse import Pulse
+from ...pulse import Pulse, with_tail
 from ...qubit.model import QubitModel
+from ..steps import StepSpan
 
 _REMAINING = 3  # moments past the pinned ones that count towards a cap
+_LEAKAGE_SLACK = 3e-3
 _CEILING_WEIGHT = 0.1  # makes that row about as steep as the others
 
 
@@ -24,7 +27,13 @@ class Conditions:
     """The `target` rotation on a `qubit`, and each noise's leading moments at these values.
 
     `caps` also fixes the `remainder` of a noise, which sets its band cost. `ceiling` fixes the sum
-    of some costs under the job's noise at a value.
+    of some costs under the job's noise at a value. Each of a sequence's `steps` should make its own
+    rotation. If they are `tied`, equal steps stay equal, and one stands for them all. The qubit is
+    off resonance by `detuning`.
+
+    Some residuals have slack: they need not vanish, and a residual as large as its slack counts as
+    much as changing the levels by their whole size. Leakage has it, since it can seldom be made
+    zero, and so have steps, which must leave room for their tails to overlap.
     """
 
     qubit: QubitModel
@@ -32,6 +41,26 @@ class Conditions:
     pinned_moments: Mapping[Noise, FloatArray]
     caps: Mapping[Noise, float] = field(default_factory=dict)
     ceiling: tuple[Sequence[NoiseCost], float] | None = None
+    detuning: float = 0.0
+    steps: Sequence[StepSpan] = ()
+    tied: bool = False
+    step_slack: float = 0.0
+    rotation_slack: float = 0.0
+
+    @property
+    def qubit_rows(self) -> int:
+        """How many residuals the qubit has for one gate."""
+        return 3 if self.qubit.levels == 2 else 4 * self.qubit.levels - 2
+
+    @cached_property
+    def slack(self) -> FloatArray:
+        """That of each residual, with those of the steps last."""
+        leakage = [self.rotation_slack or _LEAKAGE_SLACK] * (self.qubit_rows - 3)
+        rows = sum(self.pinned_moments[n].size + (n in self.caps) for n in NOISES) + bool(
+            self.ceiling
+        )
+        step = [self.step_slack] * 3 + leakage
+        return np.array([self.rotation_slack] * 3 + leakage + [0.0] * rows + step * len(self.steps))
 
     def count(self, noise: Noise) -> int:
         """How many moments of a noise matter."""
@@ -55,9 +84,9 @@ class Conditions:
         moments = legendre_moments(pulse, noises, max(map(self.count, noises))) if noises else ()
         return {n: rows[: self.count(n)] for n, rows in zip(noises, moments, strict=True)}
 
-    def residuals(self, pulse: Pulse) -> FloatArray:
+    def residuals(self, pulse: Pulse, tail: Pulse | None = None) -> FloatArray:
         """The qubit's residuals, then for each noise its moments and any excess over the cap."""
-        parts = [self.qubit.residuals(pulse, self.target)]
+        parts = [self.qubit.residuals(with_tail(pulse, tail, self.detuning), self.target)]
         for noise, moments in self.moments(pulse).items():
             pinned = self.pinned_moments[noise]
             parts.append((moments[: len(pinned)] - pinned).ravel())
@@ -68,9 +97,9 @@ class Conditions:
             parts.append(np.array([sum(c.of(pulse) for c in costs) / value - 1]) * _CEILING_WEIGHT)
         return np.concatenate(parts)
 
-    def gradients(self, pulse: Pulse) -> Iterator[ComplexArray]:
+    def gradients(self, pulse: Pulse, tail: Pulse | None = None) -> Iterator[ComplexArray]:
         """Their gradients by each segment's drive, a few rows at a time to save memory."""
-        yield self.qubit.gradients(pulse, self.target)
+        yield self.qubit.gradients(with_tail(pulse, tail, self.detuning), self.target)
         if count := max(map(self.count, NOISES)):
             linear = Linearization(*resolve(pulse, count * (count - 1) / pulse.duration))
         for noise in filter(self.count, NOISES):

@@ -9,7 +9,7 @@ from ...gate import Gate
 from ..checks import check_budget
 from ..clock import exact_ticks, own_segments
 from ..plan import Plan
-from ..planning import plan_gate
+from ..planning import lengthened, plan_gate
 from .choice import least_complete
 from .fitting import FittedGate, fit
 from .levels import solve_levels
@@ -28,38 +28,43 @@ class Diagnosis:
     duration: float | None
 
 
-def diagnose(fitted: FittedGate) -> Diagnosis:
-    """Lift each limit in turn to see which one binds, then try longer gates."""
+def diagnose(fitted: FittedGate) -> tuple[Diagnosis, Gate | None]:
+    """Lift each limit in turn to see which one binds, then try longer gates.
+
+    The gate comes too, if one works in which only parts given by a rate limit are longer.
+    """
     plan, chain = fitted.unrefitted_plan, fitted.unrefitted.delivery.chain
-    conditions = least_complete(plan)
     idle = (chain.window[1] - chain.window[0]) / plan.buffer.gate - 1
-    binds: Binding = (
-        "padding" if idle > 0.1 and fitted.unrefitted.delivery.played.spill < 1 else "ticks"
-    )
+    spill = fitted.unrefitted.delivery.played.spill
+    binds: Binding = "padding" if idle > 0.1 and spill < 1 else "ticks"
     # With enough drive even a long idle can be offset, but only by a different gate altogether.
-    free = solve_levels(plan, chain, conditions, math.inf)
-    if free is not None and free.distance < 0.5:
+    free = solve_levels(plan, chain, least_complete(plan), bounded=False)
+    if free is not None and free.distance < 0.5 and spill <= plan.job.budget.spill:
         binds = "peak rate"
     stretches = set(_STRETCHES)
     if binds == "padding":  # the padding goes once the gate fills the buffer
         filling = (plan.buffer.gate + plan.buffer.padding) / plan.buffer.gate
         stretches = {s * filling * 0.9 for s in (1, *_STRETCHES)}
-    for stretch in sorted(stretch for stretch in stretches if stretch > 1):
-        if plan.synthesis.per_sample and stretch * plan.buffer.gate > _LONGEST_TRIAL:
-            break
-        try:
-            trial = plan_gate(plan.job, _on_grid(plan, stretch))
-        except DeviceError:
-            continue
-        finer = replace(trial.chain, substeps=chain.substeps)
-        if solve_levels(trial, finer, conditions, trial.rabi_limit) and _works(trial):
-            return Diagnosis(binds, trial.gate.pulse.duration)
-    return Diagnosis(binds, None)
+    limited_steps = any(step.max_rabi for step in plan.gate.steps)
+    for steps_alone in (True, False)[not limited_steps :]:
+        for stretch in sorted(stretch for stretch in stretches if stretch > 1):
+            if plan.synthesis.per_sample and stretch * plan.buffer.gate > _LONGEST_TRIAL:
+                break
+            try:
+                gate = lengthened(plan.gate, stretch) if steps_alone else _on_grid(plan, stretch)
+                trial = plan_gate(plan.job, gate)
+            except DeviceError:
+                continue
+            finer = replace(trial.chain, substeps=chain.substeps)
+            if solve_levels(trial, finer, least_complete(trial)) and _works(trial):
+                allowed = steps_alone or plan.gate.max_rabi is not None
+                return Diagnosis(binds, trial.gate.pulse.duration), trial.gate if allowed else None
+    return Diagnosis(binds, None), None
 
 
 def _works(plan: Plan) -> bool:
-    """Whether a compile would mend the gate and pass it, infidelity and tolerances aside."""
-    choice, budget = fit(plan).choice, replace(plan.job.budget, infidelity=None)
+    """Whether a compile would mend the gate and pass it, noise, decay and tolerances aside."""
+    choice, budget = fit(plan).choice, replace(plan.job.budget, infidelity=None, total_error=None)
     delivery = choice.candidate.delivery
     checks = check_budget(delivery.metrics, delivery.played.spill, budget, plan.ideal_filter)
     return choice.complete and all(check.passed for check in checks)

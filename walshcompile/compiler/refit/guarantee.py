@@ -17,10 +17,13 @@ _MAX_PHASE = 600  # in ωτ; what lies above hardly changes with the levels
 def no_worse(plan: Plan, trial: Metrics, unrefitted: Metrics) -> bool:
     """In the total under the job's noise, or else in the band cost of each filtered noise."""
     if plan.job.noise:
-        return _total(trial) <= _total(unrefitted)
+        steps = (trial.step_error or 0) <= max(
+            unrefitted.step_error or 0, plan.job.budget.gate_error
+        )
+        return steps and _total(trial) <= _total(unrefitted)
     filters = any(map(len, plan.ideal_filter.moments.values()))
-    allowed = max(unrefitted.gate_error, plan.job.budget.gate_error * filters)
-    return trial.gate_error <= allowed and not _worse_bands(plan, trial, unrefitted)
+    allowed = max(_coherent(unrefitted), plan.job.budget.gate_error * filters)
+    return _coherent(trial) <= allowed and not _worse_bands(plan, trial, unrefitted)
 
 
 def tightened(
@@ -55,5 +58,10 @@ def _worse_bands(plan: Plan, trial: Metrics, unrefitted: Metrics) -> dict[Noise,
     }
 
 
+def _coherent(metrics: Metrics) -> float:
+    return max(metrics.gate_error, metrics.step_error or 0)
+
+
 def _total(metrics: Metrics) -> float:
-    return metrics.gate_error + (metrics.infidelity or 0)
+    assert metrics.total is not None
+    return metrics.total.total

@@ -1,32 +1,42 @@
 """Finding real levels that meet a refit's conditions, on as few segments as will do."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...hardware.chain import Chain
 from ..plan import LIMIT_SLACK, Plan
+from ..steps import step_edges
 from .conditions import Conditions
 from .parameterization import MAX_PARTS, Parameterization, cut
-from .problem import Problem, Solution
+from .problem import Evaluator, Problem, Solution
 
 
-def solve_levels(plan: Plan, chain: Chain, conditions: Conditions, limit: float) -> Solution | None:
-    """The real levels that meet the conditions under a Rabi rate `limit`, if any are found."""
+def solve_levels(
+    plan: Plan, chain: Chain, conditions: Conditions, bounded: bool = True
+) -> Solution | None:
+    """The real levels that meet the conditions, within the rate limits if `bounded`, if any do."""
     idle = chain.window[1] - plan.buffer.active[1] - plan.buffer.settle
     if len(conditions.pinned_moments["dephasing"]) and 2 * idle > chain.window[1] - chain.window[0]:
         return None  # the qubit stands still for longer than any drive could make up for
-    bound = limit
+    drive = plan.table.drive
+    for line in reversed(chain.lines):
+        drive = line.unmirrored(drive)
+    plan = replace(plan, table=plan.table.with_drive(drive))
+    bound = limit = plan.rabi_limit if bounded else math.inf
     for _ in range(4):
         if (solution := _solve_coarsest(plan, chain, conditions, bound)) is None:
             break
-        peak = replace(plan, table=solution.table).peak(solution.table.drive)
-        if peak <= limit * LIMIT_SLACK:
+        table = solution.table
+        peak = replace(plan, table=table).peak(table.drive)
+        steps_fit = (np.abs(table.drive) <= plan.step_limits(table.starts) * LIMIT_SLACK).all()
+        if peak <= limit * LIMIT_SLACK and (steps_fit or not bounded):
             return solution
         if plan.basis is not None:
             break
         # Smoothing overshoots, so the table must stay further below the limit.
-        bound = solution.table.peak * limit / peak * (1 - 1e-3)
+        bound = table.peak * limit / peak * (1 - 1e-3)
     return None
 
 
@@ -42,22 +52,30 @@ def _solve_coarsest(
     else:
         table, parts = cut(table)
         choices = [Parameterization.by_group(table, parts // size) for size in (MAX_PARTS, 8, 4, 1)]
-    synthesis = replace(plan, table=table).synthesis
+    if conditions.tied:
+        choices = [c.tied(plan.step_kinds, step_edges(plan.gate, plan.table)[:-1]) for c in choices]
+    evaluator = Evaluator(replace(plan, table=table).synthesis, chain, conditions)
+    limits = (
+        np.minimum(plan.step_limits(table.starts), limit)
+        if limit < math.inf
+        else np.full(len(table.ticks), limit)
+    )
     # Short segments give the same problem however finely they are cut.
-    problems = {
-        choice.patterns.shape[1]: Problem(
-            synthesis, chain, conditions, choice, choice.bounds(limit)
-        )
-        for choice in choices
-    }
-    finest, best = problems[size := max(problems)], None
-    known = finest.evaluated(table.drive)
-    least = np.linalg.norm(finest.nearest(finest.at(np.zeros(size, np.complex128), known)))
-    for size, problem in problems.items():
-        start = problem.bounds.within(np.zeros(size, np.complex128))
-        solution = problem.solve(problem.at(start, None if start.any() else known))
-        if solution and (best is None or solution.distance < 0.8 * best.distance):
+    distinct = {choice.patterns.shape[1]: choice for choice in choices}.values()
+    problems, best = [Problem(evaluator, choice, limits) for choice in distinct], None
+    unchanged = evaluator(table.drive)
+    least = np.linalg.norm(problems[-1].nearest(problems[-1].start(unchanged)))
+    for problem in problems:
+        start = problem.start(unchanged)
+        # Slack lets any parameterization succeed, so pass over one that is too coarse to do well.
+        coarse = conditions.slack.any() and problem is not problems[-1]
+        if coarse and np.linalg.norm(problem.nearest(start)) > 3 * least + 1e-3:
+            continue
+        solution = problem.solve(start)
+        if solution and (best is None or solution.size < 0.8 * best.size):
             best = solution
-        if best and best.distance <= 2 * least + 1e-3:
+        # A size under the linear estimate shows that the estimate says nothing about slack.
+        spent = best and (best.size <= 1.1 * best.distance + 1e-3 or best.size >= 0.8 * least)
+        if best and spent and best.size <= 2 * least + 1e-3:
             break
     return best

@@ -30,14 +30,15 @@ class Parameterization:
     """drive = table.drive + patterns @ x, for complex unknowns x.
 
     The patterns are orthogonal and scaled so that |x| is the rms change of the drive over its rms
-    value. `reach` is each pattern's peak, and `peaks` the drive's peak under it; both are None
-    where patterns overlap.
+    value. `reach` is each pattern's peak, and `peaks` the drive's peak under it. They and each
+    pattern's first row are None where patterns overlap.
     """
 
     table: SegmentTable
     patterns: Any  # (rows, unknowns), dense or sparse
     reach: FloatArray | None = None
     peaks: FloatArray | None = None
+    first_rows: IntArray | None = None
 
     @classmethod
     def by_group(cls, table: SegmentTable, groups: IntArray) -> Self:
@@ -55,7 +56,7 @@ class Parameterization:
         patterns = csr_array(
             (table.drive[rows] * scales[columns], (rows, columns)), shape=(len(groups), len(scales))
         )
-        return cls(table, patterns, peaks[driven] * scales, peaks[driven])
+        return cls(table, patterns, peaks[driven] * scales, peaks[driven], starts[driven])
 
     @classmethod
     def by_basis(cls, table: SegmentTable, basis: FloatArray) -> Self:
@@ -63,8 +64,25 @@ class Parameterization:
         energy = np.abs(table.drive) ** 2 @ table.ticks
         return cls(table, basis * np.sqrt(energy / (table.ticks @ basis**2)))
 
-    def bounds(self, limit: float) -> Discs:
-        """The unknowns that keep each level within the Rabi rate `limit`."""
+    def tied(self, kinds: IntArray, step_starts: IntArray) -> Self:
+        """With one unknown for the same place in all steps of one kind. Starts are in ticks."""
+        from scipy.sparse import csr_array
+
+        assert self.reach is not None and self.peaks is not None and self.first_rows is not None
+        ticks = self.table.starts[self.first_rows]
+        steps = np.searchsorted(step_starts, ticks, side="right") - 1
+        places = kinds[steps] * self.table.length + ticks - step_starts[steps]
+        _, first, which, counts = np.unique(
+            places, return_index=True, return_inverse=True, return_counts=True
+        )
+        joining = csr_array((counts[which] ** -0.5, (np.arange(len(places)), which)))
+        reach = self.reach[first] / np.sqrt(counts)
+        return type(self)(
+            self.table, self.patterns @ joining, reach, self.peaks[first], self.first_rows[first]
+        )
+
+    def bounds(self, limits: FloatArray) -> Discs:
+        """The unknowns that keep each level within its row's limit, in rad/s."""
         if self.reach is None or self.peaks is None:
             return Discs()
-        return Discs(-self.peaks / self.reach, limit / self.reach)
+        return Discs(-self.peaks / self.reach, limits[self.first_rows] / self.reach)

@@ -1,0 +1,86 @@
+"""The yardstick for every gate: one square pulse of the same rotation and peak rate."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import ComplexArray
+from ..errors import InputError
+from ..families.direct import primitive
+from ..noise_spectra.base import NOISES
+from ..qubit.exposure import Exposure
+from ..qubit.total_error import TotalError
+from ..rotations import error_vector
+from .delivery import Playback
+from .job import Job
+from .plan import LIMIT_SLACK, Plan
+from .planning import plan_gate
+from .quantize import nearest_codes
+from .refit.choice import ROTATION_SLACK, Candidate, least_complete
+from .refit.levels import solve_levels
+
+_IN_PLANE = 1e-9  # the most that a rotation's axis may tilt out of the xy plane
+
+
+@dataclass(frozen=True, eq=False)
+class PlainPulse:
+    """A square pulse of `duration` s, with its `exposure` and its `error`."""
+
+    duration: float
+    exposure: Exposure
+    error: TotalError
+
+    @property
+    def total_error(self) -> float:
+        """As for a gate."""
+        return self.error.total
+
+
+def plain_pulse(job: Job, target: ComplexArray, peak: float) -> PlainPulse | None:
+    """Through the job's hardware, at a rate up to `peak` in rad/s. None if there is no such pulse.
+
+    With a refit its one level is calibrated, in size and in phase, as a laboratory would.
+    """
+    x, y, z = error_vector(target, np.eye(2, dtype=np.complex128)).tolist()
+    angle = 2 * math.atan2(math.hypot(x, y), abs(np.trace(target)) / 2)
+    if abs(z) > _IN_PLANE or angle < _IN_PLANE or not peak:
+        return None
+    job, rate = replace(job, options=replace(job.options, timing="uniform")), job.device.sample_rate
+    limit = min(peak * (1 + 1e-3), job.device.full_scale_rabi)  # the peak was rounded to a code
+    try:
+        needed = angle / limit * rate
+        for _ in range(4):
+            ticks = math.ceil(needed - 1e-9)
+            gate = primitive(angle, phase=math.atan2(y, x), duration=ticks / rate)
+            plan = plan_gate(job, replace(gate, max_rabi=limit))
+            candidate, strength = _calibrated(plan)
+            if strength <= limit * LIMIT_SLACK:
+                break
+            needed = max(plan.buffer.gate * strength / limit, plan.buffer.gate + 1)
+        else:
+            return None
+    except InputError:  # the device cannot play it
+        return None
+    playback = Playback.of(candidate.codes, plan.codebook, gate.target)
+    delivery = playback.with_accurate_total(job, candidate.delivery)
+    assert delivery.metrics.total is not None
+    return PlainPulse(
+        plan.buffer.gate / rate, playback.exposure(job, delivery.played), delivery.metrics.total
+    )
+
+
+def _calibrated(plan: Plan) -> tuple[Candidate, float]:
+    """The pulse, and the Rabi rate that it needs. Over the limit it stays uncalibrated."""
+    unrefitted = Candidate.of(plan, nearest_codes(plan))
+    if not plan.job.options.refit:
+        return unrefitted, 0.0
+    none = dict.fromkeys(NOISES, np.zeros((0, 3)))
+    conditions = replace(least_complete(plan), pinned_moments=none, rotation_slack=ROTATION_SLACK)
+    one_level = replace(plan, layout=replace(plan.layout, hold="segment"))
+    solution = solve_levels(one_level, unrefitted.delivery.chain, conditions, bounded=False)
+    if solution is None or solution.distance > 1:
+        return unrefitted, 0.0
+    if (strength := plan.peak(solution.table.drive)) > plan.rabi_limit * LIMIT_SLACK:
+        return unrefitted, strength
+    return Candidate.solved(plan, unrefitted.delivery.chain, conditions, solution), strength

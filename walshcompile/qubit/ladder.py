@@ -1,0 +1,135 @@
+"""A qubit with more levels above it, such as a transmon."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..analysis.noise_cost import response_energy
+from ..analysis.propagation import Betas
+from ..arrays import ComplexArray, FloatArray, IntArray
+from ..errors import DeviceError
+from ..noise_spectra.base import NOISES, Spectrum
+from ..noise_spectra.nodes import frequency_nodes
+from ..numerics.fourier import fourier_sum
+from ..numerics.resampling import cell_means
+from ..pulse import Pulse, unit_vectors
+from ..units import format_frequency
+from .interaction import Interaction
+from .ladder_path import LadderPath, ladder_unitary
+from .model import PAULI, TWO_LEVELS, Propagator
+
+_MOST_LEVELS = 16
+_CONVERGED, _NEGLIGIBLE = 3e-3, 1e-7  # relative and absolute change in the residuals
+_LONGEST = 2e4  # in ατ; in a longer pulse the golden rule gives the leakage from noise
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """So many `levels`, each transition `anharmonicity` (rad/s) above the one before."""
+
+    anharmonicity: float
+    levels: int
+
+    @classmethod
+    def enough_for(
+        cls, anharmonicity: float, pulses: Iterable[Pulse], target: ComplexArray
+    ) -> Self:
+        """The ladder whose last level has moved the error of each pulse by under 1%."""
+        levels = 3
+        for pulse in pulses:
+            fewer = cls(anharmonicity, levels).residuals(pulse, target)
+            while True:
+                more = cls(anharmonicity, levels + 1).residuals(pulse, target)
+                change = float(np.linalg.norm(more - np.append(fewer, np.zeros(4))))
+                if change <= _CONVERGED * np.linalg.norm(more) + _NEGLIGIBLE:
+                    break
+                if (levels := levels + 1) == _MOST_LEVELS:
+                    raise DeviceError(
+                        f"drives the qubit past {_MOST_LEVELS} levels. Check qubit.anharmonicity "
+                        f"({format_frequency(anharmonicity)}), or lengthen the gate."
+                    )
+                fewer = more
+        return cls(anharmonicity, levels + 1)
+
+    @property
+    def offsets(self) -> FloatArray:
+        """How far each level lies off a harmonic ladder, in rad/s."""
+        return np.arange(self.levels) * np.arange(-1, self.levels - 1) * (self.anharmonicity / 2)
+
+    def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
+        """The error vector, its imaginary part, and the amplitudes of the higher levels."""
+        states = self._against(ladder_unitary(pulse, self.offsets), pulse, target)[:, :2]
+        return _components(states)
+
+    def gradients(self, pulse: Pulse, target: ComplexArray) -> ComplexArray:
+        """From δU = -i U ∫ U† δH U dt."""
+        path = LadderPath(pulse, self.offsets)
+        final, raising = self._against(path.edges[-1], pulse, target), path.raising()
+        up, down = final @ raising[:, :, :2], final @ raising[:, :2].conj().swapaxes(1, 2)
+        changes = np.array([-0.5j * (up + down), 0.5 * (up - down)])
+        # The global phase that `_against` takes out moves too.
+        phases = np.einsum("ij,...ji->...", np.linalg.pinv(final[:2, :2]), changes[..., :2, :]).imag
+        by_i, by_q = _components(changes - 0.5j * phases[..., None, None] * final[:, :2])
+        return np.asarray((by_i + 1j * by_q).T)
+
+    def propagator(self, pulse: Pulse, cells: IntArray) -> Propagator:
+        """Exact for noise that holds still over the window, and by `Interaction` otherwise."""
+        if cells[-1] > 1:
+            return Interaction(pulse, cells, self.offsets).states
+
+        def states(betas: Betas) -> ComplexArray:
+            still = np.zeros((cells[-1] + 1, 1))
+            shifts, gains = np.broadcast_arrays(*(betas.get(noise, still) for noise in NOISES))
+            copies = (
+                Pulse(
+                    pulse.durations,
+                    pulse.rabi_rates * (1 + gain[cells]),
+                    pulse.phases,
+                    pulse.detunings + 2 * shift[cells],
+                )
+                for shift, gain in zip(shifts.T, gains.T, strict=True)
+            )
+            return np.array([ladder_unitary(copy, self.offsets)[:, :2] for copy in copies])
+
+        return states
+
+    def first_order(self, pulse: Pulse, spectrum: Spectrum, static: float) -> FloatArray:
+        """From the filter function of the ladder, whose toggling vector also points upwards."""
+        noise, gap, duration = spectrum.noise, abs(self.anharmonicity), pulse.duration
+        if gap * duration > _LONGEST:
+            leakage = float(spectrum.density(gap)) * response_energy(pulse, noise)
+            return TWO_LEVELS.first_order(pulse, spectrum, static) + leakage * (
+                noise == "amplitude"
+            )
+        highest = max(256 / duration, 4 * (gap + pulse.peak_rabi_rate))
+        omega, weights = frequency_nodes(spectrum, duration, highest)
+        # Faster tones see the tail of the response, which falls as 1/ω² from the top octave on.
+        fast = omega > highest
+        weights[fast] *= (highest / omega[fast]) ** 2
+        omega, weights = np.append(np.minimum(omega, highest), 0), np.append(weights, -static)
+        step = duration / (count := math.ceil(duration * highest / 1.5))
+        rates = np.where(pulse.rabi_rates, 1.2 / step, 10 * np.abs(pulse.detunings))
+        fine = pulse.subdivided(np.maximum(np.ceil(pulse.durations * rates), 1).astype(np.int64))
+        parts = _components(-1j * LadderPath(fine, self.offsets).noise(noise)[:, :, :2])
+        edges, lengths = np.arange(count + 1) * step, np.maximum(fine.durations, 1e-30 * duration)
+        grid = np.array([cell_means(fine.edges, row / lengths, edges).real for row in parts.T])
+        transforms = fourier_sum(grid * step, count // 2, omega * step)
+        powers = weights / np.sinc(omega * step / math.tau) ** 2 @ np.abs(transforms) ** 2
+        return np.array([powers.sum(), powers[6:].sum()])
+
+    def _against(self, unitary: ComplexArray, pulse: Pulse, target: ComplexArray) -> ComplexArray:
+        """V†U without its global phase, and without the free precession of the higher levels."""
+        result = unit_vectors(self.offsets * pulse.duration)[:, None] * unitary
+        result[:2] = target.conj().T @ result[:2]
+        result *= np.exp(-0.5j * np.angle(np.linalg.det(result[:2, :2])))
+        return result if result[:2, :2].trace().real >= 0 else -result
+
+
+def _components(states: ComplexArray) -> FloatArray:
+    """Real numbers along a last axis, whose squares add up to the error of (levels, 2) states."""
+    vector = 0.5j * np.einsum("kij,...ji->...k", PAULI, states[..., :2, :])
+    above = np.ascontiguousarray(states[..., 2:, :]).reshape(*states.shape[:-2], -1) / math.sqrt(2)
+    return np.concatenate((vector.real, vector.imag, above.view(np.float64)), axis=-1)

@@ -1,0 +1,83 @@
+"""What the user knows about the qubit."""
+
+import math
+from dataclasses import dataclass
+
+from ..arguments import Duration, NonNegative, SignedFrequency, check_fields
+from ..errors import InputError
+from ..units import format_time
+
+_MOST_DETUNINGS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Qubit:
+    """The [qubit] table. With nothing given, the qubit has two levels and does not decay.
+
+    Args:
+        anharmonicity: f12 - f01, in rad/s or as text such as "-220 MHz". It makes the qubit a
+            ladder of levels, into which a gate can leak.
+        t1: The time in which level 1 decays, in s.
+        t2: The time in which coherence decays exponentially, T1's share included, in s. By default
+            it is 2 `t1`. Give slow dephasing, as in T2*, as noise.
+        detunings: Offsets of the qubit's frequency, such as hyperfine lines, in rad/s.
+        weights: How likely each detuning is. By default all are equally likely.
+
+    Example:
+        >>> transmon = wc.Qubit(anharmonicity="-220 MHz", t1="100 us", t2="120 us")
+        >>> transmon.t2
+        0.00012
+    """
+
+    anharmonicity: SignedFrequency | None = None
+    t1: Duration | None = None
+    t2: Duration | None = None
+    detunings: tuple[SignedFrequency, ...] = ()
+    weights: tuple[NonNegative, ...] | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.anharmonicity == 0:
+            raise InputError(
+                "is zero, which is no qubit. For two levels, remove it.", "anharmonicity"
+            )
+        if self.t1 and self.t2 and self.t2 > 2 * self.t1 * (1 + 1e-12):
+            limit = format_time(2 * self.t1)
+            raise InputError(f"cannot be above twice t1, which is {limit}. Check both.", "t2")
+        if len(self.detunings) > _MOST_DETUNINGS:
+            message = (
+                f"has over {_MOST_DETUNINGS} entries. Give a smooth spread as quasi_static noise."
+            )
+            raise InputError(message, "detunings")
+        if self.weights is not None and len(self.weights) != len(self.detunings):
+            raise InputError(
+                f"must list {len(self.detunings)} values, one for each detuning.", "weights"
+            )
+        if self.weights and not any(self.weights):
+            raise InputError("are all zero. Give one a weight.", "weights")
+
+
+def detuning_shares(qubit: Qubit) -> list[tuple[float, float]]:
+    """Each detuning that occurs, in rad/s, with its probability."""
+    weights = qubit.weights or [1.0] * len(qubit.detunings)
+    pairs = zip(qubit.detunings, weights, strict=True)
+    return [(detuning, w / sum(weights)) for detuning, w in pairs if w] or [(0.0, 1.0)]
+
+
+def mean_detuning(qubit: Qubit) -> float:
+    """The detuning that a refit aims at, in rad/s."""
+    return math.fsum(detuning * share for detuning, share in detuning_shares(qubit))
+
+
+def decay_rates(qubit: Qubit) -> tuple[float, float]:
+    """1/T1 and 1/Tφ, the rate of pure dephasing."""
+    relaxation = 1 / qubit.t1 if qubit.t1 else 0.0
+    return relaxation, max(1 / qubit.t2 - relaxation / 2, 0.0) if qubit.t2 else 0.0
+
+
+def short_gate_decay(qubit: Qubit, duration: float) -> float:
+    """The error that decay gives any gate on two levels, if it is far shorter than T1 and T2."""
+    return duration * sum(decay_rates(qubit)) / 2
+
+
+IDEAL_QUBIT = Qubit()

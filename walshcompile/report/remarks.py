@@ -1,0 +1,80 @@
+"""Sentences on what a verdict took for granted, and on what the numbers may hide."""
+
+import math
+from collections.abc import Iterator
+
+from ..analysis.strength import first_order_warning
+from ..arguments import hints, number_of
+from ..compiler.job import Job
+from ..compiler.result import CompiledGate
+from ..compiler.sensitivity import nominal_value, tolerances
+from ..hardware.tolerance import RelativeWidth
+from ..noise_spectra.base import NOISES
+from ..qubit.parameters import decay_rates
+from ..units import format_percent
+
+_DRAG = 1e-6  # an ideal gate error from which on a pulse may have been meant for another qubit
+
+
+def assumptions(job: Job) -> str:
+    """What the job leaves out that could change the verdict."""
+    missing = [noise for noise in NOISES if noise not in job.noise]
+    left_out = {
+        "two levels": job.qubit.anharmonicity is None,
+        "no decay": not any(decay_rates(job.qubit)),
+        "no noise" if missing[1:] else f"no {''.join(missing)} noise": missing,
+        "a perfect line": not job.lines,
+        "exact calibration": not job.has_tolerances,
+    }
+    return ", ".join(name for name, assumed in left_out.items() if assumed)
+
+
+def remarks(job: Job, gate: CompiledGate) -> Iterator[str]:
+    """On the carrier, the tolerances, the qubit and the accuracy of the figures."""
+    judgement, device = gate.judgement, job.device
+    cycles = device.intermediate_frequency * gate.codes.length / device.sample_rate / math.tau
+    if abs(step := 360 * math.remainder(cycles, 1)) > 1e-3:
+        yield (
+            f"The buffer holds {abs(cycles):.5g} periods of the carrier, and each buffer starts it "
+            f"anew. A gate played right after this one has its axis turned by {-step:.4g}°. "
+            "To pad to whole periods, set compile.whole_periods = true."
+        )
+    yield from _tolerance_remarks(job)
+    mended = gate.lowering.refit.orders is not None and job.qubit.anharmonicity is None
+    if mended and (error := gate.stages["ideal"].gate_error) > _DRAG and not job.qubit.detunings:
+        yield (
+            f"On two levels the ideal pulse misses its target by {error:.1e}, and the refit "
+            "removed that. If the pulse corrects for a third level, as DRAG does, give the "
+            "anharmonicity under [qubit]."
+        )
+    if job.budget.leakage is not None and job.qubit.anharmonicity is None:
+        yield "Two levels cannot leak, so budget.leakage needs an anharmonicity under [qubit]."
+    for noise, spectrum in job.noise.items():
+        first_order = judgement.metrics.of(noise).infidelity or 0
+        advice = "The total error and the budget count all orders."
+        if warning := first_order_warning(gate.delivered, spectrum, first_order, advice):
+            yield warning
+    if not gate.error.resolved:
+        yield (
+            f"The total error is known only to ±{gate.error.uncertainty:.1e}, "
+            "so the budget applies to the top of that range."
+        )
+    if not judgement.delivery.resolved:
+        yield f"The line is resolved only to {judgement.delivery.change:.1e} in the root of C2."
+
+
+def _tolerance_remarks(job: Job) -> Iterator[str]:
+    """A percentage on a parameter that is itself a ratio can be read in two ways."""
+    for key, width in tolerances(job).items():
+        number = (
+            number_of(hints(type(job.lines[key.owner]))[key.name])
+            if isinstance(key.owner, int)
+            else None
+        )
+        if isinstance(width, RelativeWidth) and number and number.dimension == "ratio":
+            value = nominal_value(job, key)
+            yield (
+                f"The tolerance of {key} is {format_percent(width.share)} of its value: "
+                f"{format_percent(value)} ± {format_percent(width)}. For {format_percent(value)} ± "
+                f"{format_percent(width.share)}, write it as the bare number {width.share:g}."
+            )
