@@ -39,6 +39,9 @@ ROWS = {
     "A whole compile of 2048 samples through a line": compiling.whole_compile,
     "A 200 ns gate with decay and noise": lambda: total_error.against_bare("two levels"),
     "The same on a transmon": lambda: total_error.against_bare("transmon"),
+    "The same on a transmon, without a report": lambda: total_error.against_bare(
+        "transmon", total_error.wc.compile_job
+    ),
     "Its total error, two levels": lambda: total_error.against_qutip("two levels"),
     "Its total error, transmon": lambda: total_error.against_qutip("transmon"),
     "Segment table to 2e7 codes": compiling.codes_against_repeat,

@@ -42,8 +42,8 @@ def reported(job):
     return build
 
 
-def against_bare(qubit):
-    ours, theirs = (timed(reported, job, 7)[0] for job in (real(qubit), bare))
+def against_bare(qubit, work=reported):
+    ours, theirs = (timed(work, job, 7)[0] for job in (real(qubit), bare))
     return slowdown(ours, theirs, "the same with no qubit and no noise", 5)
 
 

@@ -51,7 +51,7 @@ def verdict_case(seed):
         ]
         steps.insert(1, int(rng.integers(1, 40)) * 1e-9)
         gate = gates.sequence(steps)
-    rate, model = gate.pulse.peak_rabi_rate, {"steps": 6, "count": 3}
+    rate, model = gate.pulse.peak_rabi_rate, {"steps": 12, "count": 3}
     carrier = rng.choice([-1, 1]) * rng.uniform(0.3e9, 0.9e9) * sometimes(0.4)
     chain = [
         [lines.Butterworth, lines.Bessel][rng.integers(2)](

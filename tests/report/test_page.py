@@ -37,8 +37,8 @@ def report(tmp_path_factory):
     )
     hostile = replace(X90, family="<script>a</script>", parameters={"path": "<img src=x>"})
     job = job_of(hostile, [POLE], noise={"dephasing": noise})
-    tight = wc.gates.wamf(angle=np.pi, duration=160e-9)
-    wc.compile_job(replace(job, gates={"good": hostile, "bad": tight})).write(folder)
+    gates = {"good": hostile, "bad": wc.gates.primitive(angle=np.pi, duration=80e-9)}
+    wc.compile_job(replace(job, gates=gates, budget=wc.Budget(dephasing_c2=1e-3))).write(folder)
     return folder / "report.html"
 
 

@@ -1,6 +1,8 @@
 """The entry point. A command's module is imported only when it runs, so that --help is quick."""
 
 import argparse
+import atexit
+import gc
 import io
 import json
 import sys
@@ -41,6 +43,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if words is None:
+        # The process is ours. Collecting among the libraries' objects would take a tenth of a run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     words = sys.argv[1:] if words is None else list(words)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a run

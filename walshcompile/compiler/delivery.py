@@ -91,12 +91,12 @@ class Playback:
         delivery = Delivery(played, measure(job, exposure, moments), chain, change)
         return self._judged(job, delivery, exposure) if judged else delivery
 
-    def replay(self, job: Job, chain: Chain) -> Delivery:
+    def replay(self, job: Job, chain: Chain, judged: bool = True) -> Delivery:
         """The same on the chain's own step, for a model that is close to a resolved one."""
         played = chain.play(self.ticks, self.levels)
         exposure = self.exposure(job, played)
         delivery = Delivery(played, measure(job, exposure), chain)
-        return self._judged(job, delivery, exposure).without_gradients()
+        return self._judged(job, delivery, exposure) if judged else delivery
 
     def exposure(self, job: Job, played: Played) -> Exposure:
         """What was played, on the job's qubit."""

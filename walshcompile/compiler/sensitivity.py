@@ -104,7 +104,7 @@ class Sensitivity:
         for key, sign in itertools.product(sizes, (-1, 1)):
             if sizes[key] and key not in tolerances(job):
                 with suppress(InputError):  # a digital cutoff within 5% of Nyquist
-                    found.append(self._varied({key: sign * sizes[key]}, 2 * len(sizes)))
+                    found.append(self._varied({key: sign * sizes[key]}, 0))
         return found
 
     def _turned(self, base: Shifts) -> list[Variation]:
@@ -146,6 +146,7 @@ class Sensitivity:
         return found
 
     def _varied(self, shifts: Shifts, cases: int) -> Variation:
+        """One of so many `cases` that are judged together. With none, it only informs."""
         label = ", ".join(_label(self.job, key, shift) for key, shift in shifts.items())
         playback = self.playback
         if cases * len(playback.spans) > _MOST_STEP_PLAYS:
@@ -154,7 +155,7 @@ class Sensitivity:
             kinds = {(span.stop - span.start, span.target.tobytes()): span for span in rising}
             playback = replace(playback, spans=list(kinds.values()))
         try:
-            delivery = playback.replay(*self._moved(shifts))
+            delivery = playback.replay(*self._moved(shifts), judged=cases > 0)
         except InputError as error:
             raise InputError(f"a tolerance is too wide. With {label}: {error}") from None
         return Variation(shifts, label, delivery.metrics, delivery.played.spill)

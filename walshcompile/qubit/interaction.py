@@ -49,8 +49,10 @@ class Interaction:
         images = np.einsum("ai,bj->ijab", basis, basis)[None].astype(np.complex128)
         decays = _decays(dissipator, (np.append(times, 0) + np.append(0, times)) / 2)
         for cell, (start, stop) in enumerate(itertools.pairwise(self._edges)):
-            kicked = self._kicked(self._columns(start.conj().T, betas), cell, betas)
-            step = (stop @ np.moveaxis(kicked, 2, 0))[:, None, None]
+            step = start.conj().T[None]
+            if betas:
+                step = np.moveaxis(self._kicked(self._columns(step[0], betas), cell, betas), 2, 0)
+            step = (stop @ step)[:, None, None]
             images = (images.reshape(-1, size * size) @ decays[cell].T).reshape(images.shape)
             images = step @ images @ step.conj().swapaxes(3, 4)
         images = (images.reshape(-1, size * size) @ decays[-1].T).reshape(images.shape)
@@ -98,11 +100,12 @@ def dissipator(levels: int, relaxation: float, dephasing: float) -> FloatArray:
 
 def _decays(generator: FloatArray, times: FloatArray) -> list[FloatArray]:
     """exp(generator t) for each time."""
-    if np.abs(generator).max() * times.max() < 1e-4:
-        square = generator @ generator / 2
-        return [np.eye(len(square)) + time * (generator + time * square) for time in times]
-    from scipy.linalg import expm
-
     distinct, which = np.unique(times.astype(np.float32), return_inverse=True)
-    maps = [np.asarray(expm(generator * float(time))) for time in distinct]
+    if np.abs(generator).max() * times.max() < 1e-4:
+        one = np.eye(len(generator))
+        maps = [one + g @ (one + g / 2) for g in (generator * float(time) for time in distinct)]
+    else:
+        from scipy.linalg import expm
+
+        maps = [np.asarray(expm(generator * float(time))) for time in distinct]
     return [maps[index] for index in which]
