@@ -92,6 +92,8 @@ def verdict_case(seed):
         for n, (q, rms) in sizes.items()
         if sometimes(0.5)
     }
+    if any(sizes[n][1] > 0.02 * (rate if n == "dephasing" else 1) for n in noise):
+        model["count"] = 5  # three nodes miss the sixth order, which is all that BB1 leaves
     limits = {
         "gate_error": 10 ** rng.uniform(-6, -2),
         "total_error": 10 ** rng.uniform(-4, -1.5),
