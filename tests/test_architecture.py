@@ -23,6 +23,7 @@ LAYERS = [
     "designer",
     "hardware",
     "compiler",
+    "optimal",
     "io",
     "report",
     "build",

@@ -10,18 +10,20 @@ from typing import Any
 from .arguments import Progress
 from .compiler.job import Job
 from .compiler.pipeline import emit, judge
+from .compiler.refusals import check_lines
 from .compiler.result import CompiledGate, Judgement, Lowering
-from .errors import InputError, WalshCompileError, located
+from .errors import InputError, located
 from .hardware.backend import Files
 from .hardware.codes import Codes
 from .hardware.registry import backend_for
 from .io.folder import Contents, read_folder, write_folder
 from .io.gate_outputs import samples_npy, segments_csv
-from .io.record import build_record, read_build
+from .io.record import RECORD, build_record, read_record
+from .optimal.making import search_count, with_gates_made
 from .report.summary import summary
 from .version import __version__
 
-_RECORD = "build.json"
+_SEARCH_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +70,7 @@ def folder_contents(build: Build) -> Contents:
     job, gates = build.job, build.gates
     lowerings = {name: gate.lowering for name, gate in gates.items()}
     record = build_record(job, lowerings, build.version)
-    records = {_RECORD: json.dumps(record, allow_nan=False).encode() + b"\n"}
+    records = {RECORD: json.dumps(record, allow_nan=False).encode() + b"\n"}
     for name, gate in gates.items():
         records[f"{name}/segments.csv"] = segments_csv(gate.lowering, job.device.sample_rate)
         records[f"{name}/samples.npy"] = samples_npy(gate.samples)
@@ -85,23 +87,24 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
     """Compile every gate, and judge what decodes from the emitted files. Nothing is written.
 
     A gate over budget shows in `passed`; one that the device cannot play raises DeviceError.
-    `progress` gets the number of gates done and in all.
+    `progress` gets the number of gates done and in all, where a search counts as 100 more.
     """
     if not isinstance(job, Job):
         raise InputError("must be a Job. Read a file with load_job first.", "job")
-    return _judged(job, *emit(job, progress), __version__)
+    check_lines(job)
+    searching, report = _SEARCH_STEPS * search_count(job), progress or (lambda done, total: None)
+    total = searching + len(job.gates)
+    job, known = with_gates_made(job, lambda done: report(int(_SEARCH_STEPS * done), total))
+    return _judged(
+        job, *emit(job, known, lambda done, _: report(searching + done, total)), __version__
+    )
 
 
 def load_build(folder: str | os.PathLike[str]) -> Build:
     """Read a build, check its checksums, then decode its artifacts again and judge them."""
     contents = read_folder(Path(folder))
     with located(source=str(folder)):
-        try:
-            job, lowerings, version = read_build(json.loads(contents["records"][_RECORD]))
-        except WalshCompileError:
-            raise
-        except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
-            raise InputError("is not a build's record. Compile again.", source=_RECORD) from None
+        job, lowerings, version = read_record(contents["records"].get(RECORD, b""))
         lowered = {name: (lowering, None) for name, lowering in lowerings.items()}
         return _judged(job, lowered, _Listed(contents["artifacts"]), version)
 

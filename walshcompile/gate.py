@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -72,6 +72,32 @@ class Gate:
             f"{self.family}: {format_time(pulse.duration)}, {len(self.pieces) or len(pulse):,} "
             f"segments, peak {format_frequency(pulse.peak_rabi_rate)}",
         )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GateRequest:
+    """A gate that has a `target` but no pulse yet, because its pulse depends on the job.
+
+    A compile makes the gate. `parameters` are the keywords that the user gave, in SI. A sequence
+    has `steps`, which are gates, requests and idle times.
+    """
+
+    target: ComplexArray
+    family: str
+    parameters: Mapping[str, Any]
+    steps: "tuple[Gate | GateRequest | float, ...]" = ()
+
+    @property
+    def pulse(self) -> NoReturn:
+        """There is none."""
+        raise _NoPulseError(
+            f"this {self.family} gate depends on the job, and has no pulse until it is compiled. "
+            "Use build.gates[name].gate or .delivered."
+        )
+
+
+class _NoPulseError(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` can ask."""
 
 
 def _stretched(parameters: Mapping[str, Any], factor: float) -> dict[str, Any]:

@@ -3,25 +3,32 @@
 from .designer.ideal_gate import Design, design
 from .designer.landscape import cost_landscape
 from .families.amplitude_modulated import wamf
+from .families.composite import corpse, scrofulous
 from .families.direct import primitive, walsh
+from .families.drag import drag
 from .families.echoes import wdd, wrse
 from .families.phase_modulated import bb1, p2, sk1, wpmf
 from .families.sequences import sequence
 from .families.universal import uwmf
 from .gate import Gate
 from .io.gate_files import file
+from .io.optimal_gate import optimal
 from .studies.design import design_for
 
 __all__ = [
     "Design",
     "Gate",
     "bb1",
+    "corpse",
     "cost_landscape",
     "design",
     "design_for",
+    "drag",
     "file",
+    "optimal",
     "p2",
     "primitive",
+    "scrofulous",
     "sequence",
     "sk1",
     "uwmf",

@@ -117,6 +117,15 @@ def normalized(rotations: Rotations) -> Rotations:
     return a * scale, b * scale
 
 
+def rotation_matrices(rotations: Rotations) -> FloatArray:
+    """The matrices M with U (v·σ) U† = (M v)·σ, shaped (3, 3, rotations)."""
+    a, b = rotations
+    aa, bb = a.conj() ** 2, b**2
+    plane = np.array([aa - bb, 1j * (aa + bb), 2 * a.conj() * b])
+    z = [-2 * (a * b).real, -2 * (a * b).imag, np.abs(a) ** 2 - np.abs(b) ** 2]
+    return np.array([plane.real, plane.imag, z])
+
+
 def error_vectors(rotations: Rotations, target: ComplexArray) -> FloatArray:
     """The vector e in V†U = ±(sqrt(1 - e²) - i e·σ) for each U, along a new first axis."""
     p, q = _pair(target)

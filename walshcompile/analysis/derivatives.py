@@ -6,7 +6,6 @@ drive turns all that follows it about G = ∫ A dt, so it adds R × G to R. With
 rotates, so G has a closed form, however long the segment is.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -16,11 +15,15 @@ from ..arrays import ComplexArray, FloatArray, IntArray, cross
 from ..noise_spectra.base import Noise
 from ..numerics.quadrature import GaussRule, gauss_rule, legendre_basis
 from ..pulse import Pulse
-from ..rotations import error_vectors
+from ..rotations import error_vectors, multiply, rotation_matrices
 from .toggling import TogglingFrames, frames
 
 # From segments' start times and lengths to weights on their nodes, shaped (segments, sums, nodes).
 NodeWeights = Callable[[FloatArray, TogglingFrames], FloatArray]
+
+# The residuals of several gates, shaped (gates, residuals), and a function for their gradients,
+# shaped (gates, residuals, segments).
+Linearized = tuple[FloatArray, Callable[[], ComplexArray]]
 
 _ONE_NODE = gauss_rule(1)
 
@@ -40,9 +43,27 @@ class Linearization:
 
     def error_vector(self, target: ComplexArray) -> tuple[FloatArray, ComplexArray]:
         """The gate's error vector, and its gradients shaped (3, segments)."""
-        error = error_vectors(self._parts[-1].end, target)[:, 0]
-        scalar = math.sqrt(max(1 - float(error @ error), 0))
-        return error, self._joined(scalar * self._turns + cross(error[:, None], self._turns)) / 2
+        errors, gradients = self.error_vectors(target, 1)
+        return errors[0], self._joined(gradients()[0])
+
+    def error_vectors(self, target: ComplexArray, count: int) -> Linearized:
+        """The same for `count` gates of equally many segments, that the pulse strings up."""
+        length = len(self.pulse) // count
+        ends = (p.ends(slice((-p.span.start - 1) % length, None, length)) for p in self._parts)
+        a, b = map(np.concatenate, zip(*ends, strict=True))
+        before = np.append(1, a[:-1]), np.append(0, b[:-1])
+        errors = error_vectors(multiply((a, b), (before[0].conj(), -before[1])), target)
+
+        def gradients() -> ComplexArray:
+            # A gate's own frame is the pulse's, turned by all the gates before it.
+            scalars = np.sqrt(np.maximum(1 - (errors**2).sum(axis=0), 0))
+            own = rotation_matrices(before)
+            maps = (scalars * own + cross(errors[:, None], own)) / 2
+            return np.asarray(
+                maps.transpose(2, 0, 1) @ self._turns.reshape(3, count, -1).swapaxes(0, 1)
+            )
+
+        return errors.T, gradients
 
     def sums(self, noise: Noise, weights: NodeWeights) -> tuple[FloatArray, ComplexArray]:
         """Weighted sums of R over the nodes, shaped (sums, 3), and their gradients.

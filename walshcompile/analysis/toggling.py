@@ -45,8 +45,12 @@ class TogglingFrames:
     @property
     def end(self) -> Rotations:
         """The propagator from the start of the pulse to the end of these segments."""
+        return self.ends(slice(-1, None))
+
+    def ends(self, chosen: slice) -> Rotations:
+        """The same to the end of each chosen segment."""
         (a, b), (c, d) = self.middles, self.halves
-        return multiply((c[-1:], d[-1:]), (a[-1:], b[-1:]))
+        return multiply((c[chosen], d[chosen]), (a[chosen], b[chosen]))
 
     @property
     def axis(self) -> FloatArray:

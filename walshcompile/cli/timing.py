@@ -38,7 +38,10 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print_json(result.report())
     for name, gate in () if arguments.json else result.gates.items():
-        duration, clock = job.gates[name].pulse.duration, format_si(job.device.sample_rate, "S/s")
+        duration, clock = (
+            result.job.made_gates[name].pulse.duration,
+            format_si(job.device.sample_rate, "S/s"),
+        )
         out.print(Text.assemble((name, "bold"), f": {format_time(duration)} at {clock}"))
         print_study(out, job, gate.study)
         out.print("\nCompiled as the job stands:")

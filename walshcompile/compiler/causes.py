@@ -15,6 +15,7 @@ Cause = Literal[
     "leak",
     "step",
     "parts",
+    "search",
     "qubit",
     "coarse codes",
     "ideal",
@@ -45,6 +46,8 @@ def cause_of(gate: CompiledGate, check: Check) -> Cause:
         return "leak" if worst_step(gate)[1] else "step"
     if check.name in ("infidelity", "total_error", "leakage"):
         return "parts"
+    if refit.status == "searched":
+        return "search"
     if check.name == "gate_error" and (job.qubit.anharmonicity or any(job.qubit.detunings)):
         return "qubit"
     first = next(stage for stage in _STAGES if fails(gate.stages[stage]))

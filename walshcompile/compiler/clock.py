@@ -97,7 +97,7 @@ def _steps(durations: FloatArray, rate: float, timing: Timing, least: int) -> In
             f"shortest of {format_time(least / rate)}. Lengthen the gate to "
             f'{format_time(enough * (1 + 1e-6))}, or set compile.timing = "uniform".'
         )
-    return steps
+    return np.asarray(steps)
 
 
 def _off_grid(durations: FloatArray, edges: FloatArray, rate: float, least: int) -> str:

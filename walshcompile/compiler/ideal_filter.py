@@ -33,7 +33,7 @@ class IdealFilter:
     def of(cls, pulse: Pulse) -> Self:
         """Decided from the pulse alone."""
         if not pulse.rabi_rates.any():
-            return cls(dict.fromkeys(NOISES, 0), dict.fromkeys(NOISES, np.zeros((0, 3))))
+            return cls.none()
         found = dict(zip(NOISES, legendre_moments(pulse, NOISES, MAX_ORDER + 1), strict=True))
         scales = {noise: moment_scale(pulse, noise) for noise in NOISES}
         orders = {n: vanishing_moments(found[n][:MAX_ORDER], scales[n]) for n in NOISES}
@@ -50,6 +50,11 @@ class IdealFilter:
             )
             moments[noise] = np.zeros((zeros, 3)) if zeros else rows[:small]
         return cls(orders, moments)
+
+    @classmethod
+    def none(cls) -> Self:
+        """For a gate that promises no filtering."""
+        return cls(dict.fromkeys(NOISES, 0), dict.fromkeys(NOISES, np.zeros((0, 3))))
 
     def c2(self, noise: Noise) -> float | None:
         """The C2 that the gate is meant to have, or None if it does not filter that noise."""

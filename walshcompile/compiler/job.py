@@ -8,7 +8,7 @@ from typing import Literal
 
 from ..arguments import Angle, Delay, NonNegative, check_fields
 from ..errors import InputError, located, shown
-from ..gate import Gate
+from ..gate import Gate, GateRequest
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.registry import completed
@@ -81,7 +81,7 @@ class Job:
     """Gates by name, the device that plays them, the lines from there on, and the qubit."""
 
     device: Device
-    gates: Mapping[str, Gate]
+    gates: Mapping[str, GateRequest | Gate]
     lines: tuple[Line, ...] = ()
     options: Options = field(default_factory=Options)
     budget: Budget = field(default_factory=Budget)
@@ -115,6 +115,11 @@ class Job:
         return any(
             any(t.values()) for t in (self.device.tolerance, *(x.tolerance for x in self.lines))
         )
+
+    @property
+    def made_gates(self) -> dict[str, Gate]:
+        """The gates that have a pulse. In the job of a build, that is all of them."""
+        return {name: gate for name, gate in self.gates.items() if isinstance(gate, Gate)}
 
     def key(self, name: str) -> str:
         """The place of a gate in a job file."""

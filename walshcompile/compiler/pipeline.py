@@ -1,5 +1,6 @@
 """The compile itself: lower each gate, encode, decode, and judge what was decoded."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ..arguments import Progress
@@ -13,7 +14,7 @@ from ..pulse import Pulse
 from ..qubit.exposure import Exposure
 from .checks import check_budget
 from .delivery import Delivery, Playback
-from .ideal_filter import ideal_filter
+from .ideal_filter import IdealFilter, ideal_filter
 from .job import Job
 from .metrics import Metrics, measure, worst_of
 from .notes import angle_notes, code_notes, line_notes, lost_segments, timing_notes
@@ -22,8 +23,9 @@ from .planning import plan_gate
 from .refit.choice import Candidate
 from .refit.diagnosis import Diagnosis, diagnose
 from .refit.fitting import FittedGate, fit
-from .refusals import check_lines, check_total
+from .refusals import check_total
 from .result import Judgement, Lowering, RefitOutcome
+from .search_record import SearchRecord
 from .sensitivity import START_PHASE, Sensitivity
 from .steps import step_spans
 from .synthesis import Synthesis
@@ -31,20 +33,22 @@ from .synthesis import Synthesis
 Lowered = tuple[Lowering, Judgement]
 
 
-def emit(job: Job, progress: Progress | None = None) -> tuple[dict[str, Lowered], Files]:
-    """Lower every gate, and encode them all as the target's files."""
-    check_lines(job)
-    total = sum(gate.pulse.duration for gate in job.gates.values()) * job.device.sample_rate
+def emit(
+    job: Job, known: Mapping[str, Lowered], progress: Progress | None = None
+) -> tuple[dict[str, Lowered], Files]:
+    """Lower every gate that is not `known` already, and encode them all as the target's files."""
+    gates, rate = job.made_gates, job.device.sample_rate
+    total = sum(gate.pulse.duration for gate in gates.values()) * rate
     lowered, codes = {}, {}
-    for name, gate in job.gates.items():
+    for name, gate in gates.items():
         with located(job.key(name)):
-            if len(job.gates) > 1:
+            if len(gates) > 1:
                 check_total(total)
-            lowered[name] = lower(job, gate)
+            lowered[name] = known.get(name) or lower(job, gate)
             codes[name] = lowered[name][1].codes
-            total += codes[name].length - gate.pulse.duration * job.device.sample_rate
+            total += codes[name].length - gate.pulse.duration * rate
         if progress:
-            progress(len(codes), len(job.gates))
+            progress(len(codes), len(gates))
     return lowered, backend_for(job.device.model).encode(codes, job.device)
 
 
@@ -58,23 +62,28 @@ def lower(job: Job, gate: Gate) -> Lowered:
         # The shortest gate under a rate limit is the shortest one that can be mended.
         early += (f"The shortest gate could not be mended, because of the {diagnosis.binds}.",)
         fitted, diagnosis = fit(plan_gate(job, longer)), None
-    lowered = _lowered(gate, fitted, diagnosis, early)
+    lowered = lowered_from(gate, fitted, diagnosis, early)
     if (
         job.options.refit
         and any(START_PHASE in case.shifts for case in lowered[1].variations)
         and not lowered[1].passed
     ):
         # Undoing a mixer's image at one start phase doubles it at another. Try leaving it alone.
-        other = _lowered(
+        other = lowered_from(
             gate, fit(replace(fitted.unrefitted_plan, any_phase=True)), diagnosis, early
         )
         return other if other[1].passed else lowered
     return lowered
 
 
-def _lowered(
-    asked: Gate, fitted: FittedGate, diagnosis: Diagnosis | None, early: tuple[str, ...]
+def lowered_from(
+    asked: Gate,
+    fitted: FittedGate,
+    diagnosis: Diagnosis | None,
+    early: tuple[str, ...],
+    search: SearchRecord | None = None,
 ) -> Lowered:
+    """The stages and the verdict of a gate whose codes are chosen. `early` are its first notes."""
     plan, chosen, job = fitted.plan, fitted.choice.candidate, fitted.plan.job
     stages = {
         "ideal": measure(job, Exposure(job.qubit, plan.gate.pulse, asked.target)),
@@ -88,7 +97,7 @@ def _lowered(
     lost = lost_segments(plan)
     notes = (*early, *timing_notes(plan, asked), *code_notes(plan, lost))
     lowering = Lowering(
-        plan.gate, plan.buffer, plan.table, chosen.table, stages, outcome, lost, notes
+        plan.gate, plan.buffer, plan.table, chosen.table, stages, outcome, lost, notes, search
     )
     return lowering, judge(job, lowering, chosen.codes, chosen.delivery)
 
@@ -111,7 +120,9 @@ def judge(
     varied = sensitivity.judged()
     worst = worst_of([delivery.metrics, *(case.metrics for case in varied)]) if varied else None
     spill = max([delivery.played.spill, *(case.spill for case in varied)])
-    checks = check_budget(worst or delivery.metrics, spill, job.budget, ideal_filter(gate))
+    # An optimal gate answers for its total error, and has no default limit on C2.
+    promised = IdealFilter.none() if lowering.search else ideal_filter(gate)
+    checks = check_budget(worst or delivery.metrics, spill, job.budget, promised)
     return Judgement(codes, sensitivity, tuple(varied), worst, checks)
 
 

@@ -1,6 +1,7 @@
 """The yardstick for every gate: one square pulse of the same rotation and peak rate."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,36 +39,36 @@ class PlainPulse:
 
 
 def plain_pulse(job: Job, target: ComplexArray, peak: float) -> PlainPulse | None:
-    """Through the job's hardware, at a rate up to `peak` in rad/s. None if there is no such pulse.
+    """Through the job's hardware, at a rate up to `peak` in rad/s. None if there is none."""
+    if (found := plain_candidate(job, target, peak)) is None:
+        return None
+    plan, candidate = found
+    playback = Playback.of(candidate.codes, plan.codebook, plan.gate.target)
+    delivery = playback.with_accurate_total(job, candidate.delivery)
+    assert delivery.metrics.total is not None
+    duration = plan.buffer.gate / job.device.sample_rate
+    return PlainPulse(duration, playback.exposure(job, delivery.played), delivery.metrics.total)
 
-    With a refit its one level is calibrated, in size and in phase, as a laboratory would.
-    """
+
+def plain_candidate(job: Job, target: ComplexArray, peak: float) -> tuple[Plan, Candidate] | None:
+    """Its plan and codes. With a refit its one level is calibrated, in size and in phase."""
     x, y, z = error_vector(target, np.eye(2, dtype=np.complex128)).tolist()
     angle = 2 * math.atan2(math.hypot(x, y), abs(np.trace(target)) / 2)
     if abs(z) > _IN_PLANE or angle < _IN_PLANE or not peak:
         return None
     job, rate = replace(job, options=replace(job.options, timing="uniform")), job.device.sample_rate
     limit = min(peak * (1 + 1e-3), job.device.full_scale_rabi)  # the peak was rounded to a code
-    try:
-        needed = angle / limit * rate
+    needed = angle / limit * rate
+    with suppress(InputError):  # the device cannot play it
         for _ in range(4):
             ticks = math.ceil(needed - 1e-9)
             gate = primitive(angle, phase=math.atan2(y, x), duration=ticks / rate)
             plan = plan_gate(job, replace(gate, max_rabi=limit))
             candidate, strength = _calibrated(plan)
             if strength <= limit * LIMIT_SLACK:
-                break
+                return plan, candidate
             needed = max(plan.buffer.gate * strength / limit, plan.buffer.gate + 1)
-        else:
-            return None
-    except InputError:  # the device cannot play it
-        return None
-    playback = Playback.of(candidate.codes, plan.codebook, gate.target)
-    delivery = playback.with_accurate_total(job, candidate.delivery)
-    assert delivery.metrics.total is not None
-    return PlainPulse(
-        plan.buffer.gate / rate, playback.exposure(job, delivery.played), delivery.metrics.total
-    )
+    return None
 
 
 def _calibrated(plan: Plan) -> tuple[Candidate, float]:

@@ -23,6 +23,11 @@ def plan_gate(job: Job, gate: Gate) -> Plan:
     return with_settling(_within_limit(job, _with_steps_within_limits(job, gate)))
 
 
+def plan_as_given(job: Job, gate: Gate, settle: int) -> Plan:
+    """Clock a gate whatever its peak, and give it so many samples to settle."""
+    return _clocked(job, gate).settled(settle)
+
+
 def lengthened(gate: Gate, factor: float) -> Gate:
     """A sequence with those steps stretched that were given by a rate limit."""
     parts = [part.stretched(factor) if part.max_rabi else part for part in parts_of(gate)]

@@ -18,6 +18,7 @@ from .metrics import Metrics
 from .plain_pulse import PlainPulse, plain_pulse
 from .refit.choice import Choice
 from .refit.diagnosis import Diagnosis
+from .search_record import SearchRecord
 from .sensitivity import Sensitivity, Variation
 from .table import BufferParts, SegmentTable
 
@@ -27,12 +28,12 @@ class RefitOutcome:
     """How the refit went.
 
     `status` is "mended" when the rotation and the whole filter are restored, "partial" when only
-    `orders` are, "kept" when the unrefitted gate is at least as good, and "off". `distance` is the
-    rms change of the drive over its rms value. For the noises in `pinned`, small leading moments
-    were kept at their ideal values.
+    `orders` are, "kept" when the unrefitted gate is at least as good, and "off". A gate that
+    was "searched" through the chain needs no refit. `distance` is the rms change of the drive over
+    its rms value. For the noises in `pinned`, small leading moments kept their ideal values.
     """
 
-    status: Literal["mended", "partial", "kept", "off"]
+    status: Literal["mended", "partial", "kept", "off", "searched"]
     orders: Mapping[Noise, int] | None = None
     distance: float = 0.0
     diagnosis: Diagnosis | None = None
@@ -55,7 +56,7 @@ class Lowering:
     """How a gate became codes. A build stores this, since the artifact cannot tell it.
 
     `unrefitted` is the clocked table and `table` the one that was quantized, after any refit.
-    `stages` has the metrics of the first four stages.
+    `stages` has the metrics of the first four stages. An optimal gate has its `search`.
     """
 
     gate: Gate
@@ -66,6 +67,7 @@ class Lowering:
     refit: RefitOutcome
     lost_segments: tuple[int, ...]
     notes: tuple[str, ...]
+    search: SearchRecord | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -161,24 +161,25 @@ class Sensitivity:
         return Variation(shifts, label, delivery.metrics, delivery.played.spill)
 
     def _moved(self, shifts: Shifts) -> tuple[Job, Chain]:
-        job, chain = self.job, self.nominal.chain
-        for key, shift in shifts.items():
-            changes: dict[str, Any] = {key.name: nominal_value(job, key) + shift, "tolerance": {}}
-            if key == START_PHASE:
-                chain = replace(chain, start_phase=shift)
-            elif key == DETUNING:
-                detunings = tuple(value + shift for value in job.qubit.detunings or [0.0])
-                job = replace(job, qubit=replace(job.qubit, detunings=detunings))
-            elif isinstance(key.owner, int):
-                lines, index = (
-                    list(chain.lines),
-                    key.owner - len(job.lines),
-                )  # past the target's own
-                lines[index] = replace(lines[index], **changes)
-                chain = replace(chain, lines=lines)
-            else:
-                chain = replace(chain, device=replace(chain.device, **changes))
-        return job, chain
+        return moved(self.job, self.nominal.chain, shifts)
+
+
+def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
+    """The job, for its qubit, and its chain, with each parameter moved by that much."""
+    for key, shift in shifts.items():
+        changes: dict[str, Any] = {key.name: nominal_value(job, key) + shift, "tolerance": {}}
+        if key == START_PHASE:
+            chain = replace(chain, start_phase=shift)
+        elif key == DETUNING:
+            detunings = tuple(value + shift for value in job.qubit.detunings or [0.0])
+            job = replace(job, qubit=replace(job.qubit, detunings=detunings))
+        elif isinstance(key.owner, int):
+            lines, index = list(chain.lines), key.owner - len(job.lines)  # past the target's own
+            lines[index] = replace(lines[index], **changes)
+            chain = replace(chain, lines=lines)
+        else:
+            chain = replace(chain, device=replace(chain.device, **changes))
+    return job, chain
 
 
 def _error(case: Variation) -> float:

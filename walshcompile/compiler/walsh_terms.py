@@ -29,6 +29,9 @@ class WalshTerms:
 
 def walsh_terms(lowering: Lowering, sample_rate: float) -> WalshTerms:
     """The spectra of the unrefitted and the final table, on the fewest bins that hold both."""
+    if (search := lowering.search) and search.ticks:
+        terms = np.array(search.in_phase) + 1j * np.array(search.quadrature)
+        return WalshTerms(search.axis, terms, terms, exact=True)
     unrefitted, final = lowering.unrefitted, lowering.table
     bins = final.length // int(np.gcd.reduce(np.concatenate((unrefitted.ticks, final.ticks))))
     exact = bins.bit_count() == 1 and bins <= _MAX_BINS

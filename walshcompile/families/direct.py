@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..arguments import Angle, Duration, Frequency, checked
 from ..errors import InputError
 from ..gate import Gate
-from ..pulse import Pulse
 from ..walsh import Ordering, WalshIndex, bins_for, walsh_levels
 from .scaling import scaled_gate, spectrum_record
 from .shapes import Rise, ShapeName, Width, chosen_shape
@@ -18,14 +19,24 @@ def primitive(
     duration: Duration | None = None,
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
+    shape: ShapeName = "square",
+    width: Width | None = None,
+    rise: Rise | None = None,
 ) -> Gate:
-    """One square pulse that turns by `angle` about the axis `phase`, both in rad.
+    """One pulse that turns by `angle` about the axis `phase`, both in rad.
 
-    Give `duration` in s, or `max_rabi` in rad/s for the shortest gate under that rate.
+    Give `duration` in s, or `max_rabi` in rad/s for the shortest gate under that rate. `shape`,
+    `width` and `rise` are as for `wamf`.
     """
-    unit = Pulse([1.0], [angle])
+    segment = chosen_shape(shape, width, rise)
     return scaled_gate(
-        "primitive", unit, angle=angle, phase=phase, duration=duration, max_rabi=max_rabi
+        "primitive",
+        segment.pulse(np.array([angle])),
+        angle=angle,
+        phase=phase,
+        duration=duration,
+        max_rabi=max_rabi,
+        **({} if shape == "square" else segment.keywords(1)),
     )
 
 

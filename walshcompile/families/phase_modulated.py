@@ -86,7 +86,7 @@ def bb1(
     It cancels a static amplitude error to second order.
     """
     first, offset = _correction(angle, 2)
-    unit = _at_one_rate(angle, [first, np.pi, math.tau, np.pi], offset * np.array([0, 1, 3, 1]))
+    unit = at_one_rate(angle, [first, np.pi, math.tau, np.pi], offset * np.array([0, 1, 3, 1]))
     return scaled_gate(
         "bb1",
         unit,
@@ -103,7 +103,7 @@ def corrected_pulse(angle: float, paley: int) -> Pulse:
     signs = walsh_function(paley)
     first, offset = _correction(angle, len(signs))
     angles = np.append(first, np.full(len(signs), math.tau))
-    return _at_one_rate(angle, angles, np.append(0.0, offset * signs))
+    return at_one_rate(angle, angles, np.append(0.0, offset * signs))
 
 
 def _correction(angle: float, turns: int) -> tuple[float, float]:
@@ -113,7 +113,8 @@ def _correction(angle: float, turns: int) -> tuple[float, float]:
     return first, math.acos(-first / reach)
 
 
-def _at_one_rate(sign: float, angles: ArrayLike, phases: ArrayLike) -> Pulse:
+def at_one_rate(sign: float, angles: ArrayLike, phases: ArrayLike) -> Pulse:
+    """A pulse of length 1 that makes these turns, backwards if `sign` is negative."""
     total = float(np.sum(angles))
     rate = -total if sign < 0 else total
     return without_empty_segments(Pulse(np.divide(angles, total), rate, phases))

@@ -4,35 +4,44 @@ import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast, overload
 
 import numpy as np
 
 from ..arguments import Delay, convert
 from ..errors import InputError, located
-from ..gate import Gate, Step
+from ..gate import Gate, GateRequest, Step
 from ..limits import MAX_SEGMENTS
 from ..pulse import Pulse
 from ..rotations import gate_error, rotation
 
 
-def sequence(steps: Sequence[Gate | float | str]) -> Gate:
+@overload
+def sequence(steps: Sequence[Gate | float | str]) -> Gate: ...
+@overload
+def sequence(steps: Sequence[Gate | GateRequest | float | str]) -> Gate | GateRequest: ...
+def sequence(steps: Sequence[Gate | GateRequest | float | str]) -> Gate | GateRequest:
     """Gates and idles (in s, or text like "100 ns") in the order played, with nothing between.
 
     The target is the product of the gates' targets. Each step is also held to its own target,
-    and a step that was given by `max_rabi` keeps that limit.
+    and a step that was given by `max_rabi` keeps that limit. If a step has no pulse until it is
+    compiled, neither has the sequence.
     """
     with located("steps"):
-        steps = convert(steps, Sequence[Gate | Delay])
+        steps = convert(steps, Sequence[GateRequest | Gate | Delay])
         played = [step for step in steps if step != 0]
         if not played:
             raise InputError("must list a gate, or an idle time above zero.")
         if sum(len(step.pulse) for step in played if isinstance(step, Gate)) > MAX_SEGMENTS:
             raise InputError(f"have more than {MAX_SEGMENTS:,} segments together. Use fewer.")
+    if any(isinstance(step, GateRequest) for step in played):
+        targets = (step.target for step in played if isinstance(step, Gate | GateRequest))
+        target = functools.reduce(lambda before, step: step @ before, targets)
+        return GateRequest(target=target, family="sequence", parameters={}, steps=cast(Any, steps))
     gates = [
         replace(step, parameters={"family": step.family, **step.parameters})
         if isinstance(step, Gate)
-        else _idle(float(step))
+        else _idle(cast(float, step))
         for step in played
     ]
     return joined(gates)

@@ -13,11 +13,11 @@ from ..errors import InputError
 from ..limits import MAX_SEGMENTS
 from ..pulse import Pulse
 
-ShapeName = Literal["square", "gaussian", "trapezoid"]
+ShapeName = Literal["square", "gaussian", "trapezoid", "cosine", "lifted_gaussian"]
 Width = Annotated[float, Number("ratio", 0.01, 100)]
 Rise = Annotated[float, Number("ratio", 0, 0.5)]
 
-_DEFAULT_WIDTH = 1 / 6
+_GAUSSIANS = {"gaussian": 1 / 6, "lifted_gaussian": 1 / 4}  # with their default widths
 _DEFAULT_RISE = 1 / 4
 _PIECES = 512  # enough that X3 is within 1e-5 pi of the smooth shape's
 
@@ -26,7 +26,8 @@ _PIECES = 512  # enough that X3 is within 1e-5 pi of the smooth shape's
 class SegmentShape:
     """A segment of length 1 and area 1, drawn in constant pieces that each hold their true area.
 
-    `size` is a Gaussian's standard deviation or the length of each of a trapezoid's ramps.
+    `size` is a Gaussian's standard deviation or the length of each of a trapezoid's ramps. A lifted
+    Gaussian has its value at the ends taken away, so that it starts from zero.
     """
 
     name: ShapeName = "square"
@@ -36,10 +37,15 @@ class SegmentShape:
     @functools.cached_property
     def _drawing(self) -> tuple[FloatArray, FloatArray]:
         half = self.resolution // 2
-        if self.name == "gaussian":
+        lengths, middle = np.full(half, 0.5 / half), list[float]()
+        if self.name in _GAUSSIANS:
             edges = np.linspace(0.5, 0, half + 1) / (self.size * math.sqrt(2))
-            lengths, areas = np.full(half, 0.5 / half), np.diff([math.erfc(x) for x in edges])
-            middle = []
+            areas = np.diff([math.erfc(x) for x in edges])
+            if self.name == "lifted_gaussian":
+                areas += np.diff(edges) * (2 / math.sqrt(math.pi) * math.exp(-(edges[0] ** 2)))
+        elif self.name == "cosine":
+            edges = np.linspace(0, math.pi, half + 1)
+            areas = np.diff(edges - np.sin(edges))
         elif self.size > 1e-9:
             lengths = np.full(half, self.size / half)
             areas = lengths * (np.arange(half) + 0.5) / half
@@ -73,8 +79,8 @@ class SegmentShape:
     def keywords(self, segments: int) -> dict[str, Any]:
         """What `scaled_gate` needs to know about a gate of so many segments."""
         keywords: dict[str, Any] = {"shape": self.name}
-        if self.name != "square":
-            keywords["width" if self.name == "gaussian" else "rise"] = self.size
+        if self.name not in ("square", "cosine"):
+            keywords["width" if self.name in _GAUSSIANS else "rise"] = self.size
         if len(self.lengths) > 1:
             keywords["pieces"] = (len(self.lengths),) * segments
         return keywords
@@ -84,10 +90,10 @@ class SegmentShape:
 def chosen_shape(name: ShapeName, width: float | None, rise: float | None) -> SegmentShape:
     """The shape that a family's keywords describe."""
     for key, value, owner in (("width", width, "gaussian"), ("rise", rise, "trapezoid")):
-        if value is not None and name != owner:
+        if value is not None and not name.endswith(owner):
             raise InputError(f'belongs to shape = "{owner}". Set that shape, or remove it.', key)
-    if name == "gaussian":
-        return SegmentShape(name, _DEFAULT_WIDTH if width is None else width)
+    if name in _GAUSSIANS:
+        return SegmentShape(name, _GAUSSIANS[name] if width is None else width)
     if name == "trapezoid":
         return SegmentShape(name, _DEFAULT_RISE if rise is None else rise)
-    return SegmentShape()
+    return SegmentShape(name)

@@ -12,7 +12,7 @@ from ..compiler.job import Budget, Job, Options, check_names
 from ..errors import InputError, located, shown, suggest
 from ..families.registry import FAMILIES
 from ..families.sequences import sequence
-from ..gate import Gate
+from ..gate import Gate, GateRequest
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.line_kinds import PARAMETRIC_LINES
@@ -25,12 +25,18 @@ from .atomic import write_atomically
 from .gate_files import file
 from .line_files import step_response, touchstone
 from .noise_section import read_noise
+from .optimal_gate import optimal
 from .text import read_text
 
 FORMAT = 1
 
 _T = TypeVar("_T")
 SECTIONS = ("device", "line", "gates", "sequences", "compile", "budget", "noise", "qubit")
+JOB_FAMILIES: dict[str, Callable[..., Gate | GateRequest]] = {
+    **FAMILIES,
+    "optimal": optimal,
+    "file": file,
+}
 _LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
     **{line.kind: (line, line) for line in PARAMETRIC_LINES},
     "touchstone": (touchstone, FrequencyResponse),
@@ -137,7 +143,7 @@ def _selected(keys: dict[str, Any], key: str, choices: Mapping[str, _T]) -> _T:
         return choose(keys.pop(key), choices)
 
 
-def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate]:
+def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate | GateRequest]:
     entries = []
     for section, named in (("gates", tables), ("sequences", sequences)):
         with located(section):
@@ -147,29 +153,31 @@ def _gates(tables: object, sequences: object, folder: Path) -> dict[str, Gate]:
                 raise InputError(f"needs one table for each, with a name: [{section}.NAME].")
             entries += [(section, name, table) for name, table in named.items()]
     check_names([name for _, name, _ in entries])
-    gates: dict[str, Gate] = {}
-    by_lower_name: dict[str, Gate] = {}
+    gates: dict[str, Gate | GateRequest] = {}
+    by_lower_name: dict[str, Gate | GateRequest] = {}
     room = MAX_SEGMENTS
     for section, name, table in entries:
         with located(f"{section}.{name}"):
             if isinstance(table, Gate):
-                gate = table
+                gate: Gate | GateRequest = table
             elif section == "gates":
                 keys = lower_keys(table)
-                gate = call(_selected(keys, "family", {**FAMILIES, "file": file}), keys, folder)
+                gate = call(_selected(keys, "family", JOB_FAMILIES), keys, folder)
             else:
                 gate = _sequence(lower_keys(table), by_lower_name, room, folder)
-            room -= len(gate.pulse)
+            room -= len(gate.pulse) if isinstance(gate, Gate) else 0
             _check_room(room)
         gates[name] = by_lower_name[name.lower()] = gate
     return gates
 
 
-def _sequence(keys: dict[str, Any], gates: Mapping[str, Gate], room: int, folder: Path) -> Gate:
+def _sequence(
+    keys: dict[str, Any], gates: Mapping[str, Gate | GateRequest], room: int, folder: Path
+) -> Gate | GateRequest:
     keys = convert_table(keys, {**hints(sequence), "steps": tuple[Any, ...]}, folder)
     if "steps" not in keys:
         raise InputError('is missing. Add it, like ["x90", "100 ns", "x90"].', "steps")
-    steps: list[Gate | float] = []
+    steps: list[Gate | GateRequest | float] = []
     for index, step in enumerate(keys.pop("steps")):
         with located(f"steps[{index}]"):
             if isinstance(step, str) and step.strip().lower() in gates:

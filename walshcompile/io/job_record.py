@@ -64,7 +64,7 @@ def job_record(job: Job) -> dict[str, Any]:
         "budget": keywords(job.budget),
         "qubit": keywords(job.qubit),
         "noise": noise_to_record(job.noise),
-        "gates": {name: gate_record(gate) for name, gate in job.gates.items()},
+        "gates": {name: gate_record(gate) for name, gate in job.made_gates.items()},
     }
 
 
@@ -100,5 +100,8 @@ def gate_record(gate: Gate) -> dict[str, Any]:
 def read_gate(entry: dict[str, Any]) -> Gate:
     """What `gate_record` stored."""
     steps = [Step(count, complex_array(target), *rest) for count, target, *rest in entry["steps"]]
-    made = {"pulse": Pulse(**entry["pulse"]), "target": complex_array(entry["target"])}
-    return Gate(**entry | made | {"steps": steps})
+    made: dict[str, Any] = {
+        "pulse": Pulse(**entry["pulse"]),
+        "target": complex_array(entry["target"]),
+    }
+    return Gate(**{**entry, **made, "steps": steps})

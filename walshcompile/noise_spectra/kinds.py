@@ -115,7 +115,8 @@ class Lorentzian(Density):
 
     def continuum(self, omega: FloatArray) -> FloatArray:
         """The line shape."""
-        return self.level * self._scale / (1 + ((omega - self.center) / self.half_width) ** 2)
+        offsets = (omega - self.center) / self.half_width
+        return np.asarray(self.level * self._scale / (1 + offsets**2))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

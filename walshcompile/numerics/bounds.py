@@ -1,4 +1,4 @@
-"""Two kinds of bounds for `descend`, each with the damped step that stays within them."""
+"""Kinds of bounds for `descend`, each with the damped step that stays within them."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from ..arrays import ComplexArray, FloatArray
 from ..pulse import unit_vectors
 from .least_squares import Unknowns
 
+_MOST_TANGENTS, _RIM_TOLERANCE = 8, 1e-5
 _LEAST_DAMPING = 1e-13  # squared; so that rounding in a residual that cannot move is left alone
 
 
@@ -79,7 +80,6 @@ class Slabs:
     ) -> Unknowns:
         """By a QR factorisation, and then the shortest way back within the bounds."""
         from scipy.linalg import lapack
-        from scipy.optimize import nnls
 
         rows, count = jacobian.shape
         system = np.zeros((rows + count, count + 1), order="F")
@@ -91,15 +91,62 @@ class Slabs:
         reach = self.rows @ free
         if np.abs(reach).max() <= 1:
             return free
-        # Lawson and Hanson's least-distance problem: short, as the cost measures it.
-        normals = self.rows @ inverse
-        lengths = np.tile(np.linalg.norm(normals, axis=1), 2)
-        depths = np.concatenate((reach - 1, -reach - 1)) / lengths
-        unit = depths.max()
-        dual = np.vstack((np.vstack((-normals, normals)).T / lengths, depths / unit))
-        aim = np.eye(count + 1)[count]
-        try:
-            miss = dual @ nnls(dual, aim, maxiter=20 * len(depths))[0] - aim
-        except RuntimeError:  # it cycled; scaling back will do for this one step
-            return self.within(free)
-        return self.within(free + inverse @ miss[:count] * (unit / max(miss @ miss, 1e-30)))
+        normals, depths = self.rows @ inverse, np.concatenate((reach - 1, -reach - 1))
+        return self.within(
+            free + inverse @ _least_distance(np.vstack((normals, -normals)), depths)[0]
+        )
+
+
+@dataclass(frozen=True)
+class Rims:
+    """A few real unknowns x, with every entry of the complex `rows` @ x within the unit circle."""
+
+    rows: ComplexArray
+
+    def within(self, unknowns: FloatArray) -> FloatArray:
+        """The nearest allowed unknowns."""
+        return self.step(unknowns, np.zeros(0), np.zeros((0, len(unknowns))), 1.0)
+
+    def step(
+        self, start: Unknowns, residuals: FloatArray, jacobian: Any, damping: float
+    ) -> Unknowns:
+        """Each circle is replaced by its tangent and its curvature, until that moves little."""
+        from scipy.linalg import lapack
+
+        normal, slope = jacobian.T @ jacobian, residuals @ jacobian
+        normal.flat[:: len(start) + 1] += damping**2 + _LEAST_DAMPING * normal.trace()
+        found, values = start, self.rows @ start
+        forces: FloatArray = np.zeros(len(self.rows))
+        for _ in range(_MOST_TANGENTS):
+            turned = unit_vectors(-np.angle(values))[:, None] * self.rows
+            curvature = (turned.imag.T * forces) @ turned.imag
+            inverse = lapack.dtrtri(lapack.dpotrf(normal + curvature)[0])[0]
+            free = start - inverse @ ((slope + curvature @ start) @ inverse)
+            shift, forces = _least_distance(turned.real @ inverse, turned.real @ free - 1)
+            values = self.rows @ (found := free + inverse @ shift)
+            if (excess := float(np.abs(values).max())) <= 1 + _RIM_TOLERANCE:
+                break
+        return found / max(excess, 1.0)
+
+
+def _least_distance(normals: FloatArray, depths: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The shortest y with `normals` @ y + `depths` <= 0, and the multiplier of each bound.
+
+    This is Lawson and Hanson's method. If it cycles y is zero, and the caller scales back instead.
+    """
+    from scipy.optimize import nnls
+
+    nothing = np.zeros(normals.shape[1]), np.zeros(len(depths))
+    if depths.max() <= 0:
+        return nothing
+    lengths = np.linalg.norm(normals, axis=1) + 1e-150
+    unit = (depths / lengths).max()
+    dual = np.vstack((-normals.T, np.maximum(depths / unit, -1e12 * lengths))) / lengths
+    aim = np.append(nothing[0], 1.0)
+    try:
+        weights = nnls(dual, aim, maxiter=20 * len(depths))[0]
+    except RuntimeError:
+        return nothing
+    miss = dual @ weights - aim
+    scale = unit / max(miss @ miss, 1e-30)
+    return miss[:-1] * scale, weights * scale / lengths

@@ -67,16 +67,16 @@ class Interaction:
         """exp(-i Σ β X) on states shaped (levels, columns, copies)."""
         terms = [(*self._generator(noise), beta[cell]) for noise, beta in betas.items()]
         size = sum(norms[cell] * float(np.abs(beta).max()) for _, norms, beta in terms)
+        negligible = _TOLERANCE * min(size, 1)
         for _ in range(repeats := math.ceil(size / _KICK)):
             term, bound, order = states, 1.0, 0
-            while (bound := bound * size / repeats / (order := order + 1)) > _TOLERANCE * min(
-                size, 1
-            ):
+            while (bound := bound * size / repeats / (order := order + 1)) > negligible:
                 flat = term.reshape(len(term), -1)
-                term = sum(
+                first, *others = (
                     (kicks[cell] @ flat).reshape(term.shape) * (beta / (repeats * order))
                     for kicks, _, beta in terms
                 )
+                term = sum(others, first)
                 states = states + term
         return states
 

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ..analysis.derivatives import Linearized
 from ..analysis.noise_cost import response_energy
 from ..analysis.propagation import Betas
 from ..arrays import ComplexArray, FloatArray, IntArray
@@ -61,19 +62,38 @@ class Ladder:
 
     def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         """The error vector, its imaginary part, and the amplitudes of the higher levels."""
-        states = self._against(ladder_unitary(pulse, self.offsets), pulse, target)[:, :2]
-        return _components(states)
+        states = self._against(ladder_unitary(pulse, self.offsets)[None], pulse.duration, target)
+        return _components(states[0, :, :2])
 
     def gradients(self, pulse: Pulse, target: ComplexArray) -> ComplexArray:
+        """Those of one gate."""
+        return np.asarray(self.linearized(pulse, target, 1)[1]()[0])
+
+    def linearized(self, pulse: Pulse, target: ComplexArray, count: int) -> Linearized:
         """From δU = -i U ∫ U† δH U dt."""
-        path = LadderPath(pulse, self.offsets)
-        final, raising = self._against(path.edges[-1], pulse, target), path.raising()
-        up, down = final @ raising[:, :, :2], final @ raising[:, :2].conj().swapaxes(1, 2)
-        changes = np.array([-0.5j * (up + down), 0.5 * (up - down)])
-        # The global phase that `_against` takes out moves too.
-        phases = np.einsum("ij,...ji->...", np.linalg.pinv(final[:2, :2]), changes[..., :2, :]).imag
-        by_i, by_q = _components(changes - 0.5j * phases[..., None, None] * final[:, :2])
-        return np.asarray((by_i + 1j * by_q).T)
+        path, size = LadderPath(pulse, self.offsets), self.levels
+        edges = path.edges[:: len(pulse) // count]
+        undone = edges[:-1].conj().swapaxes(1, 2)
+        finals = self._against(edges[1:] @ undone, pulse.duration / count, target)
+
+        def gradients() -> ComplexArray:
+            # The residuals are linear in the toggled δH, so find what each of its entries adds.
+            left, right = finals @ edges[:-1], undone[:, :, :2]
+            units = np.einsum("cai,cjb->cijab", left, right).reshape(count, 1, -1, size, 2)
+            changes = units * np.array([-0.5j, 0.5])[:, None, None, None]
+            # The global phase that `_against` takes out moves too.
+            inverses = np.linalg.pinv(finals[:, :2, :2])
+            phases = np.einsum("cij,cpuji->cpu", inverses, changes[..., :2, :]).imag
+            parts = _components(
+                changes - 0.5j * phases[..., None, None] * finals[:, None, None, :, :2]
+            )
+            maps = (parts[:, 0] - 1j * parts[:, 1]).reshape(count, size, size, -1)
+            # An entry of a† comes with the opposite entry of a.
+            both = (maps + maps.conj().swapaxes(1, 2)).reshape(count, size**2, -1)
+            slopes = path.raising().reshape(count, -1, size**2) @ both
+            return np.asarray(slopes.conj().swapaxes(1, 2))
+
+        return _components(finals[:, :, :2]), gradients
 
     def propagator(self, pulse: Pulse, cells: IntArray) -> Propagator:
         """Exact for noise that holds still over the window, and by `Interaction` otherwise."""
@@ -120,12 +140,16 @@ class Ladder:
         powers = weights / np.sinc(omega * step / math.tau) ** 2 @ np.abs(transforms) ** 2
         return np.array([powers.sum(), powers[6:].sum()])
 
-    def _against(self, unitary: ComplexArray, pulse: Pulse, target: ComplexArray) -> ComplexArray:
-        """V†U without its global phase, and without the free precession of the higher levels."""
-        result = unit_vectors(self.offsets * pulse.duration)[:, None] * unitary
-        result[:2] = target.conj().T @ result[:2]
-        result *= np.exp(-0.5j * np.angle(np.linalg.det(result[:2, :2])))
-        return result if result[:2, :2].trace().real >= 0 else -result
+    def _against(
+        self, unitaries: ComplexArray, duration: float, target: ComplexArray
+    ) -> ComplexArray:
+        """Each V†U without its global phase, and without the higher levels' free precession."""
+        results = unit_vectors(self.offsets * duration)[:, None] * unitaries
+        results[:, :2] = target.conj().T @ results[:, :2]
+        results *= unit_vectors(-np.angle(np.linalg.det(results[:, :2, :2])) / 2)[:, None, None]
+        return np.asarray(
+            results * np.copysign(1, (results[:, :1, :1] + results[:, 1:2, 1:2]).real)
+        )
 
 
 def _components(states: ComplexArray) -> FloatArray:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..analysis.derivatives import Linearization
+from ..analysis.derivatives import Linearization, Linearized
 from ..analysis.infidelity import quiet_infidelity
 from ..analysis.noise_cost import NoiseCost
 from ..analysis.propagation import Betas, propagate
@@ -33,6 +33,9 @@ class QubitModel(Protocol):
     def gradients(self, pulse: Pulse, target: ComplexArray) -> ComplexArray:
         """Their gradients by each segment's drive, shaped (residuals, segments)."""
 
+    def linearized(self, pulse: Pulse, target: ComplexArray, count: int) -> Linearized:
+        """Both at once for `count` gates of equally many segments, that the pulse strings up."""
+
     def propagator(self, pulse: Pulse, cells: IntArray) -> Propagator:
         """For noisy copies of a pulse, in which segment k sees the β in row `cells[k]`."""
 
@@ -52,6 +55,10 @@ class TwoLevels:
     def gradients(self, pulse: Pulse, target: ComplexArray) -> ComplexArray:
         """Those of the error vector."""
         return Linearization(pulse).error_vector(target)[1]
+
+    def linearized(self, pulse: Pulse, target: ComplexArray, count: int) -> Linearized:
+        """Their error vectors."""
+        return Linearization(pulse).error_vectors(target, count)
 
     def propagator(self, pulse: Pulse, cells: IntArray) -> Propagator:
         """An exact rotation for each segment of each copy."""

@@ -26,6 +26,7 @@ from ..plots.axes import (
 from ..plots.pulses import default_omega, plot_filter_function, plot_waveform
 from ..plots.simulation import plot_static_scan
 from ..pulse import Pulse
+from .search_figure import plot_search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,9 +36,21 @@ _BARS = 32
 
 
 def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
-    """Ideal against delivered: the waveform, Walsh terms, filter functions and static scans."""
-    figure, (waveform, walsh, *filters, gain, detuning) = page_figure(3, 2, height=9.6)
-    ideal, rate = gate.gate.pulse, job.device.sample_rate
+    """Ideal against delivered: the waveform, Walsh terms, filter functions and static scans.
+
+    An optimal gate also has its search, at the top.
+    """
+    ideal, rate, search = gate.gate.pulse, job.device.sample_rate, gate.lowering.search
+    rows = 4 if search else 3
+    figure, (*top, waveform, walsh, dephasing, amplitude, gain, detuning) = page_figure(
+        rows, 2, height=3.2 * rows
+    )
+    filters = dephasing, amplitude
+    if search:
+        top[1].remove()
+        left, bottom, width, height = top[0].get_position().bounds
+        top[0].set_position((left, bottom, 1.55 * width, height))
+        plot_search(top[0], search, gate.lowering.buffer.gate / rate)
     lead = gate.lowering.buffer.lead if job.options.window == "buffer" else 0
     waveform.set_prop_cycle(color=[BLUE, PINK])
     plot_waveform(_by_sample(gate.delivered, rate), waveform, label="delivered", linewidth=2)

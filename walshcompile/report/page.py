@@ -139,7 +139,8 @@ def _spectrum(job: Job, gate: CompiledGate) -> dict[str, Any]:
     terms = np.round(np.column_stack(list(columns.values())) / np.pi, 6) + 0.0
     indices = np.flatnonzero(terms.any(axis=1))
     cells = [[str(index), *(f"{value:.6f}" for value in terms[index])] for index in indices]
-    rows = _capped((["index", *columns], cells), len(cells))
+    rows = ["index", *columns], cells
+    rows = rows if gate.lowering.search else _capped(rows, len(cells))
     return {
         "rows": rows,
         "exact": walsh.exact,

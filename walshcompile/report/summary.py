@@ -12,7 +12,7 @@ from ..compiler.result import CompiledGate
 from ..compiler.sensitivity import START_PHASE, Variation, tolerances
 from ..compiler.walsh_terms import walsh_terms
 from ..io.job_record import to_json
-from ..io.record import buffer_json, metrics_json, refit_json
+from ..io.record import buffer_json, metrics_json, refit_json, search_json
 from .remarks import assumptions
 from .wording import comparison, notes, reason
 
@@ -72,6 +72,7 @@ def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
         "steps": [{"index": k, "gate_error": e} for k, e in judgement.delivery.steps.items()],
         "worst_step": worst_step(gate)[0] if judgement.delivery.steps else None,
         "refit": _refit(job, gate),
+        "search": lowering.search and search_json(lowering.search),
         "lost_segments": list(lowering.lost_segments),
         "notes": notes(job, gate),
     }

@@ -87,7 +87,7 @@ def timing_figure(job: Job, names: Sequence[str]) -> "Figure":
         part.suptitle(f"{name} alone, before line and refit (exact results are drawn at {_FLOOR})")
         _draw_errors(
             replace(job, noise={}, budget=Budget()),
-            job.gates[name],
+            job.made_gates[name],
             *part.subplots(2, 2, sharex="col", sharey="row").T,
         )
     return figure

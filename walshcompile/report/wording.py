@@ -12,6 +12,7 @@ from ..compiler.job import Job
 from ..compiler.metrics import Metrics, worst_of
 from ..compiler.refusals import how_to_stretch
 from ..compiler.result import CompiledGate, Lowering
+from ..compiler.search_record import OPTIMAL, PLAIN
 from ..compiler.sensitivity import CUTOFF_ERROR, DETUNING, GAIN, GAIN_ERROR
 from ..compiler.walsh_terms import walsh_terms
 from ..qubit.parameters import IDEAL_QUBIT
@@ -48,6 +49,8 @@ _CAUSES: Mapping[Cause, str] = {
     "leak": "The mixer's leak turns the qubit during the idle at steps[{step}]. Null its offsets",
     "step": "The worst is steps[{step}], played on its own",
     "parts": "The largest part is {part}",
+    "search": "The search aims at the total error, and its best gate is over this limit. "
+    "Allow a longer gate, or loosen the limit",
     "qubit": "It comes from the qubit's detunings or its higher levels",
     "padding": "It enters with the device's padding. Lengthen the gate to fill the buffer, or set "
     'compile.window = "gate"',
@@ -209,7 +212,39 @@ def notes(job: Job, gate: CompiledGate) -> list[str]:
             f"{format_time(buffer.settle / job.device.sample_rate)} of zeros to settle{padded} "
             f"leave a spill of {number(gate.spill)} rad."
         )
-    return [*found, *_refit_notes(job, lowering), *remarks(job, gate)]
+    return [*search_notes(gate), *found, *_refit_notes(job, lowering), *remarks(job, gate)]
+
+
+def search_notes(gate: CompiledGate) -> list[str]:
+    """Who won the search for an optimal gate, and with which Walsh terms."""
+    if (search := gate.lowering.search) is None:
+        return []
+    floor, named = accuracy(gate), search.best_named
+    duration = gate.lowering.buffer.gate / gate.judgement.sensitivity.job.device.sample_rate
+    length, found = format_time(duration, 4), []
+    if search.winner == PLAIN:
+        found.append(f"The plain pulse of {length} is the best: no other gate found is 2% better.")
+    elif search.winner != OPTIMAL:
+        found.append(f"The best gate found is a {search.winner} of {length}.")
+    else:
+        found.append(f"The search {'adjusted the' if search.warm else 'found a'} gate of {length}.")
+    if named and named.family != search.winner:
+        found[0] += (
+            f" The best named family is {named.family}, with {number(named.error, floor)} "
+            f"at {format_time(named.duration, 4)}."
+        )
+    parts = (("I", search.in_phase), ("Q", search.quadrature))
+    terms = [f"{n}{k} = {x / np.pi:.4g}" for n, xs in parts for k, x in enumerate(xs) if x]
+    if search.winner == OPTIMAL:
+        found.append(
+            f"Its {len(terms)} Walsh terms on {len(search.ticks)} bins, in units of pi: "
+            f"{', '.join(terms) or 'none'}."
+        )
+        found.append(
+            "These levels allow for the line and the qubit, so only the delivered stage is meant "
+            "to be right."
+        )
+    return found
 
 
 def _cause(gate: CompiledGate, check: Check) -> str:

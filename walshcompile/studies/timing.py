@@ -11,6 +11,7 @@ from ..compiler.refusals import check_lines
 from ..compiler.result import CompiledGate
 from ..compiler.timing_study import TimingStudy, study_timing
 from ..errors import DeviceError, located
+from ..gate import Gate
 from ..report.timing import study_json, timing_figure
 from ..report.wording import reason
 
@@ -69,13 +70,17 @@ def timing(job: Job, *, gate: str | None = None, jitter: Delay | None = None) ->
         jitter: The rms error of each DAC update, in s or as text such as "5 ps".
     """
     check_lines(job)
-    gates = {}
+    gates, made = {}, dict[str, Gate]()
     for name in chosen_names(gate, job.gates, "gate"):
+        alone = replace(job, gates={name: job.gates[name]})
+        # A gate that depends on the job has edges only once it is compiled.
+        build = None if alone.made_gates else compile_job(alone)
+        made |= (build.job if build else alone).made_gates
         with located(job.key(name)):
-            study = study_timing(job, job.gates[name], jitter)
+            study = study_timing(job, made[name], jitter)
         try:
-            compiled = compile_job(replace(job, gates={name: job.gates[name]})).gates[name]
+            compiled = (build or compile_job(alone)).gates[name]
             gates[name] = GateTiming(study, compiled, reason(compiled))
         except DeviceError as error:
             gates[name] = GateTiming(study, None, str(error))
-    return TimingReport(job, gates)
+    return TimingReport(replace(job, gates={**job.gates, **made}), gates)

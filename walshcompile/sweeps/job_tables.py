@@ -11,13 +11,13 @@ from typing import Any, get_args
 
 from ..arguments import call, hints, number_of
 from ..compiler.job import Job
-from ..errors import InputError
-from ..families.registry import FAMILIES
+from ..errors import InputError, located
 from ..families.sequences import sequence
-from ..gate import Gate
+from ..gate import Gate, GateRequest
 from ..hardware.line import Line
 from ..hardware.line_kinds import PARAMETRIC_LINES
 from ..hardware.registry import backend_for
+from ..io.job import JOB_FAMILIES
 from ..io.job_record import gate_record, keywords, read_gate, read_line, to_json
 from ..io.noise_section import noise_to_record
 from ..noise_spectra.base import RMS_HINTS
@@ -44,9 +44,13 @@ def job_tables(job: Job) -> dict[str, Any]:
         ]
     earlier: dict[str, Gate] = {}
     for name, gate in job.gates.items():
-        table = _described(gate, earlier) or {_WHOLE: json.dumps(gate_record(gate))}
+        if isinstance(gate, GateRequest):
+            with located(job.key(name)):
+                table = _requested(gate, job)
+        else:
+            table = _described(gate, earlier) or {_WHOLE: json.dumps(gate_record(gate))}
+            earlier[name] = gate
         tables.setdefault("sequences" if "steps" in table else "gates", {})[name] = table
-        earlier[name] = gate
     return tables
 
 
@@ -71,10 +75,24 @@ def _line(line: Line) -> dict[str, Any]:
     return {"kind": line.kind} | _table(line) if known else {_WHOLE: json.dumps(record)}
 
 
+def _requested(request: GateRequest, job: Job) -> dict[str, Any]:
+    """The table of a gate that has no pulse yet."""
+    if not request.steps:
+        table = _written(request.parameters, hints(JOB_FAMILIES[request.family]))
+        start = getattr(request, "start", None)
+        return table | {"family": request.family} | ({"start": start.as_posix()} if start else {})
+    names = {gate: name for name, gate in job.gates.items()}
+    if any(not isinstance(step, float) and step not in names for step in request.steps):
+        raise InputError("can be swept only if each step is a gate of the job. Add them to it.")
+    steps = [with_si_unit(s, "time") if isinstance(s, float) else names[s] for s in request.steps]
+    return {"steps": steps}
+
+
 def _described(gate: Gate, earlier: Mapping[str, Gate]) -> dict[str, Any] | None:
     """The table that the gate's parameters suggest, if it makes exactly this gate."""
     given = dict(gate.parameters)
     table: dict[str, Any]
+    made: Gate | GateRequest
     try:
         if gate.steps:
             names = {
@@ -88,10 +106,12 @@ def _described(gate: Gate, earlier: Mapping[str, Gate]) -> dict[str, Any] | None
         else:
             if "max_rabi" in given:
                 given = {k: v for k, v in given.items() if k not in ("duration", "rabi")}
-            table = _written(given, hints(FAMILIES[gate.family]))
-            made = call(FAMILIES[gate.family], table, Path())
+            table = _written(given, hints(JOB_FAMILIES[gate.family]))
+            made = call(JOB_FAMILIES[gate.family], table, Path())
             table["family"] = gate.family
     except (InputError, LookupError, TypeError, AttributeError):
+        return None
+    if isinstance(made, GateRequest):
         return None
     ours, theirs = (
         gate_record(g) | {"parameters": None, "steps": len(g.steps)} for g in (gate, made)

@@ -9,12 +9,11 @@ from typing import Any, get_args
 from ..arguments import hints, lower_keys, number_of
 from ..compiler.job import Budget, Options
 from ..errors import InputError, shown, suggest
-from ..families.registry import FAMILIES
 from ..hardware.backend import Backend
 from ..hardware.device import Device
 from ..hardware.line_kinds import LINE_KINDS
 from ..hardware.registry import backend_for
-from ..io.job import SECTIONS
+from ..io.job import JOB_FAMILIES, SECTIONS
 from ..qubit.parameters import Qubit
 from ..units import Dimension
 
@@ -112,12 +111,12 @@ def backend_of(document: dict[str, Any]) -> Backend | None:
 
 
 def names_file(place: Place, document: dict[str, Any]) -> bool:
-    """Whether text at a place is a file's name: any `path`, or a model's own key for a file."""
+    """Whether text at a place names a file: a `path`, a `start`, or a model's own key for one."""
     key = str(place[-1]).lower()
     if len(place) == 2 and str(place[0]).lower() == "device" and (backend := backend_of(document)):
         hint = hints(backend.Options).get(key)
         return Path in (hint, *get_args(hint))
-    return key == "path"
+    return key in ("path", "start")
 
 
 def dimension_at(place: Place) -> Dimension | None:
@@ -128,7 +127,7 @@ def dimension_at(place: Place) -> Dimension | None:
 
 @functools.cache
 def _dimensions() -> dict[str, Dimension]:
-    owners = (Device, Options, Budget, Qubit, *LINE_KINDS.values(), *FAMILIES.values())
+    owners = (Device, Options, Budget, Qubit, *LINE_KINDS.values(), *JOB_FAMILIES.values())
     numbers = ((name, number_of(hint)) for owner in owners for name, hint in hints(owner).items())
     return {name: number.dimension for name, number in numbers if number and number.dimension}
 

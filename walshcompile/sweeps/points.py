@@ -11,6 +11,7 @@ from typing import Any
 
 from ..arguments import convert
 from ..errors import InputError, located
+from ..io.optimal_gate import start_record
 from ..io.text import read_bytes
 from ..limits import MAX_DATA_BYTES
 from .axes import Axis, Variable
@@ -76,7 +77,7 @@ class Points:
         for place in file_places(document):
             name = value_at(document, place)
             with located(dotted(place)):
-                files[name], checksum = self._file(name)
+                files[name], checksum = self._file(name, str(place[-1]).lower() == "start")
             checksums.append(checksum)
         text = json.dumps(document)
         inputs = [text, *checksums, program_fingerprint(), backend_fingerprint(document)]
@@ -88,9 +89,10 @@ class Points:
             stride //= len(axis)
             yield axis, point // stride % len(axis)
 
-    def _file(self, name: str) -> tuple[bytes, str]:
+    def _file(self, name: str, is_build: bool) -> tuple[bytes, str]:
         if name not in self._files:
-            content = read_bytes(convert(name, Path, self.folder), MAX_DATA_BYTES)
+            path = convert(name, Path, self.folder)
+            content = start_record(path) if is_build else read_bytes(path, MAX_DATA_BYTES)
             self._files[name] = content, hashlib.sha256(content).hexdigest()
         return self._files[name]
 

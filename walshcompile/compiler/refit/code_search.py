@@ -77,7 +77,8 @@ def _weights(plan: Plan, conditions: Conditions, residual: FloatArray) -> FloatA
     rows.insert(0, len(residual) - sum(rows))
     limits = [budget.gate_error, *(budget.c2(noise, 1) or DEFAULT_C2 for noise in NOISES)]
     weights = np.repeat(np.maximum(limits, 1e-30), rows) ** -0.5
-    return weights if np.linalg.norm(residual * weights) > 0.5 else np.repeat(_SCALES, rows) ** -0.5
+    tight = np.linalg.norm(residual * weights) > 0.5
+    return np.asarray(weights if tight else np.repeat(_SCALES, rows) ** -0.5)
 
 
 def _effects(plan: Plan, words: IntArray, patterns: IntArray, slopes: ComplexArray) -> FloatArray:

@@ -1,0 +1,43 @@
+"""What a build keeps of the search for an optimal gate."""
+
+from dataclasses import dataclass
+
+OPTIMAL, PLAIN = "optimal", "plain pulse"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The total `error` of one family at one `duration` in s, in the worst case of the hardware.
+
+    If it `is_bound`, the gate was not compiled: decay alone gives it that error.
+    """
+
+    family: str
+    duration: float
+    error: float
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """The `winner`'s family and `error`, and the other `trials`.
+
+    `ticks` has the length of each Walsh bin. `in_phase` and `quadrature` are the Paley coefficients
+    times the duration, in rad, about the azimuth `axis`. All three are empty if a named family won.
+    The search was `warm` if it only adjusted an earlier gate.
+    """
+
+    winner: str
+    error: float
+    trials: tuple[Trial, ...]
+    axis: float = 0.0
+    ticks: tuple[int, ...] = ()
+    in_phase: tuple[float, ...] = ()
+    quadrature: tuple[float, ...] = ()
+    warm: bool = False
+
+    @property
+    def best_named(self) -> Trial | None:
+        """The best trial of a named family."""
+        named = (t for t in self.trials if t.family not in (OPTIMAL, PLAIN) and not t.is_bound)
+        return min(named, key=lambda trial: trial.error, default=None)

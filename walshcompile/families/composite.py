@@ -1,0 +1,71 @@
+"""The composite pulses of Cummins, Llewellyn and Jones, Phys. Rev. A 67, 042308 (2003)."""
+
+import math
+
+import numpy as np
+
+from ..arguments import Angle, Duration, Frequency, checked
+from ..gate import Gate
+from .phase_modulated import at_one_rate
+from .scaling import scaled_gate
+
+_LEAST_ANGLE = 1e-7  # rad; the formulas are 0/0 at zero
+
+
+@checked
+def corpse(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """CORPSE: three turns about one axis, the second backwards, which cancel a static detuning.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s.
+        max_rabi: In place of `duration`, the Rabi rate in rad/s.
+        phase: The axis, in rad.
+
+    Example:
+        >>> wc.filter_order(wc.gates.corpse("pi", duration="260 ns"), "dephasing")
+        1
+    """
+    half = abs(math.remainder(angle, 2 * math.tau)) / 2
+    k = math.asin(math.sin(half) / 2)
+    angles = [math.tau + half - k, math.tau - 2 * k, half - k]
+    unit = at_one_rate(math.remainder(angle, 2 * math.tau), angles, [0, math.pi, 0])
+    return scaled_gate(
+        "corpse", unit, angle=angle, phase=phase, duration=duration, max_rabi=max_rabi
+    )
+
+
+@checked
+def scrofulous(
+    angle: Angle,
+    *,
+    duration: Duration | None = None,
+    max_rabi: Frequency | None = None,
+    phase: Angle = 0.0,
+) -> Gate:
+    """SCROFULOUS: a π pulse between two equal turns, which cancel a static amplitude error.
+
+    The arguments are those of `corpse`. An angle over π goes the shorter way round.
+
+    Example:
+        >>> wc.filter_order(wc.gates.scrofulous("pi/2", duration="230 ns"), "amplitude")
+        1
+    """
+    from scipy.optimize import brentq
+
+    shortest = math.remainder(angle, math.tau)
+    half = max(abs(shortest), _LEAST_ANGLE) / 2
+    sinc = 2 * math.cos(half) / math.pi
+    outer = float(brentq(lambda x: math.sin(x) / x - sinc, 1.5, 3.2, xtol=1e-15))
+    first = math.acos(-math.pi * math.cos(outer) / (2 * outer * math.sin(half)))
+    second = first - math.acos(max(-math.pi / (2 * outer), -1))
+    unit = at_one_rate(shortest, [outer, math.pi, outer], np.array([first, second, first]))
+    return scaled_gate(
+        "scrofulous", unit, angle=angle, phase=phase, duration=duration, max_rabi=max_rabi
+    )

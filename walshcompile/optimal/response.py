@@ -1,0 +1,140 @@
+"""The drive at the qubit, on a few steps, as a linear function of a gate's terms."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from ..compiler.job import Job
+from ..compiler.plan import chain_for
+from ..compiler.sensitivity import START_PHASE, Shifts, moved, tolerances
+from ..compiler.synthesis import Synthesis
+from ..compiler.table import BufferParts
+from ..hardware.chain import Chain, Played
+from ..pulse import Pulse, with_tail
+from ..walsh import bins_for, walsh_function
+from .binning import Binning
+
+_START_PHASES = 5  # enough to tell a mixer's image and leak from each other
+_LONGEST_PROBE = 2**15  # samples, after which a step response is taken to hold its level
+
+
+def hardware_cases(job: Job) -> list[Shifts]:
+    """The corners of the tolerances, or for many an even choice of them that shows each effect."""
+    widths = tolerances(job)
+    corners = bins_for(len(widths)) * (2 if len(widths) == 3 else 1)
+    indices = (1, 2, 4) if len(widths) <= 3 else range(1, len(widths) + 1)
+    signs = [walsh_function(k, corners) for k, _ in zip(indices, widths, strict=False)]
+    cases: list[Shifts] = [
+        {key: width * row[corner] for (key, width), row in zip(widths.items(), signs, strict=True)}
+        for corner in range(corners)
+    ]
+    return [{}, *cases] if widths else [{}]
+
+
+def with_start_phases(cases: list[Shifts], binning: Binning) -> list[Shifts]:
+    """The cases at phases all round the circle, if a mixer's start phase is open."""
+    if not binning.plan.chain.mixes or binning.plan.job.options.start_phase is not None:
+        return cases
+    phases = np.arange(_START_PHASES) * (math.tau / _START_PHASES)
+    return [{**case, START_PHASE: phase} for case in cases for phase in phases.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class StepAreas:
+    """The area in rad that has arrived by each of `times`, in samples after a step of 1 rad/s.
+
+    `areas` has a row for a step in I and one for a step in Q, and `leak` is the drive with neither.
+    """
+
+    times: FloatArray
+    areas: ComplexArray
+    leak: complex
+
+    @classmethod
+    def of(cls, job: Job, shifts: Shifts, level: float, samples: int) -> Self:
+        """Measured on the model at that `level` in rad/s, in the mean over a mixer's phases."""
+        buffer = BufferParts(0, min(samples, _LONGEST_PROBE), 0, 0)
+        chain = moved(job, chain_for(job, buffer, buffer.length), shifts)[1]
+        chain = replace(chain, start_phase=None if chain.mixes else chain.start_phase)
+        synthesis = Synthesis(np.array([buffer.gate]), buffer, job.device, job.options.smooth)
+        *steps, still = (
+            chain.play(synthesis.ticks, synthesis.levels(np.array([drive + 0j]))).pulse
+            for drive in (level, 1j * level, 0)
+        )
+        rate, leak = job.device.sample_rate, complex(still.drive @ still.durations) / still.duration
+        areas = np.array([_areas(p) - leak * p.edges for p in steps]) / level
+        # One far point lets the last level go on for ever.
+        times, far = steps[0].edges * rate, 1e3 * samples
+        last = np.array([_between(times, row, buffer.gate * np.array([0.9, 1])) for row in areas])
+        ends = areas[:, -1] + last[:, 0] * (far / (0.1 * buffer.gate))
+        return cls(np.append(times, times[-1] + far), np.column_stack((areas, ends)), leak)
+
+    def ringing(self, area: float) -> int:
+        """The samples after which a step of 1 rad/s has under that `area` still to come."""
+        slope = (self.areas[0, -1] - self.areas[0, -2]) / (self.times[-1] - self.times[-2])
+        lag = self.areas[0, :-1] - slope * self.times[:-1]
+        late = np.flatnonzero(np.abs(lag - lag[-1]) > area)
+        return math.ceil(self.times[late[-1] + 1]) if len(late) else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """In each case of the hardware, the drive in rad/s is `matrices` @ terms + `offsets`.
+
+    That is its mean between `edges`, in samples of the buffer. The first `inside` steps make the
+    window, and the others the tail.
+    """
+
+    edges: FloatArray
+    inside: int
+    matrices: ComplexArray  # (cases, steps, terms)
+    offsets: ComplexArray  # (cases, steps)
+
+    @classmethod
+    def of(cls, binning: Binning, responses: list[StepAreas], step: float, ringing: int) -> Self:
+        """For lines that are linear. Steps last up to `step` samples, and the tail `ringing`."""
+        start, stop = binning.plan.chain.window
+        settled = binning.edges[-1] + ringing * np.array([0.25, 1])
+        knots = np.unique(np.clip([start, *binning.edges, *settled, stop], start, stop))
+        counts = np.ceil(np.diff(knots) / step - 1e-9).astype(int)
+        counts[(knots[:-1] >= settled[-1]) & (counts > 8)] = 8
+        window = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), knots)
+        tail = stop + ringing * np.array([0.06, 0.15, 0.3, 0.5, 1, 8]) if ringing else []
+        edges, patterns = np.append(window, tail), binning.patterns
+        delays, seconds = edges[:, None] - binning.edges, np.diff(edges)[:, None]
+        seconds = seconds / binning.plan.job.device.sample_rate
+        matrices, offsets = [], []
+        for response in responses:
+            by_i, by_q = (-np.diff(_between(response.times, a, delays)) for a in response.areas)
+            matrices.append((by_i @ patterns.real + by_q @ patterns.imag) / seconds)
+            offsets.append(response.leak * (edges[1:] <= stop))
+        return cls(edges, len(window) - 1, np.array(matrices), np.array(offsets, np.complex128))
+
+    def drives(self, terms: FloatArray) -> ComplexArray:
+        """Shaped (cases, steps)."""
+        return self.matrices @ terms + self.offsets
+
+    def means(self, played: Played, rate: float) -> ComplexArray:
+        """The true drive on the same steps. The last one takes all that is left of the tail."""
+        whole = with_tail(played.pulse, played.tail)
+        edges = np.append(self.edges[:-1] - self.edges[0], math.inf)
+        areas = _between(whole.edges * rate, _areas(whole), edges)
+        return np.asarray(areas * rate / np.diff(self.edges))
+
+
+def play(binning: Binning, chain: Chain, terms: FloatArray) -> Played:
+    """What the terms deliver through a chain, with ideal codes."""
+    synthesis = binning.plan.synthesis
+    return chain.play(synthesis.ticks, synthesis.levels(binning.patterns @ terms))
+
+
+def _areas(pulse: Pulse) -> ComplexArray:
+    return np.append(0, np.cumsum(pulse.drive * pulse.durations))
+
+
+def _between(times: FloatArray, areas: ComplexArray, edges: FloatArray) -> ComplexArray:
+    """What a running area gains between edges, along their first axis."""
+    return np.diff(np.interp(edges, times, areas), axis=0)
