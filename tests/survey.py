@@ -133,7 +133,7 @@ def verdict_faults(job, steps, model):
     return [name for name, found in faults.items() if found], gate.passed, miss
 
 
-def search_case(seed, **keys):
+def search_case(seed, /, **keys):
     """A job with one optimal gate, on a random qubit, line and angle."""
     rng = np.random.default_rng([13, seed])
     kind, rabi = seed % 4, 2 * np.pi * 10 ** rng.uniform(5, 7.7)

@@ -15,9 +15,9 @@ _STRETCH_STEP = 1e-5
 class Descent:
     """A run from some `terms` that can be taken further. Only those that are `used` change.
 
-    It may also hold the levels for longer, by a factor within `stretches`. `springs` pull the terms
-    towards their second array: the first has what 1 rad costs in each. `work` counts what it has done, in the units of
-    `Objective.work`.
+    It may also hold the levels for longer, by a factor within `stretches`. Of `springs`, the first
+    array has the error that 1 rad in each term counts as, and the second the terms at rest. `work`
+    counts what the run has done, in the units of `Objective.work`.
     """
 
     def __init__(
@@ -30,7 +30,8 @@ class Descent:
     ) -> None:
         used = np.ones(len(terms), dtype=np.bool_) if used is None else used
         self.objective, self._used, self._count = objective, used, int(used.sum())
-        stiffness, self._rest = (each[used] for each in springs) if springs else np.zeros((2, 0))
+        stiffness = springs[0][used] if springs else np.zeros(0)
+        self._rest = springs[1][used] if springs else np.zeros(0)
         self._pulls, self.work = np.sqrt(stiffness), 0.0
         # A stretch is counted in the angle that it adds, so that the damping suits it too.
         self._angle = max(float(np.linalg.norm(terms)), 1.0)

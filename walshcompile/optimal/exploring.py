@@ -49,7 +49,7 @@ class Exploration:
         fewest, most = space.lengths
         count = min(math.ceil(math.log(most / fewest, _RATIO)) + 1, _MOST_LENGTHS)
         lengths = np.geomspace(fewest, most, count)
-        self._grid = list(dict.fromkeys(self._at(n, space.ringing / 2, _BINS) for n in lengths))
+        self._grid = list(dict.fromkeys(self._at(n, space.first_settle(n), _BINS) for n in lengths))
         self._best_from: dict[Objective, Descent] = {}
 
     def run(self, starts: Sequence[Pulse]) -> list[Found]:
@@ -70,7 +70,9 @@ class Exploration:
             tried = [objective.binning.terms_of(near.pulse)]
             tried += [run.terms for run in [self._best_from.get(objective)] if run]
             terms = min((Descent(objective, t).go(12, 0.03) for t in tried), key=_cost).terms
-            points.append((objective.binning.duration, float(objective.case_costs(terms).max())))
+            # A run may have tuned itself to its few noise nodes, so count it on more.
+            costs = self._space.objective(objective.binning, fine=True).case_costs(terms)
+            points.append((objective.binning.duration, float(costs.max())))
         return points
 
     @property

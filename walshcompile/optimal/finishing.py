@@ -1,6 +1,7 @@
 """From a gate that is good in the search's model to one that is right through the true chain."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from .objective import Objective
 from .response import Response, hardware_cases, play, with_start_phases
 from .space import Space
 
-_ROUNDS = 10
+_ROUNDS, _MOST_STEPS = 10, 300
 _AGREE = 2e-3  # of the error, between the model and the true chain
 _LINEAR = 3e-3  # of the largest level; a chain that strays further is not linear and steady
 _NUDGE = 1e-5  # rad
@@ -40,7 +41,11 @@ class Draft:
         cls, space: Space, binning: Binning, terms: FloatArray, used: BoolArray | None = None
     ) -> Self:
         """On fine steps, a resolved chain, and a ladder with a level to spare."""
-        plan, objective = binning.plan, space.objective(binning, fine=True)
+        plan, parts = binning.plan, 2
+        objective = space.objective(binning, parts, fine=True)
+        # Noise that is filtered very well shows how it moves within a step.
+        while objective.response.inside <= _MOST_STEPS / 2 and objective.too_coarse(terms):
+            objective = space.objective(binning, parts := 2 * parts, fine=True)
         levels = plan.synthesis.levels(binning.patterns @ terms)
         playback = Playback(plan.synthesis.ticks, levels, space.target)
         delivery = playback.deliver(space.job, plan.chain, judged=False)
@@ -62,6 +67,11 @@ class Draft:
         """The gate's bins."""
         return self.objective.binning
 
+    @cached_property
+    def cost(self) -> float:
+        """What the objective gives."""
+        return self.objective.cost(self.terms)
+
     @property
     def worst(self) -> float:
         """The error in the worst case of the hardware."""
@@ -77,9 +87,9 @@ class Draft:
         draft = self._matched()
         for _ in range(_ROUNDS):
             ahead = draft.descended()
-            promised, draft = ahead.objective.cost(ahead.terms), ahead._matched()
+            promised, draft = ahead.cost, ahead._matched()
             limits = [(each.objective.limit, each.objective.spill) for each in (ahead, draft)]
-            missed = abs(draft.objective.cost(draft.terms) - promised)
+            missed = abs(draft.cost - promised)
             if limits[0] == limits[1] and missed <= _AGREE * promised:
                 break
         return draft

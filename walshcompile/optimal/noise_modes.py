@@ -12,7 +12,9 @@ from ..arrays import FloatArray
 from ..errors import located
 from ..noise_spectra.base import NOISES, Noise, Spectrum
 from ..noise_spectra.nodes import frequency_nodes, pooled
+from ..qubit.slow_noise import hermite_count
 
+_MOST_NODES = {False: (1, 13, 7, 3, 3), True: (1, 31, 13, 5, 3)}  # by the number of strong modes
 _PROBE = 1e-6  # rad; a mode this faint shows its first order alone
 _NEGLIGIBLE = 3e-3  # of the least error that a gate can have
 
@@ -46,6 +48,11 @@ class Modes:
         reach = math.sqrt(window) * (1 if spectrum.noise == "dephasing" else peak / 2)
         return cls(sizes[:, None] * shapes / roots, sizes * reach, white)
 
+    @property
+    def leading(self) -> int:
+        """How many modes may matter beyond first order. A tone has a sine and a cosine."""
+        return 1 + int(len(self.reaches) > 1 and self.reaches[1] > 0.5 * self.reaches[0])
+
 
 @dataclass(frozen=True)
 class Copies:
@@ -59,31 +66,33 @@ class Copies:
 
     @classmethod
     def strongest(cls, modes: Mapping[Noise, Modes], steps: int, least: float, fine: bool) -> Self:
-        """Each noise's first mode, to the order that matters beside an error of `least`."""
-        rules, weak = [], []
-        for noise, each in modes.items():
-            reach, beta = each.reaches[0], _alone(noise, each.shapes[0])
-            if reach**4 > _NEGLIGIBLE * least:
-                count = 3 + 2 * int(reach > 0.4) + 2 * int(reach > 1)
-                count += 2 * (fine and reach**6 > 0.1 * least)
-                nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-                order = np.argsort(np.abs(nodes))
-                rules.append([(nodes[k] * beta, weights[k] / weights.sum()) for k in order])
-            elif reach**2 > _NEGLIGIBLE * least:
-                weak.append((beta, reach))
+        """Each noise's leading modes, to the order that matters beside an error of `least`."""
+        leading = [
+            pair for noise, each in modes.items() for pair in _pairs(noise, each)[: each.leading]
+        ]
+        strong = [pair for pair in leading if pair[1] ** 4 > _NEGLIGIBLE * least]
+        weak = [pair for pair in leading if pair[1] ** 4 <= _NEGLIGIBLE * least < pair[1] ** 2]
+        most, rules = _MOST_NODES[fine][len(strong)], []
+        for beta, reach in strong:
+            count = 3 + 2 * sum(reach > size for size in (0.4, 1, 1.5, 2, 3))
+            if fine:
+                count = hermite_count(2 * reach, 0.01 * least, most) or most
+            nodes, weights = np.polynomial.hermite_e.hermegauss(min(count, most))
+            order = np.argsort(np.abs(nodes))
+            rules.append([(nodes[k] * beta, weights[k] / weights.sum()) for k in order])
         every = [
             (sum((b for b, _ in nodes), np.zeros((2, steps))), math.prod(w for _, w in nodes))
             for nodes in itertools.product(*rules)
         ]
-        return cls._of(every, weak)
+        return cls._of([node for node in every if node[1] > 1e-3 * least], weak)
 
     @classmethod
     def others(cls, modes: Mapping[Noise, Modes], steps: int, least: float) -> Self | None:
         """The other modes to first order, without the gate's own error. None if none matters."""
         weak = [
-            (_alone(noise, shape), reach)
+            (beta, reach)
             for noise, each in modes.items()
-            for shape, reach in zip(each.shapes[1:], each.reaches[1:], strict=True)
+            for beta, reach in _pairs(noise, each)[each.leading :]
             if reach**2 > max(_NEGLIGIBLE * least, 1e-13 * each.reaches[0] ** 2)
         ]
         return cls._of([(np.zeros((2, steps)), 0.0)], weak) if weak else None
@@ -100,5 +109,8 @@ class Copies:
         return cls(np.stack(betas, axis=1), mixing)
 
 
-def _alone(noise: Noise, shape: FloatArray) -> FloatArray:
-    return np.outer([name == noise for name in NOISES], shape)
+def _pairs(noise: Noise, modes: Modes) -> list[tuple[FloatArray, float]]:
+    """Each mode as the β of both noises, with its reach."""
+    own = [name == noise for name in NOISES]
+    pairs = zip(modes.shapes, modes.reaches.tolist(), strict=True)
+    return [(np.outer(own, shape), reach) for shape, reach in pairs]

@@ -16,6 +16,7 @@ from .binning import Binning
 from .noise_modes import Copies, Modes
 from .response import Response
 
+_MOST_SMOOTHED = 80  # samples of a smoothed buffer that are held to the limit
 NO_ERROR = 1e-10  # under this no experiment can tell two gates apart
 
 Rows = tuple[FloatArray, Callable[[], FloatArray]]  # residuals, and a function for their Jacobian
@@ -28,7 +29,7 @@ class Objective:
     Levels stay under `limit` in rad/s, and the spill under `spill` in rad. `floor` is the error
     that the window costs any gate. `shares` weigh the cases. `defects` are what the true chain adds
     to the noiseless residuals, shaped (cases, detunings, residuals), and `stress` weighs those
-    residuals once more.
+    residuals once more. `moving` is the most error that noise can add by changing in time.
     """
 
     binning: Binning
@@ -41,6 +42,7 @@ class Objective:
     floor: float
     white_amplitude: float
     shares: FloatArray
+    moving: float
     defects: FloatArray | None = None
     stress: FloatArray | None = None
 
@@ -61,9 +63,18 @@ class Objective:
         window = float(durations.sum())
         floor = short_gate_decay(job.qubit, window) + white.get("dephasing", 0) * window + NO_ERROR
         copies = Copies.strongest(modes, steps, floor, fine), Copies.others(modes, steps, floor)
+        moving = sum(float(np.sum(each.reaches[1:] ** 2)) for each in modes.values())
         shares = np.full(cases := len(response.offsets), 1 / cases)
         return cls(
-            binning, response, model, *limits, *copies, floor, white.get("amplitude", 0), shares
+            binning,
+            response,
+            model,
+            *limits,
+            *copies,
+            floor,
+            white.get("amplitude", 0),
+            shares,
+            moving,
         )
 
     @cached_property
@@ -109,6 +120,11 @@ class Objective:
         """The mean error."""
         return float(np.sum(self.rows(terms)[0] ** 2))
 
+    def too_coarse(self, terms: FloatArray) -> bool:
+        """Whether holding the noise still over each step could move the error by 1%."""
+        angle = float((np.abs(self.response.drives(terms)) * self._durations).max())
+        return 3e-3 * angle**4 * self.moving > 0.01 * self.cost(terms)
+
     def case_costs(self, terms: FloatArray) -> FloatArray:
         """The error in each case."""
         alone = np.eye(len(self.shares))
@@ -143,7 +159,12 @@ class Objective:
         most = np.abs(
             spills[:, : self.binning.bins] @ np.linalg.pinv(levels[:, : self.binning.bins])
         )
-        return np.vstack((levels, spills[most.sum(axis=1) > 0.9]))
+        rims = [levels, spills[most.sum(axis=1) > 0.9]]
+        if (plan := self.binning.plan).job.options.smooth is not None:  # which may overshoot
+            smoothed = np.array([plan.synthesis.levels(column) for column in levels.T]).T
+            every = -(-len(smoothed) // _MOST_SMOOTHED)
+            rims.append(smoothed[::every] * plan.job.device.full_scale_rabi)
+        return np.vstack(rims)
 
     def _copies(
         self,

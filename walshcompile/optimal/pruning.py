@@ -14,24 +14,22 @@ _MOST_FAILURES = 3  # of single terms, before giving up
 
 
 def pruned(draft: Draft, ceiling: float) -> Draft:
-    """The draft with as few terms as keep its error under `ceiling`, on the fewest bins."""
-    indices, first, draft = _indices(draft), draft, _smoothed(draft, ceiling)
-    in_phase = np.arange(len(indices)) < draft.binning.bins
+    """The draft with as few terms as keep its cost under `ceiling`, on the fewest bins."""
+    indices, half, draft = _indices(draft), draft.binning.bins, _smoothed(draft, ceiling)
     # Whole groups go first: the quadrature, then the upper half of the indices again and again.
-    draft = _without(draft, ~in_phase, ceiling) or draft
-    half = draft.binning.bins // 2
-    while half and (fewer := _without(draft, indices >= half, ceiling)):
-        draft, half = fewer, half // 2
-    batch, failures = int(draft.used.sum()) // 4, 0
+    draft = _without(draft, np.arange(len(indices)) >= half, ceiling) or draft
+    while (half := half // 2) and (fewer := _without(draft, indices >= half, ceiling)):
+        draft = fewer
+    batch, failures = len(indices), 0
     while failures < min(_MOST_FAILURES, draft.used.sum() - 1):
         order = np.flatnonzero(draft.used)[np.argsort(_saliencies(draft), kind="stable")]
-        batch = max(min(batch, len(order) // 3), 1)
+        batch = max(min(batch, len(order) // 4), 1)
         dropped = np.isin(np.arange(len(indices)), order[failures : failures + batch])
         if fewer := _without(draft, dropped, ceiling):
             draft, failures = fewer, 0
         else:
             batch, failures = batch // 2, failures + (batch == 1)
-    return first if draft is first else _on_fewest_bins(draft).converged().balanced()
+    return _on_fewest_bins(draft).converged().balanced()
 
 
 def _curvature(draft: Draft) -> FloatArray:
@@ -55,9 +53,9 @@ def _without(draft: Draft, dropped: BoolArray, ceiling: float) -> Draft | None:
     pull = curvature[kept][:, ~kept] @ draft.terms[draft.used][~kept]
     terms[used] += np.linalg.solve(curvature[kept][:, kept], pull)
     trial = replace(draft, terms=terms, used=used).descended(8, 0.005)
-    if ceiling < trial.worst < 1.5 * ceiling:
+    if ceiling < trial.cost < 1.5 * ceiling:
         trial = trial.descended(16, 0.002)
-    return trial if trial.worst <= ceiling else None
+    return trial if trial.cost <= ceiling else None
 
 
 def _on_fewest_bins(draft: Draft) -> Draft:
@@ -79,10 +77,10 @@ def _indices(draft: Draft) -> IntArray:
 def _smoothed(draft: Draft, ceiling: float) -> Draft:
     """Without the ripple that a random start leaves wherever the qubit does not notice it."""
     for _ in range(3):
-        roughness, room = 1.0 + _indices(draft), ceiling - draft.worst
+        roughness, room = 1.0 + _indices(draft), ceiling - draft.cost
         springs = roughness * (room / max(float(roughness @ draft.terms**2), 1e-6))
         run = Descent(draft.objective, draft.terms, springs=(springs, 0 * springs)).go(20, 3e-4)
-        if (trial := replace(draft, terms=run.terms)).worst > ceiling - 0.6 * room:
+        if (trial := replace(draft, terms=run.terms)).cost > ceiling - 0.6 * room:
             break
         draft = trial
     return draft

@@ -68,16 +68,22 @@ class StepAreas:
         areas = np.array([_areas(p) - leak * p.edges for p in steps]) / level
         # One far point lets the last level go on for ever.
         times, far = steps[0].edges * rate, 1e3 * samples
-        last = np.array([_between(times, row, buffer.gate * np.array([0.9, 1])) for row in areas])
-        ends = areas[:, -1] + last[:, 0] * (far / (0.1 * buffer.gate))
+        end = np.array([buffer.gate * 0.9 // 1, buffer.gate])
+        last = np.array([_between(times, row, end)[0] for row in areas])
+        ends = areas[:, -1] + last * (far / (end[1] - end[0]))
         return cls(np.append(times, times[-1] + far), np.column_stack((areas, ends)), leak)
 
     def ringing(self, area: float) -> int:
         """The samples after which a step of 1 rad/s has under that `area` still to come."""
         slope = (self.areas[0, -1] - self.areas[0, -2]) / (self.times[-1] - self.times[-2])
-        lag = self.areas[0, :-1] - slope * self.times[:-1]
-        late = np.flatnonzero(np.abs(lag - lag[-1]) > area)
-        return math.ceil(self.times[late[-1] + 1]) if len(late) else 0
+        samples = np.arange(self.samples + 1)  # between them a carrier ripples
+        lag = np.interp(samples, self.times, self.areas[0]) - slope * samples
+        return int(np.flatnonzero(np.abs(lag - lag[-1]) > area).max(initial=-1)) + 1
+
+    @property
+    def samples(self) -> int:
+        """For how long it was followed."""
+        return round(float(self.times[-2]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,53 +3,28 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..compiler.pipeline import Lowered, lowered_from
 from ..compiler.plain_pulse import plain_candidate
 from ..compiler.plan import LIMIT_SLACK
 from ..compiler.planning import plan_gate
 from ..compiler.quantize import nearest_codes
 from ..compiler.refit.choice import Candidate, Choice
 from ..compiler.refit.fitting import FittedGate, fit
-from ..compiler.search_record import PLAIN, SearchRecord, Trial
+from ..compiler.search_record import PLAIN, Trial
 from ..errors import DeviceError
 from ..families.registry import FAMILIES
 from ..gate import Gate
 from ..qubit.parameters import short_gate_decay
+from .entrants import Entrant
 from .space import Space
 
 _NAMED = ("primitive", "wamf", "corpse", "scrofulous", "sk1", "bb1", "p2", "uwmf")
 _STRETCHES = (1.08, 1.35, 1.9, 3, 5, 9, 16, 32)  # over the shortest; a refit needs some room
 _CHEAP = 20_000  # samples, up to which a gate that cannot win is still compiled for the plot
-UNDECIDED = SearchRecord("", 1.0, ())
-
-
-@dataclass(frozen=True)
-class Entrant:
-    """A compiled gate of some `family`."""
-
-    family: str
-    lowered: Lowered
-
-    @property
-    def error(self) -> float:
-        """Its total error, in the worst case of the hardware."""
-        judgement = self.lowered[1]
-        return (judgement.worst or judgement.metrics).budgeted()["total_error"] or 0.0
-
-    @property
-    def passed(self) -> bool:
-        """Whether it is within the budget."""
-        return self.lowered[1].passed
-
-    @property
-    def spills(self) -> bool:
-        """Whether it does part of its work after its window, for which no error is charged."""
-        return any(c.name == "spill" and not c.passed for c in self.lowered[1].checks)
 
 
 class Rivals:
@@ -78,6 +53,11 @@ class Rivals:
     def shapes(self) -> dict[str, Gate]:
         """Each at some duration."""
         return {label: make(duration=1.0) for label, make in self.families.items()}
+
+    @property
+    def least(self) -> float:
+        """The least error so far."""
+        return min((entrant.error for entrant in self.entrants), default=1.0)
 
     def try_all(self, least: float, progress: Callable[[float], None]) -> None:
         """Each family from its shortest duration up, until it gets worse. `least` is to beat."""
@@ -114,11 +94,12 @@ class Rivals:
         if found := plain_candidate(space.job, space.target, peak):
             plan, candidate = found
             unrefitted = Candidate.of(plan, nearest_codes(plan))
-            self._enter(PLAIN, FittedGate(plan, unrefitted, plan, Choice(candidate)))
+            with suppress(DeviceError):
+                self._enter(PLAIN, FittedGate(plan, unrefitted, plan, Choice(candidate)))
 
     def _enter(self, label: str, fitted: FittedGate) -> float:
         space, plan = self._space, fitted.plan
-        entrant = Entrant(label, lowered_from(plan.gate, fitted, None, (), UNDECIDED))
+        entrant = Entrant.of(label, fitted)
         duration = plan.buffer.gate / space.job.device.sample_rate
         # A named gate's edges are rounded one by one, which may move its end a little.
         fewest, most = space.lengths

@@ -110,7 +110,9 @@ class Space:
         """As many as the target's table holds for each gate of the job."""
         job, bins = self.job, MOST_BINS
         while bins > 1:
-            plan = self._template(np.full(bins, 2 * self.shortest_bin)).plan
+            plan = self._template(np.full(bins, 2 * self.shortest_bin)).plan.settled(
+                self.shortest_bin
+            )
             codes = {}
             for index in range(min(len(job.gates), 256)):
                 levels = np.exp(1j * (index + np.arange(bins) ** 2)) * (self.limit / 2)
@@ -130,7 +132,7 @@ class Space:
         samples = 2 * self.lengths[1] + 64
         if not self.job.device.intermediate_frequency and self.job.options.smooth is None:
             memory = self._template(np.full(1, self.lengths[1])).plan.chain.memory
-            samples = min(samples, 2 * math.ceil(min(memory, 1e9)) + 16)
+            samples = 3 * math.ceil(min(memory, 1e9)) + 16
         return [StepAreas.of(self.job, c, self.limit, samples) for c in hardware_cases(self.job)]
 
     @cached_property
@@ -167,20 +169,24 @@ class Space:
             length = longer
         return binning
 
+    def first_settle(self, length: float) -> float:
+        """The settling time to begin with. It is none for a line that waiting does not settle."""
+        endless = self.ringing > min(0.55 * self.step_areas[0].samples, 4 * self.lengths[1])
+        return 0 if endless else min(self.ringing / 2, length / 4)
+
     def settle(self, wanted: float) -> int:
         """So many samples, unless the job gives a settling time."""
         given = self.job.options.settle
         return round(wanted) if given == "auto" else math.ceil(given * self.rate - 1e-6)
 
-    def objective(self, binning: Binning, fine: bool = False) -> Objective:
-        """On steps that suit a search, or on `fine` ones for finishing a gate."""
-        job, rate = self.job, self.rate
-        step = float(binning.plan.table.ticks.max())
+    def objective(self, binning: Binning, parts: int = 1, fine: bool = False) -> Objective:
+        """On steps that suit a search, cut into `parts`, and with more noise nodes if `fine`."""
+        job, step = self.job, float(binning.plan.table.ticks.max())
         if job.qubit.anharmonicity is not None:
-            step = min(step, 0.75 * rate / abs(job.qubit.anharmonicity))
-        if any(s.density(self.limit) for noise, s in job.noise.items() if noise == "dephasing"):
-            step = min(step, rate / self.limit)
-        step = max(step, binning.length / _MOST_STEPS) / (2 if fine else 1)
+            step = min(step, 0.75 * self.rate / abs(job.qubit.anharmonicity))
+        if "dephasing" in job.noise and job.noise["dephasing"].density(self.limit):
+            step = min(step, self.rate / self.limit)
+        step = max(step, binning.length / _MOST_STEPS) / parts
         response = Response.of(binning, self.step_areas, step, self.ringing)
         return Objective.of(binning, response, self.model, (self.limit, self.spill), fine)
 

@@ -64,11 +64,7 @@ class SlowNoise:
         reach = 2 * self.sensitivity * math.sqrt(self.variance)
         if reach**2 <= tolerance:
             return np.zeros(1), np.ones(1)
-        for count in range(3, _MOST_NODES + 1, 2):
-            size = math.lgamma(count + 1) - math.lgamma(2 * count + 1) + 2 * count * math.log(reach)
-            if size < math.log(tolerance):
-                break
-        else:
+        if (count := hermite_count(reach, tolerance, _MOST_NODES)) is None:
             return None
         nodes, shares = np.polynomial.hermite_e.hermegauss(count)
         values: FloatArray = nodes * math.sqrt(self.gaussian)
@@ -78,6 +74,15 @@ class SlowNoise:
             both = (values[:, None] + swing).ravel(), np.repeat(weights / count, count)
             values, weights = _gauss_rule_of(*both, count)
         return values, weights
+
+
+def hermite_count(reach: float, tolerance: float, most: int) -> int | None:
+    """The odd number of nodes that average cos(`reach` x) over a unit Gaussian, if `most` do."""
+    for count in range(3, most + 1, 2):
+        size = math.lgamma(count + 1) - math.lgamma(2 * count + 1) + 2 * count * math.log(reach)
+        if size < math.log(tolerance):
+            return count
+    return None
 
 
 def _gauss_rule_of(

@@ -12,6 +12,7 @@ from typing import Any, get_args
 from ..arguments import call, hints, number_of
 from ..compiler.job import Job
 from ..errors import InputError, located
+from ..families.registry import FAMILIES
 from ..families.sequences import sequence
 from ..gate import Gate, GateRequest
 from ..hardware.line import Line
@@ -106,8 +107,8 @@ def _described(gate: Gate, earlier: Mapping[str, Gate]) -> dict[str, Any] | None
         else:
             if "max_rabi" in given:
                 given = {k: v for k, v in given.items() if k not in ("duration", "rabi")}
-            table = _written(given, hints(JOB_FAMILIES[gate.family]))
-            made = call(JOB_FAMILIES[gate.family], table, Path())
+            table = _written(given, hints(FAMILIES[gate.family]))
+            made = call(FAMILIES[gate.family], table, Path())
             table["family"] = gate.family
     except (InputError, LookupError, TypeError, AttributeError):
         return None
