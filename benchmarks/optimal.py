@@ -86,7 +86,7 @@ def grape(job, segments, ticks, zeros, seed):
     a = np.kron(copies, np.diag(np.sqrt(n[1:]), 1)) * job.device.full_scale_rabi / rate / 2
     energies = (qubit.anharmonicity or 0) * n * (n - 1) / 2 - np.outer(lines, n - 0.5)
     start = np.kron(copies, np.eye(size, 2))
-    np.random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002  (qutip-qtrl draws from the global generator)
     result = optimize_pulse_unitary(
         qutip.Qobj(np.diag(energies.ravel() / rate)),
         [qutip.Qobj(a + a.T), qutip.Qobj(1j * (a.T - a))],
@@ -105,9 +105,8 @@ def grape(job, segments, ticks, zeros, seed):
 
 
 def against_grape():
-    print(
-        "\n| Laboratory | Ours | Time | GRAPE | In its own model | Time |\n|---|---|---|---|---|---|"
-    )
+    print("\n| Laboratory | Ours | Time | GRAPE | In its own model | Time |")
+    print("|---|---|---|---|---|---|")
     for name, shapes in GRAPE_SHAPES.items():
         job = lab_job(name)
         target = job.gates["g"].target

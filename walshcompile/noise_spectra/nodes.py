@@ -94,6 +94,9 @@ def frequency_nodes(
     should be several times the peak Rabi rate. Above that, F is taken to keep the mean that it has
     in the octave below.
     """
+    if not spectrum.support[1]:  # it has only tones
+        omega, weights = tone_nodes(spectrum)
+        return omega[weights > 0], weights[weights > 0]
     highest = highest or 256 / duration
     sets = [nodes_below(spectrum, duration, highest / 2), tone_nodes(spectrum)]
     omega, weights = panels(spectrum, highest / 2, highest, duration)
