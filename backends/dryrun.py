@@ -13,6 +13,8 @@ from walshcompile.hardware.device import Device
 class DryRun(Backend):
     """Writes `waveform.bin`: I and Q in turn, little-endian, as int16 or above 16 bits int32."""
 
+    takes_playlists = True
+
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """One raw buffer for each gate."""
         return {

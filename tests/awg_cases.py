@@ -1,10 +1,13 @@
 """Codes and targets for the tests of the AWG backends."""
 
+import json
 import runpy
+import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import walshcompile as wc
@@ -75,3 +78,21 @@ def runs(top, lengths):
 def example(name):
     """The globals of a file in examples/."""
     return runpy.run_path(str(Path(__file__).parents[1] / "examples" / name))
+
+
+def seqc_waves(source, clock=2.4e9):
+    """The waveforms in the ELF that the vendor's compiler makes, each shaped (samples, 2)."""
+    vendor = pytest.importorskip("zhinst.seqc_compiler")
+    elf, info = vendor.compile_seqc(source, "HDAWG8", "", 0, samplerate=clock)
+    assert info["messages"] == ""
+    (table,), (size, count, names) = (
+        struct.unpack_from("<I", elf, 32),
+        struct.unpack_from("<3H", elf, 46),
+    )
+    headers = [struct.unpack_from("<6I", elf, table + k * size) for k in range(count)]
+    sections = {
+        elf[headers[names][4] + name :].partition(b"\0")[0].decode(): elf[start : start + length]
+        for name, _, _, _, start, length in headers
+    }
+    listed = json.loads(sections[".waveforms"])["waveforms"]
+    return [np.frombuffer(sections[f".wf_{w['name']}"], "<i2").reshape(-1, 2) for w in listed]

@@ -12,18 +12,18 @@ import walshcompile as wc
 ROOT = Path(__file__).parents[1]
 # A module may import from its own row and from the rows above it.
 LAYERS = [
-    "version errors limits arrays units arguments rotations pulse walsh",
+    "version errors limits arrays units ranges arguments rotations pulse walsh",
     "numerics",
     "noise_spectra",
     "analysis",
     "qubit",
     "plots",
-    "gate",
+    "gate circuit",
     "families",
     "designer",
     "hardware",
     "compiler",
-    "optimal",
+    "optimal circuits",
     "io",
     "report",
     "build",

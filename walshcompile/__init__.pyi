@@ -16,6 +16,7 @@ from .analysis.static import magnus_order as magnus_order
 from .build import Build as Build
 from .build import compile_job as compile_job
 from .build import load_build as load_build
+from .circuit import Circuit as Circuit
 from .compiler.job import Budget as Budget
 from .compiler.job import Job as Job
 from .compiler.job import Options as Options
@@ -44,6 +45,8 @@ from .qubit.simulation import Simulation as Simulation
 from .qubit.simulation import simulate as simulate
 from .rotations import gate_error as gate_error
 from .rotations import rotation as rotation
+from .studies.circuit_simulation import CircuitSimulation as CircuitSimulation
+from .studies.circuit_simulation import simulate_circuit as simulate_circuit
 from .studies.simulation import GateSimulation as GateSimulation
 from .studies.simulation import plot_simulations as plot_simulations
 from .studies.simulation import simulate_build as simulate_build

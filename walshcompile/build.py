@@ -3,13 +3,16 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .arguments import Progress
+from .circuits.compiling import buffer_names, encode_with_circuits, judge_circuit, scores_of
+from .circuits.placing import Placement
+from .circuits.result import CompiledCircuit
 from .compiler.job import Job
-from .compiler.pipeline import emit, judge
+from .compiler.pipeline import judge, lower_all
 from .compiler.refusals import check_lines
 from .compiler.result import CompiledGate, Judgement, Lowering
 from .errors import InputError, located
@@ -18,6 +21,7 @@ from .hardware.codes import Codes
 from .hardware.registry import backend_for
 from .io.folder import Contents, read_folder, write_folder
 from .io.gate_outputs import samples_npy, segments_csv
+from .io.playlists import playlist_json, playlist_path, read_playlist
 from .io.record import RECORD, build_record, read_record
 from .optimal.making import search_count, with_gates_made
 from .report.summary import summary
@@ -34,20 +38,23 @@ class Build:
     gates: Mapping[str, CompiledGate]
     files: Files
     version: str = __version__  # of the walshcompile that compiled it
+    circuits: Mapping[str, CompiledCircuit] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
-        """Whether every gate is within the budget."""
-        return all(gate.passed for gate in self.gates.values())
+        """Whether every gate and circuit is within the budget."""
+        return all(gate.passed for gate in self.gates.values()) and all(
+            circuit.passed for circuit in self.circuits.values()
+        )
 
     def report(self) -> dict[str, Any]:
         """What report.json holds."""
-        return summary(self.job, self.gates, self.version)
+        return summary(self.job, self.gates, self.circuits, self.version)
 
     def judged(self, codes: Mapping[str, Codes]) -> "Build":
         """The same build judged on other codes, such as those that an emulator would play."""
         lowered = {name: (gate.lowering, None) for name, gate in self.gates.items()}
-        return _judged(self.job, lowered, self.files, self.version, codes)
+        return _judged(self.job, lowered, placements_of(self), self.files, self.version, codes)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the build. It replaces an earlier one there, and touches no other file."""
@@ -55,12 +62,25 @@ class Build:
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else "over budget"
-        return f"<Build of {', '.join(self.gates)} for {self.job.device.model}: {verdict}>"
+        names = ", ".join([*self.gates, *self.circuits])
+        return f"<Build of {names} for {self.job.device.model}: {verdict}>"
 
     def _repr_html_(self) -> str:
         from .report.page import render_fragment, render_plots
 
-        return render_fragment(self.job, self.gates, render_plots(self.job, self.gates))
+        return render_fragment(
+            self.job, self.gates, self.circuits, render_plots(self.job, self.gates, self.circuits)
+        )
+
+
+def placements_of(build: Build) -> dict[str, Placement]:
+    """Where each circuit's gates lie in its runs."""
+    return {name: each.contexts.played.placement for name, each in build.circuits.items()}
+
+
+def waveform_names(build: Build) -> list[str]:
+    """All that the target holds as gates. On some targets the runs of circuits are among them."""
+    return [*build.gates, *buffer_names(placements_of(build))]
 
 
 def folder_contents(build: Build) -> Contents:
@@ -74,30 +94,36 @@ def folder_contents(build: Build) -> Contents:
     for name, gate in gates.items():
         records[f"{name}/segments.csv"] = segments_csv(gate.lowering, job.device.sample_rate)
         records[f"{name}/samples.npy"] = samples_npy(gate.samples)
-    plots = render_plots(job, gates)
+    for name, placement in placements_of(build).items():
+        records[playlist_path(name)] = playlist_json(placement)
+    plots = render_plots(job, gates, build.circuits)
     reports = {
         "report.json": json.dumps(build.report(), indent=1, allow_nan=False).encode() + b"\n",
-        "report.html": render_page(job, gates, plots, build.version).encode(),
+        "report.html": render_page(job, gates, build.circuits, plots, build.version).encode(),
         **{f"{name}/plot.svg": plot for name, plot in plots.items()},
     }
     return {"artifacts": build.files, "records": records, "reports": reports}
 
 
 def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
-    """Compile every gate, and judge what decodes from the emitted files. Nothing is written.
+    """Compile every gate and circuit, and judge what decodes from the emitted files.
 
-    A gate over budget shows in `passed`; one that the device cannot play raises DeviceError.
-    `progress` gets the number of gates done and in all, where a search counts as 100 more.
+    Nothing is written. A gate over budget shows in `passed`; one that the device cannot play raises
+    DeviceError. `progress` gets the number of gates done and in all, where a search counts as 100
+    more.
     """
     if not isinstance(job, Job):
         raise InputError("must be a Job. Read a file with load_job first.", "job")
     check_lines(job)
+    scores = scores_of(job)
     searching, report = _SEARCH_STEPS * search_count(job), progress or (lambda done, total: None)
     total = searching + len(job.gates)
     job, known = with_gates_made(job, lambda done: report(int(_SEARCH_STEPS * done), total))
-    return _judged(
-        job, *emit(job, known, lambda done, _: report(searching + done, total)), __version__
-    )
+    lowered = lower_all(job, known, lambda done, _: report(searching + done, total))
+    lowerings = {name: lowering for name, (lowering, _) in lowered.items()}
+    codes = {name: judgement.codes for name, (_, judgement) in lowered.items()}
+    placements, files = encode_with_circuits(job, scores, lowerings, codes)
+    return _judged(job, lowered, placements, files, __version__)
 
 
 def load_build(folder: str | os.PathLike[str]) -> Build:
@@ -106,11 +132,13 @@ def load_build(folder: str | os.PathLike[str]) -> Build:
     with located(source=str(folder)):
         job, lowerings, version = read_record(contents["records"].get(RECORD, b""))
         lowered = {name: (lowering, None) for name, lowering in lowerings.items()}
-        return _judged(job, lowered, _Listed(contents["artifacts"]), version)
+        records = _Listed(contents["records"])
+        placements = {n: read_playlist(records[playlist_path(n)], n, job) for n in job.circuits}
+        return _judged(job, lowered, placements, _Listed(contents["artifacts"]), version)
 
 
 class _Listed(dict[str, bytes]):
-    """A build's artifacts, where one that the manifest leaves out is bad input."""
+    """A build's files, where one that the manifest leaves out is bad input."""
 
     def __missing__(self, path: str) -> bytes:
         raise InputError("is missing from the build. Compile the job again.", source=path)
@@ -119,13 +147,16 @@ class _Listed(dict[str, bytes]):
 def _judged(
     job: Job,
     lowered: Mapping[str, tuple[Lowering, Judgement | None]],
+    placements: Mapping[str, Placement],
     files: Files,
     version: str,
     codes: Mapping[str, Codes] | None = None,
 ) -> Build:
     """The build, judged on `codes` or else on what decodes from its files."""
     backend, gates = backend_for(job.device.model), {}
-    codes = backend.decode(files, list(lowered), job.device) if codes is None else codes
+    names = [*lowered, *buffer_names(placements)]
+    if codes is None or not codes.keys() >= set(names):
+        codes = {**backend.decode(files, names, job.device), **(codes or {})}
     for name, (lowering, known) in lowered.items():
         with located(job.key(name)):
             # What decodes is nearly always what was encoded, and then its verdict is known.
@@ -134,4 +165,7 @@ def _judged(
             else:
                 judgement = judge(job, lowering, codes[name])
         gates[name] = CompiledGate(lowering, judgement, backend.codebook(job.device))
-    return Build(job, gates, files, version)
+    circuits = {
+        n: judge_circuit(job, n, each, gates, files, codes) for n, each in placements.items()
+    }
+    return Build(job, gates, files, version, circuits)

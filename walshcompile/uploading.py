@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from .arguments import Number, Progress, chosen_names, convert
-from .build import Build, load_build
+from .build import Build, load_build, waveform_names
 from .errors import BudgetError, InputError, located, shown
 from .hardware.backend import Upload
 from .hardware.registry import backend_for
@@ -69,7 +69,7 @@ def upload(
             f"{problem}. Name the instrument's VISA resource, or ask for a dry run.", "resource"
         )
     verified = _verified(build)
-    names, device = list(verified.gates), verified.job.device
+    names, device = waveform_names(verified), verified.job.device
     selected = chosen_names(select, names, "select")[0]
     _enforce_budget(verified, force, "Nothing was sent.")
     request = Upload(
@@ -101,11 +101,14 @@ def _verified(build: object) -> Build:
     if not isinstance(build, Build):
         raise InputError(f"must be a Build or its folder, not {shown(build)}.", "build")
     device = build.job.device
-    return build.judged(backend_for(device.model).decode(build.files, list(build.gates), device))
+    return build.judged(
+        backend_for(device.model).decode(build.files, waveform_names(build), device)
+    )
 
 
 def _enforce_budget(build: Build, force: bool, outcome: str) -> None:
     failed = [name for name, gate in build.gates.items() if not gate.passed]
+    failed += [name for name, circuit in build.circuits.items() if not circuit.passed]
     if failed and not force:
         listed = ", ".join(failed[:5]) + (f" and {len(failed) - 5} more" if failed[5:] else "")
         raise BudgetError(

@@ -7,28 +7,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
-from walshcompile.arrays import FloatArray, IntArray
 from walshcompile.errors import DeviceError, InputError, shown
 from walshcompile.hardware.backend import Backend, Files
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
-from walshcompile.limits import MAX_SAMPLES
 from walshcompile.units import format_si
 
-from .limits import active_span, check_limits, check_memory, content_of, damaged
+from .hdawg_circuits import HDAWGSequencer
+from .limits import check_limits, check_memory, content_of, damaged
+from .seqc import WAVE, definitions, evaluate_gate
 
 PROGRAM = "program.seqc"
 SETTINGS = "settings.json"
 
 _OPENING = "// walshcompile SeqC program, format 1"
-_MOST_ARGUMENTS = 100  # the compiler warns of a longer vect
-_SHORTEST_RECT = 4
 _MOST_GATES = 1024  # so that the program stays within 16384 instructions
 _DIVIDERS = range(14)
-_WAVE = re.compile(r"wave (\w+) = join\((.*?)\);\n", re.DOTALL)
-_PIECE = re.compile(r"(rect|vect|marker)\(([^()]*)\)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +48,10 @@ class HDAWG(Backend):
         check_limits(device, self.preset({}), limits)
         self._clock(device)
 
+    def sequencer(self, device: Device) -> HDAWGSequencer:
+        """One program and one command table for each run."""
+        return HDAWGSequencer(device, self.codebook(device), *self._clock(device))
+
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """User register 0 chooses the gate when the sequencer starts."""
         check_memory(gates, device)
@@ -62,13 +60,10 @@ class HDAWG(Backend):
         clock, divider = self._clock(device)
         lines = [_OPENING, f"// Needs a sample clock of {format_si(clock, 'S/s')}.", ""]
         for index, (name, codes) in enumerate(gates.items()):
-            levels = codes.samples() / self.codebook(device).full_scale
-            lines += [f"// {index}: {name}"]
-            lines += [_wave(f"{part}{index}", _pieces(levels[:, k])) for k, part in enumerate("iq")]
-            if device.options["marker"]:
-                start, stop = active_span(codes)
-                runs = ((start, 0), (stop - start, 1), (codes.length - stop, 0))
-                lines.append(_wave(f"m{index}", [f"marker({n}, {bit})" for n, bit in runs if n]))
+            lines += [
+                f"// {index}: {name}",
+                *definitions(index, codes, self.codebook(device), device.options["marker"]),
+            ]
         program = "\n".join(lines) + "\n" + _player(len(gates), divider, device)
         settings = {
             "format": 1,
@@ -92,16 +87,14 @@ class HDAWG(Backend):
         if not right_clock or any(numbers.get(name) not in range(len(numbers)) for name in names):
             raise damaged(SETTINGS, "does not match the job")
         code = re.sub("//.*", "", text)
-        waves = dict(_WAVE.findall(code))
+        waves = dict(WAVE.findall(code))
         player = _player(len(numbers), divider, device)
-        if not text.startswith(f"{_OPENING}\n") or _WAVE.sub("", code).split() != player.split():
+        if not text.startswith(f"{_OPENING}\n") or WAVE.sub("", code).split() != player.split():
             raise damaged(PROGRAM, "is not a program that this version can read")
         gates, largest = {}, self.codebook(device).full_scale
         for name in names:
             try:
-                gates[name] = _evaluate_gate(
-                    waves, numbers[name], largest, device.options["marker"]
-                )
+                gates[name] = evaluate_gate(waves, numbers[name], largest, device.options["marker"])
             except (ValueError, KeyError):
                 raise damaged(PROGRAM, f"has no playable waveforms for {shown(name)}") from None
         return gates
@@ -119,32 +112,6 @@ class HDAWG(Backend):
         return clock, n
 
 
-def _pieces(levels: FloatArray) -> list[str]:
-    """One channel as rect calls for its flat stretches, and vect calls for the rest."""
-    edges = np.concatenate(([0], np.flatnonzero(levels[1:] != levels[:-1]) + 1, [len(levels)]))
-    flat = np.flatnonzero(np.diff(edges) >= _SHORTEST_RECT)
-    pieces, done = [], 0
-    for start, stop in (*zip(edges[flat], edges[flat + 1], strict=True), (len(levels),) * 2):
-        for first in range(done, start, _MOST_ARGUMENTS):
-            part = levels[first : min(first + _MOST_ARGUMENTS, start)]
-            pieces.append(f"vect({', '.join(f'{level:.7f}' for level in part.tolist())})")
-        if stop > start:
-            pieces.append(f"rect({stop - start}, {levels[start]:.7f})")
-        done = stop
-    return pieces
-
-
-def _wave(name: str, pieces: list[str]) -> str:
-    if len(pieces) == 1:  # join needs two arguments
-        kind, count, level = re.split(r"[(,)] ?", pieces[0])[:3]
-        if kind == "vect":
-            values = pieces[0][5:-1].split(", ")
-            pieces = [f"vect({values[0]})", f"vect({', '.join(values[1:])})"]
-        else:
-            pieces = [f"{kind}({size}, {level})" for size in (16, int(count) - 16)]
-    return f"wave {name} = join(\n  " + ",\n  ".join(pieces) + ");"
-
-
 def _player(count: int, divider: int, device: Device) -> str:
     """The choice is made ahead of the trigger, so every gate follows it with the same delay."""
     lines = ["", "var gate = getUserReg(0);"]
@@ -155,36 +122,3 @@ def _player(count: int, divider: int, device: Device) -> str:
             play = f"while (true) {{ waitDigTrigger(1); {play} }}"
         lines.append(f"if (gate == {index}) {{ {play} }}")
     return "\n".join(lines) + "\n"
-
-
-def _evaluate(body: str, full_scale: int) -> IntArray:
-    """The codes of a join of pieces. Raises ValueError for anything else."""
-    if _PIECE.sub("", body).replace(",", "").strip():
-        raise ValueError
-    counts: list[int] = []
-    levels: list[float] = []
-    for kind, arguments in _PIECE.findall(body):
-        numbers = arguments.split(",")
-        if kind == "vect":
-            counts += [1] * len(numbers)
-            levels += map(float, numbers)
-        else:
-            count, level = numbers
-            counts.append(int(count))
-            levels.append(float(level))
-    if min(counts) < 1 or sum(counts) > MAX_SAMPLES or not (np.abs(levels) <= 1).all():
-        raise ValueError
-    return np.repeat(np.rint(np.array(levels) * full_scale).astype(np.int16), counts)
-
-
-def _evaluate_gate(waves: Mapping[str, str], index: int, full_scale: int, marked: bool) -> Codes:
-    words = np.column_stack([_evaluate(waves[f"{part}{index}"], full_scale) for part in "iq"])
-    if len(words) < 32 or len(words) % 16:
-        raise ValueError  # the compiler would pad it
-    active = None
-    if marked:
-        marker = _evaluate(waves[f"m{index}"], 1)
-        if len(marker) != len(words) or not len(high := np.flatnonzero(marker)):
-            raise ValueError
-        active = int(high[0]), int(high[-1]) + 1
-    return Codes.from_samples(words, active)

@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,8 @@ _MOST_INSTRUCTIONS = 16384
 _MOST_WAVEFORMS = 1024
 _MOST_SAMPLES = 16384
 _QUEUE_DEPTH = 32
-_CYCLE = 4  # ns that the processor takes for an instruction; a jump takes four
+_CYCLE = 4  # ns that the processor takes for an instruction
+_JUMPS = {"jmp": 4, "loop": 6}  # the cycles of those that take more than one
 _HEAD_START = 40  # ns by which the processor leads the output at first
 
 _TIME, _LEVEL, _INDEX = (SHORTEST, LONGEST), (-UNITY, UNITY - 1), (0, _MOST_WAVEFORMS - 1)
@@ -50,8 +52,10 @@ def overflow(instructions: int, waveform_lengths: Sequence[int]) -> str | None:
     return None
 
 
-class Sequencer:
+class Processor:
     """A loaded program. Anything that the hardware would refuse or garble is a ValueError."""
+
+    operands: ClassVar[Mapping[str, list[tuple[int, int]]]] = _OPERANDS
 
     def __init__(self, program: str, waveforms: Mapping[int, FloatArray]) -> None:
         self._instructions: list[Instruction] = []
@@ -68,7 +72,7 @@ class Sequencer:
     def play(self, label: str) -> Codes:
         """The output when the jump goes to `label`, up to the update that ends it on zero."""
         opening, routine = self._until("jmp", 0), self._until("stop", self._labels.get(label))
-        _check_queue(opening + routine)
+        check_queue(opening + routine)
         pending = {"set_awg_gain": [UNITY - 1] * 2, "set_awg_offs": [0, 0], "set_mrk": [0]}
         applied = dict(pending)
         ticks: list[IntArray] = []
@@ -98,10 +102,10 @@ class Sequencer:
 
     def _parse(self, text: str) -> None:
         found = _LINE.fullmatch(text)
-        if not found or found[2] not in _OPERANDS or found[1] in self._labels:
+        if not found or found[2] not in self.operands or found[1] in self._labels:
             raise ValueError(f"unknown instruction {shown(text)}")
         operands = [int(operand) for operand in (found[3] or "").split(",") if operand]
-        ranges = _OPERANDS[found[2]]
+        ranges = self.operands[found[2]]
         if len(operands) != len(ranges) or any(
             not low <= operand <= high
             for operand, (low, high) in zip(operands, ranges, strict=True)
@@ -129,13 +133,13 @@ class Sequencer:
         return samples
 
 
-def _check_queue(instructions: Sequence[Instruction]) -> None:
+def check_queue(instructions: Sequence[Instruction]) -> None:
     """The processor must hand over each timed instruction before the output needs it."""
     processor, output = -_HEAD_START, 0
     queue: deque[int] = deque()
     for name, operands in instructions:
-        processor += _CYCLE * (4 if name == "jmp" else 1)
-        if name.startswith("set_") or name == "jmp":
+        processor += _CYCLE * _JUMPS.get(name, 1)
+        if name.startswith("set_") or name in (*_JUMPS, "move", "reset_ph"):
             continue
         if processor > output:
             raise ValueError("the real-time queue runs dry")

@@ -1,36 +1,46 @@
 """Qblox QCM: offsets for flat stretches, waveform memory for the rest, and a routine per gate."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Annotated
 
-import numpy as np
-
-from walshcompile.arrays import IntArray
+from walshcompile.arguments import Number
 from walshcompile.errors import DeviceError
 from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
 
-from .limits import active_span, check_limits, content_of, damaged
-from .q1asm import LONGEST, SHORTEST, UNITY, Sequencer, overflow
+from .limits import active_span, check_limits, damaged
+from .q1asm import SHORTEST, Processor, overflow
+from .q1asm_writing import (
+    LEAD_IN,
+    SHORTEST_FLATS,
+    UNIT_GAIN,
+    document,
+    hold,
+    read_document,
+    stretches,
+)
+from .qblox_circuits import QbloxSequencer
 
 SEQUENCE = "sequence.json"
 
 _OPENING = "# walshcompile Q1ASM program, format 1"
-_LEAD_IN = 200  # ns after the sync, in which the processor fills the real-time queue
-# A level costs two instructions of 4 ns, so runs shorter than 8 ns would drain the queue.
-# The longer thresholds trade waveform memory for fewer instructions and waveforms.
-_SHORTEST_FLATS = (8, 32, 128, 512)
 
 
 @dataclass(frozen=True, kw_only=True)
 class QbloxOptions:
-    """`marker` raises marker output 1 during the gate."""
+    """`marker` raises marker output 1 during the gate, or during a run of a circuit.
+
+    The others are for circuits. `modulation` says that the sequencer's oscillator is on, also when
+    `full_scale_rabi` is measured. Each shot waits for a trigger at `trigger_address`, if given.
+    """
 
     marker: bool = False
+    modulation: bool = False
+    trigger_address: Annotated[int, Number(None, 1, 15)] | None = None
 
 
 class Qblox(Backend):
@@ -46,20 +56,22 @@ class Qblox(Backend):
         """One level for each segment, which then costs no waveform memory."""
         return Layout(hold="segment")
 
+    def sequencer(self, device: Device) -> QbloxSequencer:
+        """One program for each run."""
+        return QbloxSequencer(device, self.codebook(device))
+
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """One document for all the gates, with the first one chosen."""
         if len(set(map(_label, gates))) < len(gates):
             raise DeviceError("two names differ only in '-' against '__'. Rename one.", "gates")
         problems = []
-        for shortest_flat in _SHORTEST_FLATS:
+        for shortest_flat in SHORTEST_FLATS:
             waves: dict[bytes, int] = {}
             lines = [
                 _OPENING,
-                # The sequencer multiplies by gain / 32768, and the top gain is 32767. So only a
-                # negative gain, on negated waveforms, leaves every code as it is.
-                f"set_awg_gain {-UNITY},{-UNITY}",
+                UNIT_GAIN,
                 "wait_sync 4",
-                f"wait {_LEAD_IN}",
+                f"wait {LEAD_IN}",
                 f"jmp @{_label(next(iter(gates)))}  # chooses the gate",
             ]
             for name, codes in gates.items():
@@ -67,7 +79,7 @@ class Qblox(Backend):
                 lines += [f"{_label(name)}: {first}", *rest]
             problem = overflow(len(lines), [len(wave) // 2 for wave in waves])
             if problem is None:
-                return {SEQUENCE: _document(lines, waves)}
+                return {SEQUENCE: document(lines, waves)}
             problems.append(problem)
         raise DeviceError(
             f"the gates together need {problems[0]}. Only levels held for 8 ns or more are free of "
@@ -78,24 +90,12 @@ class Qblox(Backend):
 
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
         """Run the program for each gate, minding the sequencer's limits and its timing."""
-        content = content_of(files, SEQUENCE)
-        try:
-            document = json.loads(content)
-            program = document["program"]
-            waves = {
-                wave["index"]: np.array(wave["data"], dtype=np.float64)
-                for wave in document["waveforms"].values()
-            }
-            known = program.startswith(f"{_OPENING}\n")
-        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
-            known = False
-        if not known:
-            raise damaged(SEQUENCE, "is not a sequence that this version can read")
+        program, waves = read_document(files, SEQUENCE, _OPENING)
         gates = {}
         try:
-            sequencer = Sequencer(program, waves)
+            processor = Processor(program, waves)
             for name in names:
-                gates[name] = sequencer.play(_label(name))
+                gates[name] = processor.play(_label(name))
         except ValueError as error:
             raise damaged(SEQUENCE, f"cannot be played: {error}") from None
         return gates
@@ -105,16 +105,6 @@ def _label(name: str) -> str:
     return f"gate_{name.replace('-', '__')}"
 
 
-def _document(lines: list[str], waves: Mapping[bytes, int]) -> bytes:
-    waveforms = {
-        f"wave_{index}": {"data": (-np.frombuffer(wave, np.int16) / UNITY).tolist(), "index": index}
-        for wave, index in waves.items()
-    }
-    program = "\n".join(lines) + "\n"
-    document = {"program": program, "waveforms": waveforms, "weights": {}, "acquisitions": {}}
-    return json.dumps(document).encode()
-
-
 def _routine(codes: Codes, marker: bool, shortest_flat: int, waves: dict[bytes, int]) -> list[str]:
     """The instructions of one gate. Adds the waveforms that they play to `waves`."""
     samples, lines = codes.samples(), []
@@ -122,8 +112,8 @@ def _routine(codes: Codes, marker: bool, shortest_flat: int, waves: dict[bytes, 
     for begin, end in pairwise(sorted({0, rise, fall, codes.length})):
         if marker:
             lines.append(f"set_mrk {int(begin == rise)}")
-        for start, stop in _stretches(samples[begin:end], shortest_flat):
-            lines += _hold(samples[begin + start : begin + stop], waves)
+        for start, stop in stretches(samples[begin:end], shortest_flat):
+            lines += hold(samples[begin + start : begin + stop], waves)
     # Only an update applies an offset, so the gate's last level would otherwise stay on.
     return [*lines, *["set_mrk 0"] * marker, "set_awg_offs 0,0", f"upd_param {SHORTEST}", "stop"]
 
@@ -134,37 +124,3 @@ def _marker_edges(codes: Codes) -> tuple[int, int]:
     if fall - rise < SHORTEST:
         return 0, codes.length
     return rise * (rise >= SHORTEST), fall if codes.length - fall >= SHORTEST else codes.length
-
-
-def _stretches(samples: IntArray, shortest_flat: int) -> Iterator[tuple[int, int]]:
-    """Cut around each long run of one level, keeping every stretch 8 samples or longer."""
-    least = _SHORTEST_FLATS[0]
-    ticks = Codes.from_samples(samples).merged().ticks
-    ends, done = np.cumsum(ticks), 0
-    for row in np.flatnonzero(ticks >= shortest_flat):
-        start, stop = int(ends[row] - ticks[row]), int(ends[row])
-        # A short ragged stretch on either side borrows samples from the run.
-        if start > done:
-            start = max(start, done + least)
-        if stop < len(samples):
-            stop = min(stop, len(samples) - least)
-        if stop - start >= least:
-            if start > done:
-                yield done, start
-            yield start, stop
-            done = stop
-    if done < len(samples):
-        yield done, len(samples)
-
-
-def _hold(samples: IntArray, waves: dict[bytes, int]) -> list[str]:
-    """The instructions that put out a stretch. A flat channel is an offset."""
-    flat = [bool((channel == channel[0]).all()) for channel in samples.T]
-    offsets = f"set_awg_offs {samples[0, 0] * flat[0]},{samples[0, 1] * flat[1]}"
-    count = -(-len(samples) // LONGEST)
-    first, *rest = ((len(samples) + k) // count for k in range(count))
-    if all(flat):
-        return [offsets, f"upd_param {first}", *(f"wait {duration}" for duration in rest)]
-    played = (np.zeros(SHORTEST) if flat[k] else samples[:, k] for k in (0, 1))
-    i, q = (waves.setdefault(wave.astype(np.int16).tobytes(), len(waves)) for wave in played)
-    return [offsets, f"play {i},{q},{len(samples)}"]

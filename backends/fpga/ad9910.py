@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NoReturn, get_args
 
 import numpy as np
 
@@ -83,6 +83,13 @@ class AD9910(Backend):
         if fitting and (fitting[0] <= step or not (gate.pieces or gate.max_rabi)):
             step = fitting[0]
         return Layout(hold="segment", step=min(step, _LONGEST_STEP))
+
+    def sequencer(self, device: Device) -> NoReturn:
+        """The chip has none."""
+        raise DeviceError(
+            "the AD9910 cannot play circuits. Play its gates from your own kernel, or join a few "
+            "in [sequences.NAME]."
+        )
 
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """One document for each gate. Gates in the same bank fit the chip together."""

@@ -6,17 +6,21 @@ from amaranth import Cat, Elaboratable, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from walshcompile.errors import InputError
+
 from . import registers
 from .gateware_loader import Loader
+from .gateware_playlist import ListWalker, Rotator
 from .gateware_sources import (
     LEVEL_BITS,
+    Source,
     Synthesizer,
     TableSource,
     layout_of,
     register,
     row_layout,
 )
-from .registers import CAPACITY, CONTROL, CORE, DATA, REGISTERS, STATUS, address
+from .registers import CAPACITY, CONTROL, CORE, DATA, PLAYS, REGISTERS, STATUS, address
 
 
 class Player(Elaboratable):  # type: ignore[misc]
@@ -100,6 +104,7 @@ class Core(wiring.Component):  # type: ignore[misc]
     """The core for images of up to `terms` Walsh terms or `rows` table rows.
 
     With no `rows` it has no table and needs no block RAM. With one channel it plays I alone.
+    With `plays` it also takes a list of that many plays, each some rows of the table in a frame.
     The bus is Wishbone B4 classic, with 32-bit words, word addresses and no byte selects.
     """
 
@@ -109,8 +114,11 @@ class Core(wiring.Component):  # type: ignore[misc]
         terms: int = registers.DEFAULT_TERMS,
         rows: int = registers.DEFAULT_ROWS,
         channels: int = 2,
+        plays: int = 0,
     ) -> None:
-        self.terms, self.rows, self.channels = terms, rows, channels
+        if plays and not (rows and channels == 2):
+            raise InputError("a core with a play list needs a table and both channels.", "plays")
+        self.terms, self.rows, self.channels, self.plays = terms, rows, channels, plays
         super().__init__(
             {
                 "wb_cyc": In(1),
@@ -130,7 +138,7 @@ class Core(wiring.Component):  # type: ignore[misc]
 
     def elaborate(self, platform: Any) -> Any:
         m = Module()
-        m.submodules.loader = loader = Loader(self.terms, self.rows)
+        m.submodules.loader = loader = Loader(self.terms, self.rows, self.plays)
         m.submodules.player = player = Player(loader, self.channels)
         synthesizer = Synthesizer(loader, player.advance, self.terms, self.channels)
         m.submodules.synthesizer = synthesizer
@@ -138,8 +146,12 @@ class Core(wiring.Component):  # type: ignore[misc]
         if self.rows:
             table = TableSource(loader, player.advance, self.rows, self.channels)
             m.submodules.segments = table
+            source: Source = table
+            if self.plays:
+                m.submodules.walker = table.walker = ListWalker(loader, player.advance, self.plays)
+                m.submodules.rotator = source = Rotator(table)
             with m.If(loader.is_table):
-                m.d.comb += player.row.eq(table.row)
+                m.d.comb += player.row.eq(source.row)
 
         was_high, commanded = Signal(), Signal()
         m.d.sync += was_high.eq(self.trigger)
@@ -176,6 +188,7 @@ class Core(wiring.Component):  # type: ignore[misc]
             CORE: CORE.pack({**identity, "latency": registers.LATENCY}),
             CAPACITY: CAPACITY.pack(size),
             STATUS: status,
+            **({PLAYS: self.plays} if self.plays else {}),
         }
         m.d.sync += self.wb_dat_r.eq(0)
         for word, value in readable.items():

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Elaboratable, Module, Signal
+from amaranth import Cat, Elaboratable, Module, Mux, Signal
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 
 from . import registers
@@ -19,8 +19,8 @@ class Loader(Elaboratable):  # type: ignore[misc]
     to 1. `restart` begins an image, and `clear` tells the rest of the core to forget the old one.
     """
 
-    def __init__(self, terms: int, rows: int) -> None:
-        self.terms, self.rows = terms, rows
+    def __init__(self, terms: int, rows: int, plays: int = 0) -> None:
+        self.terms, self.rows, self.plays = terms, rows, plays
         self.incoming, self.write, self.restart = Signal(32), Signal(), Signal()
         self.working, self.loaded, self.refused = Signal(), Signal(), Signal()
         self.clear = Signal(init=1)
@@ -30,7 +30,10 @@ class Loader(Elaboratable):  # type: ignore[misc]
         self.got_first, self.got_second = Signal(), Signal()
         self.is_table = register(1, "is_table")
         self.bins = register(SHAPE.fields["bins"].width, "bins")
-        self.count = register(range(max(terms, rows) + 1), "count")
+        self.count = register(range(max(terms, rows, plays) + 1), "count")
+        # A play list is laid out like a table, and plays the rows of the table loaded before it.
+        self.is_list = register(1, "is_list")
+        self.library_rows = Signal(range(rows + 1))
         self.position = register(self.count.shape(), "position")
 
     def read(self, word: Word) -> Any:
@@ -75,19 +78,23 @@ class Loader(Elaboratable):  # type: ignore[misc]
         identity, shape = self.read(IDENTITY), self.read(SHAPE)
         known, fits = register(1, "known"), register(1, "fits")
         intact, final = register(1, "intact"), register(1, "final")
+        ours = identity.magic == registers.MAGIC
+        is_known = (
+            ours
+            & (identity.version == registers.VERSION)
+            & identity.kind.matches(registers.TERMS, registers.TABLE)
+        )
+        has_room = self.is_table & _at_most(shape.count, self.rows)
+        has_room |= ~self.is_table & _at_most(shape.count, self.terms)
+        if self.plays:
+            listed = (identity.version == registers.LIST_VERSION) & (
+                identity.kind == registers.PLAY_LIST
+            )
+            is_known |= ours & listed & self.library_rows.any()
+            has_room = Mux(self.is_list, _at_most(shape.count, self.plays), has_room)
         m.d.sync += [
-            known.eq(
-                (identity.magic == registers.MAGIC)
-                & (identity.version == registers.VERSION)
-                & identity.kind.matches(registers.TERMS, registers.TABLE)
-            ),
-            fits.eq(
-                shape.count.any()
-                & (
-                    self.is_table & _at_most(shape.count, self.rows)
-                    | ~self.is_table & _at_most(shape.count, self.terms)
-                )
-            ),
+            known.eq(is_known),
+            fits.eq(shape.count.any() & has_room),
             intact.eq(checksum_matches),
             final.eq(self.position == 1),
         ]
@@ -117,6 +124,16 @@ class Loader(Elaboratable):  # type: ignore[misc]
         ]
         with m.If(at_identity):
             m.d.sync += self.is_table.eq(identity.kind[0] == registers.TABLE)
+        if self.plays:
+            with m.If(at_identity):
+                m.d.sync += [
+                    self.is_table.eq(identity.kind[:2].any()),
+                    self.is_list.eq(identity.kind[1]),
+                ]
+            with m.If(self.got_first & ~self.is_list):
+                m.d.sync += self.library_rows.eq(0)
+            with m.Elif(self.loaded & self.is_table & ~self.is_list):
+                m.d.sync += self.library_rows.eq(self.count)
         with m.If(at_shape):
             m.d.sync += [
                 self.bins.eq(shape.bins),

@@ -159,7 +159,12 @@ def _add(left: Any, right: Any, carry: Any) -> Any:
 
 
 class TableSource(Source):
-    """Reads up to `size` rows from block RAM, where they lie from address `count` downwards."""
+    """Reads up to `size` rows from block RAM, where they lie from address `count` downwards.
+
+    While the loader holds a play list, `walker` chooses the rows.
+    """
+
+    walker: Any = None
 
     def elaborate(self, platform: Any) -> Any:
         m = Module()
@@ -175,9 +180,23 @@ class TableSource(Source):
         with m.If(loader.clear):
             m.d.sync += [at_end.eq(1), started.eq(0)]
 
+        address, valid, last, first, second = (
+            left,
+            started,
+            at_end,
+            loader.got_first,
+            loader.got_second,
+        )
+        if self.walker is not None:
+            own = self.walker.address, self.walker.valid, self.walker.last
+            address, valid, last = (
+                Mux(loader.is_list, *pair) for pair in zip(own, (address, valid, last), strict=True)
+            )
+            first, second = first & ~loader.is_list, second & ~loader.is_list
+
         columns = {
-            "duration": (loader.got_first, loader.duration.as_value()),
-            "levels": (loader.got_second, Cat(self.incoming_levels())),
+            "duration": (first, loader.duration.as_value()),
+            "levels": (second, Cat(self.incoming_levels())),
         }
         for name, (strobe, value) in columns.items():
             depth = 1 << (self.size - 1).bit_length()
@@ -187,12 +206,11 @@ class TableSource(Source):
                 write.addr.eq(loader.position),
                 write.data.eq(value),
                 write.en.eq(strobe),
-                read.addr.eq(left),
+                read.addr.eq(address),
                 # Never reading during a write lets synthesis leave out its collision logic.
                 read.en.eq(self.advance & ~strobe),
                 self.row[name].eq(self.stage(m, read.data, f"read_{name}")),
             ]
-        valid, last = started, at_end
         for step in range(2):
             valid = self.stage(m, valid, f"valid{step}", cleared=True)
             last = self.stage(m, last, f"last{step}")

@@ -14,6 +14,7 @@ from walshcompile.io.text import read_text
 from walshcompile.limits import MAX_JOB_BYTES
 
 GENERATOR_TYPE = "axis_signal_gen_v6"
+_USUAL_CORE_MHZ = 200
 _SHORTEST_WAVE = 3  # fabric cycles
 _DISPATCH_TICKS = 5  # the tProc sends a port at most one wave in this many timing ticks
 
@@ -25,12 +26,16 @@ _GENERATOR_KEYS = {
     "f_dds": _Megahertz,
     "maxv": Annotated[int, Number(None, 1, 2**15 - 1)],
     "tmux_ch": Annotated[int, Number(None, 0, 255)] | None,
+    "tproc_ch": Annotated[int, Number(None, 0, 255)] | None,
 }
 _PROCESSOR_KEYS = {
     "type": str,
     "f_time": _Megahertz,
     "wmem_size": Annotated[int, Number(None, 1, 2**20)],
+    "pmem_size": Annotated[int, Number(None, 1, 2**20)] | None,
+    "f_core": _Megahertz | None,
 }
+_OPTIONAL = ("tmux_ch", "tproc_ch", "pmem_size", "f_core")  # the last three are for circuits
 _REMEDY = "Save the board's description with soccfg.dump_cfg()."
 
 
@@ -74,7 +79,7 @@ def _picked(entry: Any, hints: Mapping[str, Any], kind: str, remedy: str) -> dic
     picked = {}
     for key, hint in hints.items():
         with located(key):
-            if key not in entry and key != "tmux_ch":
+            if key not in entry and key not in _OPTIONAL:
                 raise InputError(f"is missing. {_REMEDY}")
             picked[key] = convert(entry.get(key), hint)
     return picked
@@ -85,7 +90,7 @@ class Generator:
     """One generator and its two clocks. Rates are in Hz.
 
     Waves last whole cycles of the generator's fabric clock, but the tProc starts them on ticks of
-    its own timing clock. `port` is the generator's place behind a shared tProc output, or 0.
+    its own timing clock. `port` is the generator's place behind the tProc's `output`, or 0.
     """
 
     fabric_rate: float
@@ -94,6 +99,9 @@ class Generator:
     largest_gain: int
     port: int
     table_size: int
+    output: int | None
+    program_size: int | None
+    core_rate: float
 
     @classmethod
     def of(cls, board: Any, index: int) -> Self:
@@ -109,6 +117,9 @@ class Generator:
             largest_gain=generator["maxv"],
             port=generator["tmux_ch"] or 0,
             table_size=processor["wmem_size"],
+            output=generator["tproc_ch"],
+            program_size=processor["pmem_size"],
+            core_rate=(processor["f_core"] or _USUAL_CORE_MHZ) * 1e6,
         )
 
     @property

@@ -7,12 +7,15 @@ from walshcompile.errors import DeviceError, InputError
 
 MAGIC = int.from_bytes(b"WC", "little")
 VERSION = 1
-TERMS, TABLE = 0, 1  # the kinds of image
+TERMS, TABLE, PLAY_LIST = 0, 1, 2  # the kinds of image
+LIST_VERSION = 2  # that of a play list, which a core of version 1 refuses
+FRAME_UNIT = 2**14  # the cosine of a frame of zero
 LATENCY = 3  # clocks from the trigger to the first sample
 
 # The size of the core that ships as Verilog, and of the largest that can be generated.
 DEFAULT_TERMS, DEFAULT_ROWS = 8, 1024
-MAX_TERMS, MAX_ROWS = 64, 16384
+DEFAULT_PLAYS = 4096  # of the second shipped core, which plays circuits
+MAX_TERMS, MAX_ROWS, MAX_PLAYS = 64, 16384, 16384
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,15 @@ class Word:
 IDENTITY = Word(
     "identity",
     Field("magic", 0, 16, f"0x{MAGIC:04X}, the letters WC"),
-    Field("version", 16, 8, f"The format's version, {VERSION}"),
-    Field("kind", 24, 8, f"{TERMS} for Walsh terms, {TABLE} for a table"),
+    Field("version", 16, 8, f"The format's version: {VERSION}, or {LIST_VERSION} in a play list"),
+    Field(
+        "kind", 24, 8, f"{TERMS} for Walsh terms, {TABLE} for a table, {PLAY_LIST} for a play list"
+    ),
 )
 SHAPE = Word(
     "shape",
-    Field("count", 0, 15, "The number of terms or rows, at least 1"),
-    Field("bins", 15, 17, "The number of equal bins, a power of two; 0 in a table"),
+    Field("count", 0, 15, "The number of terms, rows or plays, at least 1"),
+    Field("bins", 15, 17, "The number of equal bins, a power of two; 0 in the other kinds"),
 )
 HOLD = Word("hold", Field("ticks", 0, 26, "Clocks that each bin or this row lasts, at least 1"))
 REST = Word("rest", Field("ticks", 0, 26, "Clocks of zero output after the last bin"))
@@ -88,14 +93,26 @@ LEVEL = Word(
     Field("i", 0, 16, "The term's weight or the row's code on I, signed", signed=True),
     Field("q", 16, 16, "The same on Q", signed=True),
 )
+SPAN = Word(
+    "span",
+    Field("first", 0, 14, "The play's first row in the table, counted from 0"),
+    Field("last", 16, 14, "Its last row"),
+)
+FRAME = Word(
+    "frame",
+    Field(
+        "cosine", 0, 16, f"The cosine of the play's phase times {FRAME_UNIT}, signed", signed=True
+    ),
+    Field("sine", 16, 16, "The same for the sine", signed=True),
+)
 CHECKSUM = Word("checksum", Field("crc", 0, 32, "CRC-32, as in zlib, of all bytes before it"))
 
-IMAGE_WORDS = (IDENTITY, SHAPE, HOLD, REST, INDEX, LEVEL, CHECKSUM)
+IMAGE_WORDS = (IDENTITY, SHAPE, HOLD, REST, INDEX, LEVEL, SPAN, FRAME, CHECKSUM)
 
 CORE = Word(
     "core",
     IDENTITY.fields["magic"],
-    IDENTITY.fields["version"],
+    Field("version", 16, 8, f"The register map's version, {VERSION}"),
     Field("latency", 24, 8, "Clocks from the trigger to the first sample"),
 )
 CAPACITY = Word(
@@ -119,9 +136,17 @@ STATUS = Word(
     Field("overflow", 5, 1, "A sum of terms did not fit 16 bits, and zero took its place"),
 )
 DATA = Word("data", Field("word", 0, 32, "The image's next word"))
+PLAYS = Word("plays", Field("most", 0, 16, "The most plays in a list; 0 if the core takes none"))
 
 #: The bus registers and their access, in the order of their word addresses.
-REGISTERS = {CORE: "read", CAPACITY: "read", STATUS: "read", CONTROL: "write", DATA: "write"}
+REGISTERS = {
+    CORE: "read",
+    CAPACITY: "read",
+    STATUS: "read",
+    CONTROL: "write",
+    DATA: "write",
+    PLAYS: "read",
+}
 
 
 def address(register: Word) -> int:

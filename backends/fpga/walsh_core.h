@@ -9,13 +9,14 @@
 #define WALSH_VERSION 1u
 #define WALSH_KIND_TERMS 0u
 #define WALSH_KIND_TABLE 1u
+#define WALSH_KIND_PLAY_LIST 2u
 #define WALSH_LATENCY 3u
 
 /* Bus register core (read), with its offset in bytes */
 #define WALSH_CORE_OFFSET 0x00u
 #define WALSH_CORE_MAGIC_SHIFT 0 /* 0x4357, the letters WC */
 #define WALSH_CORE_MAGIC_MASK 0x0000FFFFu
-#define WALSH_CORE_VERSION_SHIFT 16 /* The format's version, 1 */
+#define WALSH_CORE_VERSION_SHIFT 16 /* The register map's version, 1 */
 #define WALSH_CORE_VERSION_MASK 0x00FF0000u
 #define WALSH_CORE_LATENCY_SHIFT 24 /* Clocks from the trigger to the first sample */
 #define WALSH_CORE_LATENCY_MASK 0xFF000000u
@@ -56,18 +57,23 @@
 #define WALSH_DATA_WORD_SHIFT 0 /* The image's next word */
 #define WALSH_DATA_WORD_MASK 0xFFFFFFFFu
 
+/* Bus register plays (read), with its offset in bytes */
+#define WALSH_PLAYS_OFFSET 0x14u
+#define WALSH_PLAYS_MOST_SHIFT 0 /* The most plays in a list; 0 if the core takes none */
+#define WALSH_PLAYS_MOST_MASK 0x0000FFFFu
+
 /* Image word identity */
 #define WALSH_IDENTITY_MAGIC_SHIFT 0 /* 0x4357, the letters WC */
 #define WALSH_IDENTITY_MAGIC_MASK 0x0000FFFFu
-#define WALSH_IDENTITY_VERSION_SHIFT 16 /* The format's version, 1 */
+#define WALSH_IDENTITY_VERSION_SHIFT 16 /* The format's version: 1, or 2 in a play list */
 #define WALSH_IDENTITY_VERSION_MASK 0x00FF0000u
-#define WALSH_IDENTITY_KIND_SHIFT 24 /* 0 for Walsh terms, 1 for a table */
+#define WALSH_IDENTITY_KIND_SHIFT 24 /* 0 for Walsh terms, 1 for a table, 2 for a play list */
 #define WALSH_IDENTITY_KIND_MASK 0xFF000000u
 
 /* Image word shape */
-#define WALSH_SHAPE_COUNT_SHIFT 0 /* The number of terms or rows, at least 1 */
+#define WALSH_SHAPE_COUNT_SHIFT 0 /* The number of terms, rows or plays, at least 1 */
 #define WALSH_SHAPE_COUNT_MASK 0x00007FFFu
-#define WALSH_SHAPE_BINS_SHIFT 15 /* The number of equal bins, a power of two; 0 in a table */
+#define WALSH_SHAPE_BINS_SHIFT 15 /* The number of equal bins, a power of two; 0 in the other kinds */
 #define WALSH_SHAPE_BINS_MASK 0xFFFF8000u
 
 /* Image word hold */
@@ -87,6 +93,18 @@
 #define WALSH_LEVEL_I_MASK 0x0000FFFFu
 #define WALSH_LEVEL_Q_SHIFT 16 /* The same on Q */
 #define WALSH_LEVEL_Q_MASK 0xFFFF0000u
+
+/* Image word span */
+#define WALSH_SPAN_FIRST_SHIFT 0 /* The play's first row in the table, counted from 0 */
+#define WALSH_SPAN_FIRST_MASK 0x00003FFFu
+#define WALSH_SPAN_LAST_SHIFT 16 /* Its last row */
+#define WALSH_SPAN_LAST_MASK 0x3FFF0000u
+
+/* Image word frame */
+#define WALSH_FRAME_COSINE_SHIFT 0 /* The cosine of the play's phase times 16384, signed */
+#define WALSH_FRAME_COSINE_MASK 0x0000FFFFu
+#define WALSH_FRAME_SINE_SHIFT 16 /* The same for the sine */
+#define WALSH_FRAME_SINE_MASK 0xFFFF0000u
 
 /* Image word checksum */
 #define WALSH_CHECKSUM_CRC_SHIFT 0 /* CRC-32, as in zlib, of all bytes before it */

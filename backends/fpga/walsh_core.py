@@ -16,6 +16,7 @@ from walshcompile.hardware.device import Device
 from walshcompile.walsh import bins_for, walsh_function, walsh_transform
 
 from . import registers
+from .core_circuits import CoreSequencer
 from .image import MAX_BINS, Image, Table, Terms, build_image, image_size, parse_image, play
 from .memory_files import memory_files
 from .rows import reading, require_bits, shaped_row_ticks, split_rest
@@ -25,10 +26,14 @@ _NEGLIGIBLE = 1e-9  # of full scale; a Walsh coefficient below it is rounding
 
 @dataclass(frozen=True, kw_only=True)
 class CoreSize:
-    """The most Walsh `terms` and table `rows` that the core was generated for."""
+    """The most Walsh `terms` and table `rows` that the core was generated for.
+
+    `plays` is the length of its play list. Only circuits need a core that has one.
+    """
 
     terms: Annotated[int, Number(None, 1, registers.MAX_TERMS)] = registers.DEFAULT_TERMS
     rows: Annotated[int, Number(None, 0, registers.MAX_ROWS)] = registers.DEFAULT_ROWS
+    plays: Annotated[int, Number(None, 1, registers.MAX_PLAYS)] = registers.DEFAULT_PLAYS
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -67,6 +72,11 @@ class WalshCore(Backend):
         # The core's spare terms are the refit's freedom. Those that stay zero are not stored.
         indices = np.argsort(~used, kind="stable")[: size.terms]
         return np.column_stack([walsh_function(index, bins) for index in indices.tolist()])
+
+    def sequencer(self, device: Device) -> CoreSequencer:
+        """One table and one play list for each run."""
+        size = CoreSize(**device.options)
+        return CoreSequencer(device, self.codebook(device), size.rows, size.plays)
 
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """Each gate's image in all five formats."""

@@ -13,13 +13,16 @@ from ..io.noise_section import read_noise
 from ..noise_spectra.base import Noise, Spectrum
 from ..plots.axes import figure_bytes
 from ..qubit.simulation import Simulation
+from ..report.circuits import circuit_headline, shown_runs
 from ..report.terminal import table
 from ..report.wording import number
+from ..studies.circuit_simulation import CircuitSimulation, simulate_circuit
 from ..studies.simulation import GateSimulation, plot_simulations, simulate_build
 from ..units import format_frequency, format_time
 from .output import as_options, console, print_json, progress_bar
 
 _KEYWORDS = ("traces", "seed", "detuning", "amplitude_error", "points")
+_UNTOLD = ("gain_error", "frequency_error")
 _STATES = {"0": (0.0, 0.0, 1.0), "1": (0.0, 0.0, -1.0), "x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0)}
 
 
@@ -31,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "source", type=Path, metavar="JOB_OR_DIR", help="a job file, or a folder that compile wrote"
     )
     add("--gate", action="append", metavar="NAME", help="only this gate; may be repeated")
+    add("--circuit", action="append", metavar="NAME", help="only this circuit; may be repeated")
     add = parser.add_argument_group("noise").add_argument
     add("--traces", type=int, default=1000, metavar="N", help="for each noise (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="of the traces (default: 0)")
@@ -40,6 +44,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--detuning", metavar="MAX", help='range, like "500 kHz" (default: 0.1 cycles a window)')
     add("--amplitude-error", metavar="MAX", help="range, like 5%% (default: 10%%)")
     add("--points", type=int, default=11, metavar="N", help="in each scan (default: 11)")
+    add = parser.add_argument_group(
+        "errors in circuits that the compiler was not told of"
+    ).add_argument
+    add("--gain-error", default="0", metavar="SHARE", help="of the Rabi rate, like 1%%")
+    add("--frequency-error", default="0 Hz", metavar="DETUNING", help='of the qubit, like "50 kHz"')
     add = parser.add_argument_group("plot").add_argument
     add("--plot", type=Path, metavar="FILE", help="runs, scans and Bloch paths, as png, svg or pdf")
     add("--start", default="0", metavar="STATE", help="of the path: 0, 1, x or y (default: 0)")
@@ -54,25 +63,44 @@ def run(arguments: Namespace) -> int:
     noise = _noise(arguments.noise) if arguments.noise else None
     job = None if arguments.source.is_dir() else load_job(arguments.source)
     keywords = {key: getattr(arguments, key) for key in _KEYWORDS}
-    options = {key: "--" + key.replace("_", "-") for key in (*_KEYWORDS, "plot")}
-    with as_options(arguments.source, gates="--gate", **options):
+    options = {key: "--" + key.replace("_", "-") for key in (*_KEYWORDS, *_UNTOLD, "plot")}
+    untold = {key: getattr(arguments, key) for key in (*_UNTOLD, "traces", "seed")}
+    with as_options(arguments.source, gates="--gate", name="--circuit", **options):
         with progress_bar("Compiling") as progress:
             build = compile_job(job, progress=progress) if job else load_build(arguments.source)
         with progress_bar("Simulating") as progress:
-            results = simulate_build(
-                build, gates=arguments.gate, noise=noise, progress=progress, **keywords
-            )
+            circuits = {
+                name: simulate_circuit(build, name, noise=noise, progress=progress, **untold)
+                for name in arguments.circuit or (() if arguments.gate else build.circuits)
+            }
+            if not circuits and (untold["gain_error"], untold["frequency_error"]) != ("0", "0 Hz"):
+                raise InputError(
+                    "--gain-error and --frequency-error are for circuits. For a gate, use --scan."
+                )
+            results = {}
+            if arguments.gate or not arguments.circuit:
+                results = simulate_build(
+                    build, gates=arguments.gate, noise=noise, progress=progress, **keywords
+                )
         if arguments.plot:
             write_atomically(
-                arguments.plot, figure_bytes(plot_simulations(results, start), arguments.plot)
+                arguments.plot,
+                figure_bytes(plot_simulations({**results, **circuits}, start), arguments.plot),
             )
     if arguments.json:
         gates = {name: result.report() for name, result in results.items()}
-        print_json(
-            {"format": 1, "traces": arguments.traces, "seed": arguments.seed, "gates": gates}
-        )
-    else:
+        parts = {
+            "gates": gates,
+            "circuits": {name: each.report() for name, each in circuits.items()},
+        }
+        print_json({"format": 1, "traces": arguments.traces, "seed": arguments.seed, **parts})
+        return 0
+    if results:
         _print(results, arguments, bool(noise or build.job.noise))
+    for name, result in circuits.items():
+        _print_circuit(name, result)
+    if arguments.plot:
+        console().print(f"Plot: {arguments.plot}")
     return 0
 
 
@@ -115,8 +143,29 @@ def _print(results: Mapping[str, GateSimulation], arguments: Namespace, noisy: b
         if noisy
         else "No noise is given. For a noisy run add [noise.dephasing] or [noise.amplitude]."
     )
-    if arguments.plot:
-        output.print(f"Plot: {arguments.plot}")
+
+
+def _print_circuit(name: str, result: CircuitSimulation) -> None:
+    output, circuit = console(), result.circuit
+    output.print(f"\n{name}: {circuit_headline(circuit)}")
+    rows = [
+        [label, *(f"{values[places].mean():.6f}" for values in (result.survivals, result.ideal))]
+        for label, places in shown_runs(circuit).items()
+    ]
+    output.print(
+        table(
+            ["\nlength" if circuit.circuit.rb else "\nrun", "probability\nof |0>", "\nideal"], rows
+        )
+    )
+    if fit := result.fit:
+        output.print(
+            f"Error per Clifford: {fit.error:.3e} ± {fit.standard_error:.1e}. "
+            f"The gates' total errors predict {fit.prediction:.3e}."
+        )
+    if result.traces:
+        output.print(f"{result.traces:,} traces for each run.")
+    if not circuit.passed:
+        output.print("This circuit is over its budget; compile says why.")
 
 
 def _row(name: str, run: Simulation) -> list[str]:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..build import Build, load_build
-from ..report.terminal import print_gates
+from ..report.terminal import print_circuits, print_gates
 from .output import console, print_json
 
 
@@ -24,7 +24,10 @@ def show(build: Build, as_json: bool) -> int:
         print_json(build.report())
     else:
         print_gates(console(), build.job, build.gates)
-        passed = sum(gate.passed for gate in build.gates.values())
-        if len(build.gates) > 1:
-            console().print(f"{passed} of {len(build.gates)} gates are within budget.")
+        print_circuits(console(), build.circuits)
+        verdicts = [gate.passed for gate in build.gates.values()]
+        verdicts += [circuit.passed for circuit in build.circuits.values()]
+        if len(verdicts) > 1:
+            kinds = "gates and circuits" if build.circuits else "gates"
+            console().print(f"{sum(verdicts)} of {len(verdicts)} {kinds} are within budget.")
     return 0 if build.passed else 1

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ..arguments import Angle, Delay, NonNegative, check_fields
+from ..circuit import Circuit
 from ..errors import InputError, located, shown
 from ..gate import Gate, GateRequest
 from ..hardware.device import Device
@@ -78,7 +79,10 @@ class Budget:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
-    """Gates by name, the device that plays them, the lines from there on, and the qubit."""
+    """Gates by name, the device that plays them, the lines from there on, and the qubit.
+
+    `circuits` play those gates as they are compiled.
+    """
 
     device: Device
     gates: Mapping[str, GateRequest | Gate]
@@ -87,6 +91,7 @@ class Job:
     budget: Budget = field(default_factory=Budget)
     noise: Mapping[Noise, Spectrum] = field(default_factory=dict)
     qubit: Qubit = IDEAL_QUBIT
+    circuits: Mapping[str, Circuit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "qubit", IDEAL_QUBIT if self.qubit is None else self.qubit)
@@ -94,6 +99,8 @@ class Job:
         with located("device"):
             object.__setattr__(self, "device", completed(self.device))
         check_names(list(self.gates))
+        if self.circuits:
+            check_names([*self.gates, *self.circuits], "circuits")
         for noise, spectrum in self.noise.items():
             with located(f"noise.{noise}"):
                 check_spectrum(spectrum, noise)
@@ -126,21 +133,21 @@ class Job:
         return f"{'sequences' if self.gates[name].steps else 'gates'}.{name}"
 
 
-def check_names(names: list[str]) -> None:
+def check_names(names: list[str], key: str = "gates") -> None:
     """Allow only names that are plain text in a path, a page, a cell, a command and code."""
     if not 0 < len(names) <= MAX_GATES:
         raise InputError(
-            f"has {len(names)} entries. Give 1 to {MAX_GATES:,}, such as [gates.x90].", "gates"
+            f"has {len(names)} entries. Give 1 to {MAX_GATES:,}, such as [gates.x90].", key
         )
     seen = set()
     for name in names:
         if not _NAME.fullmatch(name) or _WINDOWS_DEVICES.fullmatch(name):
             raise InputError(
-                f"{shown(name)} cannot name a gate, because it also names a folder. Use up to "
-                f"{MAX_NAME_LENGTH} ASCII letters, digits, _ and -, starting with a letter or "
-                "digit, and no name that Windows reserves.",
-                "gates",
+                f"{shown(name)} cannot name a {key[:-1]}, because it also names a folder. Use "
+                f"up to {MAX_NAME_LENGTH} ASCII letters, digits, _ and -, starting with a letter "
+                "or digit, and no name that Windows reserves.",
+                key,
             )
         if name.lower() in seen:
-            raise InputError(f"{name!r} is used twice, letter case aside. Rename one.", "gates")
+            raise InputError(f"{name!r} is used twice, letter case aside. Rename one.", key)
         seen.add(name.lower())

@@ -1,4 +1,4 @@
-"""The compile itself: lower each gate, encode, decode, and judge what was decoded."""
+"""Lowering each gate to codes, and judging codes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 from ..arguments import Progress
 from ..errors import located
 from ..gate import Gate
-from ..hardware.backend import Files
 from ..hardware.chain import Chain
 from ..hardware.codes import Codes
 from ..hardware.registry import backend_for
@@ -33,23 +32,22 @@ from .synthesis import Synthesis
 Lowered = tuple[Lowering, Judgement]
 
 
-def emit(
+def lower_all(
     job: Job, known: Mapping[str, Lowered], progress: Progress | None = None
-) -> tuple[dict[str, Lowered], Files]:
-    """Lower every gate that is not `known` already, and encode them all as the target's files."""
+) -> dict[str, Lowered]:
+    """Lower every gate that is not `known` already."""
     gates, rate = job.made_gates, job.device.sample_rate
     total = sum(gate.pulse.duration for gate in gates.values()) * rate
-    lowered, codes = {}, {}
+    lowered: dict[str, Lowered] = {}
     for name, gate in gates.items():
         with located(job.key(name)):
             if len(gates) > 1:
                 check_total(total)
             lowered[name] = known.get(name) or lower(job, gate)
-            codes[name] = lowered[name][1].codes
-            total += codes[name].length - gate.pulse.duration * rate
+            total += lowered[name][1].codes.length - gate.pulse.duration * rate
         if progress:
-            progress(len(codes), len(gates))
-    return lowered, backend_for(job.device.model).encode(codes, job.device)
+            progress(len(lowered), len(gates))
+    return lowered
 
 
 def lower(job: Job, gate: Gate) -> Lowered:

@@ -14,6 +14,7 @@ from ..hardware.chain import Chain
 from ..hardware.distortions import HighPass
 from ..hardware.lowpass import LowPass
 from ..units import format_frequency
+from ..walsh import bins_for, walsh_function
 from .delivery import Delivery, Playback
 from .job import Job
 from .metrics import Metrics
@@ -56,6 +57,28 @@ def tolerances(job: Job) -> dict[Parameter, float]:
     for index, line in enumerate(job.lines):
         widths |= {Parameter(index, name): width for name, width in line.tolerance.items()}
     return {key: width for key, width in widths.items() if width}
+
+
+def hardware_cases(job: Job) -> list[Shifts]:
+    """The corners of the tolerances, or for many an even choice of them that shows each effect."""
+    widths = tolerances(job)
+    corners = bins_for(len(widths)) * (2 if len(widths) == 3 else 1)
+    indices = (1, 2, 4) if len(widths) <= 3 else range(1, len(widths) + 1)
+    signs = [walsh_function(k, corners) for k, _ in zip(indices, widths, strict=False)]
+    cases: list[Shifts] = [
+        {key: width * row[corner] for (key, width), row in zip(widths.items(), signs, strict=True)}
+        for corner in range(corners)
+    ]
+    return [{}, *cases] if widths else [{}]
+
+
+def with_start_phases(cases: list[Shifts], job: Job, count: int) -> list[Shifts]:
+    """The cases at so many phases round the circle, if the phase at a mixer is open."""
+    mixes = job.device.intermediate_frequency and any(line.mixes for line in job.lines)
+    if not mixes or job.options.start_phase is not None:
+        return cases
+    phases = np.arange(count) * (math.tau / count)
+    return [{**case, START_PHASE: phase} for case in cases for phase in phases.tolist()]
 
 
 def nominal_value(job: Job, key: Parameter) -> float:

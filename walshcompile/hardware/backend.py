@@ -15,6 +15,7 @@ from ..gate import Gate
 from .codes import Cartesian, Codebook, Codes
 from .device import Device
 from .line import Line
+from .playlist import Sequencer
 
 Files = Mapping[str, bytes]  # by path within the build folder, with forward slashes
 
@@ -77,6 +78,8 @@ class Backend(ABC):
 
     #: A frozen dataclass whose fields are the model's own keys under [device].
     Options: ClassVar[type] = NoOptions
+    #: Whether a circuit that is too long for buffers may be left as its library and play list.
+    takes_playlists: ClassVar[bool] = False
 
     def __init__(self, model: str) -> None:
         self.model = model
@@ -125,6 +128,10 @@ class Backend(ABC):
         The rows are the gate's own, without padding. The compiler then keeps the Cartesian words
         to whole combinations of the columns, which must be orthogonal.
         """
+        return None
+
+    def sequencer(self, device: Device) -> Sequencer | None:
+        """What plays circuits from a program. With None, each run is encoded like one long gate."""
         return None
 
     @abstractmethod

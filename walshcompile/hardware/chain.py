@@ -85,7 +85,7 @@ class Chain:
             self.substeps,
             carrier,
             early,
-            self.start_phase or 0,
+            (self.start_phase or 0) * bool(carrier),
             self.start_phase is None,
         )
 

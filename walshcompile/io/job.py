@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..arguments import Delay, call, choose, convert, convert_table, hints, lower_keys
+from ..circuit import Circuit, step_tables
 from ..compiler.job import Budget, Job, Options, check_names
 from ..errors import InputError, located, shown, suggest
 from ..families.registry import FAMILIES
@@ -19,7 +20,7 @@ from ..hardware.line_kinds import PARAMETRIC_LINES
 from ..hardware.measured import FrequencyResponse, StepResponse
 from ..hardware.registry import device_from_table
 from ..hardware.tolerance import require_units
-from ..limits import MAX_JOB_BYTES, MAX_LINES, MAX_SEGMENTS
+from ..limits import MAX_JOB_BYTES, MAX_LINES, MAX_QASM_BYTES, MAX_SEGMENTS
 from ..qubit.parameters import Qubit
 from .atomic import write_atomically
 from .gate_files import file
@@ -31,7 +32,17 @@ from .text import read_text
 FORMAT = 1
 
 _T = TypeVar("_T")
-SECTIONS = ("device", "line", "gates", "sequences", "compile", "budget", "noise", "qubit")
+SECTIONS = (
+    "device",
+    "line",
+    "gates",
+    "sequences",
+    "compile",
+    "budget",
+    "noise",
+    "qubit",
+    "circuits",
+)
 JOB_FAMILIES: dict[str, Callable[..., Gate | GateRequest]] = {
     **FAMILIES,
     "optimal": optimal,
@@ -102,6 +113,7 @@ def job_from_document(document: Mapping[str, Any], folder: Path) -> Job:
         budget=budget,
         noise=noise,
         qubit=qubit,
+        circuits=_circuits(sections.get("circuits", {}), folder),
     )
 
 
@@ -190,6 +202,24 @@ def _sequence(
     return sequence(steps, **keys)
 
 
+def _circuits(tables: object, folder: Path) -> dict[str, Circuit]:
+    if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+        raise InputError("needs one table for each, with a name: [circuits.NAME].", "circuits")
+    circuits = {}
+    for name, table in tables.items():
+        check_names([name], "circuits")
+        with located(f"circuits.{name}"):
+            keys, source = lower_keys(table), ""
+            if "steps" in keys:  # checked here, where a time must carry its unit
+                keys["steps"] = step_tables(keys["steps"], folder)
+            if isinstance(program := keys.get("qasm"), str) and ";" not in program:
+                with located("qasm"):
+                    path = convert(program, Path, folder)
+                    keys["qasm"], source = read_text(path, MAX_QASM_BYTES), path.name
+            circuits[name] = call(Circuit, keys, folder, source=source)
+    return circuits
+
+
 def _check_room(room: int) -> None:
     if room < 0:
         raise InputError(f"takes the job past {MAX_SEGMENTS:,} segments. Split the job.")
@@ -209,7 +239,7 @@ def load_setting(path: Path, name: str) -> Job:
     document = read_document(path)
     with located(source=str(path)):
         sections = lower_keys(document)
-        for section in ("gates", "sequences"):
+        for section in ("gates", "sequences", "circuits"):
             tables = sections.pop(section, None)
             if isinstance(tables, dict) and name.lower() in map(str.lower, tables):
                 raise InputError("is taken. Choose another with --name.", f"{section}.{name}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arguments import hints
 from ..arrays import ComplexArray, finite_array
+from ..circuit import Circuit
 from ..compiler.job import Budget, Job, Options
 from ..errors import InputError
 from ..gate import Gate, Step
@@ -65,6 +66,7 @@ def job_record(job: Job) -> dict[str, Any]:
         "qubit": keywords(job.qubit),
         "noise": noise_to_record(job.noise),
         "gates": {name: gate_record(gate) for name, gate in job.made_gates.items()},
+        "circuits": {name: keywords(circuit) for name, circuit in job.circuits.items()},
     }
 
 
@@ -79,6 +81,7 @@ def read_job(record: Mapping[str, Any]) -> Job:
         budget=Budget(**record["budget"]),
         qubit=Qubit(**record["qubit"]),
         noise=noise_from_record(record["noise"]),
+        circuits={name: Circuit(**keys) for name, keys in record.get("circuits", {}).items()},
     )
 
 

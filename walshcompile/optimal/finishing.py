@@ -8,19 +8,20 @@ import numpy as np
 
 from ..arrays import BoolArray, ComplexArray, FloatArray
 from ..compiler.delivery import Playback
-from ..compiler.sensitivity import START_PHASE, moved
+from ..compiler.sensitivity import START_PHASE, hardware_cases, moved, with_start_phases
 from ..hardware.chain import Chain
 from ..qubit.exposure import Exposure
 from ..qubit.ladder import Ladder
 from .binning import Binning
 from .descent import Descent
 from .objective import Objective
-from .response import Response, hardware_cases, play, with_start_phases
+from .response import Response, play
 from .space import Space
 
 _ROUNDS, _MOST_STEPS = 10, 300
 _AGREE = 2e-3  # of the error, between the model and the true chain
 _LINEAR = 3e-3  # of the largest level; a chain that strays further is not linear and steady
+_START_PHASES = 5  # enough to tell a mixer's image and leak from each other
 _NUDGE = 1e-5  # rad
 _STRESSES = (1, 2, 4, 10, 30, 100, 1000)
 
@@ -51,7 +52,7 @@ class Draft:
         delivery = playback.deliver(space.job, plan.chain, judged=False)
         if isinstance(model := playback.exposure(space.job, delivery.played).model, Ladder):
             objective = replace(objective, model=model)
-        phases = len(with_start_phases([{}], binning))
+        phases = len(with_start_phases([{}], space.job, _START_PHASES))
         response = replace(
             objective.response,
             matrices=objective.response.matrices.repeat(phases, axis=0),
@@ -123,7 +124,7 @@ class Draft:
     def _matched(self) -> Self:
         """With the objective made exact at the terms, and its limits lowered if they are passed."""
         objective, space, plan = self.objective, self.space, self.binning.plan
-        cases = with_start_phases(hardware_cases(space.job), self.binning)
+        cases = with_start_phases(hardware_cases(space.job), space.job, _START_PHASES)
         chains = [moved(space.job, self.chain, case)[1] for case in cases]
         plays = [play(self.binning, chain, self.terms) for chain in chains]
         response, rate = objective.response, space.job.device.sample_rate

@@ -9,37 +9,14 @@ import numpy as np
 from ..arrays import ComplexArray, FloatArray
 from ..compiler.job import Job
 from ..compiler.plan import chain_for
-from ..compiler.sensitivity import START_PHASE, Shifts, moved, tolerances
+from ..compiler.sensitivity import Shifts, moved
 from ..compiler.synthesis import Synthesis
 from ..compiler.table import BufferParts
 from ..hardware.chain import Chain, Played
 from ..pulse import Pulse, with_tail
-from ..walsh import bins_for, walsh_function
 from .binning import Binning
 
-_START_PHASES = 5  # enough to tell a mixer's image and leak from each other
 _LONGEST_PROBE = 2**15  # samples, after which a step response is taken to hold its level
-
-
-def hardware_cases(job: Job) -> list[Shifts]:
-    """The corners of the tolerances, or for many an even choice of them that shows each effect."""
-    widths = tolerances(job)
-    corners = bins_for(len(widths)) * (2 if len(widths) == 3 else 1)
-    indices = (1, 2, 4) if len(widths) <= 3 else range(1, len(widths) + 1)
-    signs = [walsh_function(k, corners) for k, _ in zip(indices, widths, strict=False)]
-    cases: list[Shifts] = [
-        {key: width * row[corner] for (key, width), row in zip(widths.items(), signs, strict=True)}
-        for corner in range(corners)
-    ]
-    return [{}, *cases] if widths else [{}]
-
-
-def with_start_phases(cases: list[Shifts], binning: Binning) -> list[Shifts]:
-    """The cases at phases all round the circle, if a mixer's start phase is open."""
-    if not binning.plan.chain.mixes or binning.plan.job.options.start_phase is not None:
-        return cases
-    phases = np.arange(_START_PHASES) * (math.tau / _START_PHASES)
-    return [{**case, START_PHASE: phase} for case in cases for phase in phases.tolist()]
 
 
 @dataclass(frozen=True, eq=False)

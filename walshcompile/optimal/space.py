@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import ComplexArray, IntArray
 from ..compiler.job import Job
 from ..compiler.quantize import nearest_codes
+from ..compiler.sensitivity import hardware_cases
 from ..errors import DeviceError, InputError
 from ..gate import GateRequest
 from ..hardware.registry import backend_for
@@ -21,7 +22,7 @@ from ..rotations import error_vector
 from ..units import format_frequency, format_time
 from .binning import Binning, bin_ticks
 from .objective import Objective
-from .response import Response, StepAreas, hardware_cases
+from .response import Response, StepAreas
 
 MOST_BINS = 32
 _SPILL_SHARE = 0.9  # of the budget, so that rounding does not take the spill over it

@@ -104,7 +104,7 @@ class Exposure:
     def decaying(self, stepping: Stepping) -> Callable[[Betas], FloatArray]:
         """From β in each cell to the result against the target, with decay."""
         size = self.model.levels
-        offsets = Ladder(self.qubit.anharmonicity or 0, size).offsets
+        offsets = self.model.offsets
         generator = dissipator(size, *decay_rates(self.qubit))
         times = np.bincount(stepping.cells, stepping.steps.durations).astype(np.float64)
         times = times if self.tail is None else np.append(times, 0)

@@ -60,6 +60,10 @@ class Ladder:
         """How far each level lies off a harmonic ladder, in rad/s."""
         return np.arange(self.levels) * np.arange(-1, self.levels - 1) * (self.anharmonicity / 2)
 
+    def unitary(self, pulse: Pulse) -> ComplexArray:
+        """Each segment exponentiated exactly."""
+        return ladder_unitary(pulse, self.offsets)
+
     def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         """The error vector, its imaginary part, and the amplitudes of the higher levels."""
         states = self._against(ladder_unitary(pulse, self.offsets)[None], pulse.duration, target)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
 from ..noise_spectra.base import Noise
+from ..numerics.products import ordered_product, running_products
 from ..pulse import Pulse, unit_vectors
 
 _CHUNK = 2**13  # segments at a time
@@ -28,10 +29,7 @@ def ladder_unitary(pulse: Pulse, offsets: FloatArray) -> ComplexArray:
     total = np.eye(len(offsets), dtype=np.complex128)
     for start in range(0, len(pulse), _CHUNK):
         steps = _steps(pulse.part(slice(start, start + _CHUNK)), offsets)
-        while len(steps) > 1:
-            even = len(steps) // 2 * 2
-            steps = np.concatenate((steps[1:even:2] @ steps[:even:2], steps[even:]))
-        total = steps[0] @ total
+        total = ordered_product(steps) @ total
     return total
 
 
@@ -40,7 +38,9 @@ class LadderPath:
 
     def __init__(self, pulse: Pulse, offsets: FloatArray) -> None:
         self.pulse, self.offsets = pulse, offsets
-        self.edges = np.concatenate(([np.eye(len(offsets))], _running(_steps(pulse, offsets))))
+        self.edges = np.concatenate(
+            ([np.eye(len(offsets))], running_products(_steps(pulse, offsets)))
+        )
 
     def raising(self) -> ComplexArray:
         """∫ U† a† U dt over each segment."""
@@ -119,12 +119,3 @@ def _steps(pulse: Pulse, offsets: FloatArray) -> ComplexArray:
 def _frame(phases: FloatArray, size: int) -> ComplexArray:
     """The diagonal of exp(iφn) for each segment."""
     return np.vander(unit_vectors(phases), size, increasing=True)
-
-
-def _running(steps: ComplexArray) -> ComplexArray:
-    """Running products: entry k is steps 0 to k applied in order."""
-    if len(steps) == 1:
-        return steps
-    products, odd = steps.copy(), _running(steps[1::2] @ steps[:-1:2])
-    products[1::2], products[2::2] = odd, steps[2::2] @ odd[: (len(steps) - 1) // 2]
-    return products

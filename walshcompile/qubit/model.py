@@ -27,6 +27,13 @@ class QubitModel(Protocol):
     def levels(self) -> int:
         """How many levels take part."""
 
+    @property
+    def offsets(self) -> FloatArray:
+        """How far each level lies off a harmonic ladder, in rad/s."""
+
+    def unitary(self, pulse: Pulse) -> ComplexArray:
+        """The propagator on all levels, up to a global phase."""
+
     def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         """Numbers whose squares add up to the gate error. The first three are the error vector."""
 
@@ -46,7 +53,11 @@ class QubitModel(Protocol):
 class TwoLevels:
     """The ideal qubit, in fast SU(2) arithmetic."""
 
-    levels = 2
+    levels, offsets = 2, np.zeros(2)
+
+    def unitary(self, pulse: Pulse) -> ComplexArray:
+        """The pulse's own."""
+        return pulse.unitary()
 
     def residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         """The error vector."""

@@ -7,6 +7,7 @@ from typing import Any, get_args, get_origin
 import numpy as np
 
 from ..arguments import hints, number_of
+from ..circuits.result import CompiledCircuit
 from ..compiler.clock import own_segments, wanted_edges
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
@@ -15,6 +16,7 @@ from ..hardware.registry import backend_for
 from ..plots.axes import data_url, svg
 from ..qubit.parameters import IDEAL_QUBIT
 from ..units import format_frequency, format_si, format_time
+from .circuits import circuit_figure, circuit_headline, circuit_notes, circuit_reason, run_table
 from .gate_figure import compiled_figure
 from .wording import (
     PARTS,
@@ -33,29 +35,33 @@ from .wording import (
 _MAX_PLOTS = 16  # gates; each plot takes a good part of a second
 _MAX_ROWS = 16
 
+Gates = Mapping[str, CompiledGate]
+Circuits = Mapping[str, CompiledCircuit]
 Rows = tuple[list[str], list[list[str]]]
 
 
-def render_plots(job: Job, gates: Mapping[str, CompiledGate]) -> dict[str, bytes]:
-    """The SVG figures of the first gates, those that failed first."""
+def render_plots(job: Job, gates: Gates, circuits: Circuits) -> dict[str, bytes]:
+    """The SVG figures of the first gates and circuits, those that failed first."""
     chosen = sorted(gates, key=lambda name: gates[name].passed)[:_MAX_PLOTS]
-    return {name: svg(compiled_figure(job, gates[name])) for name in chosen}
+    plots = {name: svg(compiled_figure(job, gates[name])) for name in chosen}
+    chosen = sorted(circuits, key=lambda name: circuits[name].passed)[:_MAX_PLOTS]
+    return plots | {name: svg(circuit_figure(circuits[name])) for name in chosen}
 
 
 def render_page(
-    job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes], version: str
+    job: Job, gates: Gates, circuits: Circuits, plots: Mapping[str, bytes], version: str
 ) -> str:
     """One self-contained page."""
-    return _render(job, gates, plots, version=version, whole=True)
+    return _render(job, gates, circuits, plots, version=version, whole=True)
 
 
-def render_fragment(job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes]) -> str:
+def render_fragment(job: Job, gates: Gates, circuits: Circuits, plots: Mapping[str, bytes]) -> str:
     """The verdicts, stages and plots alone."""
-    return _render(job, gates, plots, whole=False)
+    return _render(job, gates, circuits, plots, whole=False)
 
 
 def _render(
-    job: Job, gates: Mapping[str, CompiledGate], plots: Mapping[str, bytes], **extra: Any
+    job: Job, gates: Gates, circuits: Circuits, plots: Mapping[str, bytes], **extra: Any
 ) -> str:
     from jinja2 import StrictUndefined, Template
 
@@ -64,6 +70,19 @@ def _render(
         source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     sections = [_section(job, name, gate, plots.get(name)) for name, gate in gates.items()]
+    extra["circuits"] = [
+        {
+            "name": name,
+            "passed": circuit.passed,
+            "reason": circuit_reason(circuit),
+            "comparison": "",
+            "headline": circuit_headline(circuit),
+            "runs": run_table(circuit),
+            "notes": circuit_notes(circuit),
+            "plot": name in plots and data_url(plots[name]),
+        }
+        for name, circuit in circuits.items()
+    ]
     return str(
         template.render(gates=sections, inputs=_inputs(job), model=job.device.model, **extra)
     )

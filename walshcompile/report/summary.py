@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..arrays import ComplexArray
+from ..circuits.result import CompiledCircuit
 from ..compiler.causes import worst_step
 from ..compiler.ideal_filter import ideal_filter
 from ..compiler.job import Job
@@ -13,20 +14,31 @@ from ..compiler.sensitivity import START_PHASE, Variation, tolerances
 from ..compiler.walsh_terms import walsh_terms
 from ..io.job_record import to_json
 from ..io.record import buffer_json, metrics_json, refit_json, search_json
+from .circuits import circuit_json
 from .remarks import assumptions
-from .wording import comparison, notes, reason
+from .wording import check_json, comparison, notes, reason
 
 FORMAT = 1
 
 
-def summary(job: Job, gates: Mapping[str, CompiledGate], version: str) -> dict[str, Any]:
+def summary(
+    job: Job,
+    gates: Mapping[str, CompiledGate],
+    circuits: Mapping[str, CompiledCircuit],
+    version: str,
+) -> dict[str, Any]:
     """The whole report."""
+    parts: dict[str, Any] = {
+        "gates": {name: _gate(job, gate) for name, gate in gates.items()},
+        "circuits": {name: circuit_json(circuit) for name, circuit in circuits.items()},
+    }
+    passed = all(entry["passed"] for entries in parts.values() for entry in entries.values())
     return {
         "format": FORMAT,
-        "passed": all(gate.passed for gate in gates.values()),
+        "passed": passed,
         "walshcompile": version,
         "model": job.device.model,
-        "gates": {name: _gate(job, gate) for name, gate in gates.items()},
+        **parts,
     }
 
 
@@ -59,10 +71,7 @@ def _gate(job: Job, gate: CompiledGate) -> dict[str, Any]:
         "peak_rabi_rate_rad_s": judgement.peak,
         "stages": {name: metrics_json(metrics) for name, metrics in gate.stages.items()},
         "spill_rad": gate.spill,
-        "checks": [
-            {"name": c.name, "value": c.value, "limit": c.limit, "passed": c.passed}
-            for c in judgement.checks
-        ],
+        "checks": list(map(check_json, judgement.checks)),
         "worst_case": judgement.worst and _judged(judgement.worst),
         "sensitivity": list(map(_variation, main)),
         "further_sensitivity": [

@@ -7,8 +7,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..circuits.result import CompiledCircuit
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
+from .circuits import circuit_headline, circuit_notes, circuit_reason, run_table
 from .wording import accuracy, comparison, headline, metrics_table, notes, reason, stage_rows
 
 
@@ -28,8 +30,22 @@ def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -
 
 def print_verdict(console: Console, gate: CompiledGate, opening: str = "") -> None:
     """Whether the gate passed, and why."""
-    verdict = ("PASS", "bold green") if gate.passed else ("FAIL", "bold red")
-    console.print(Text.assemble(opening, verdict, ": ", reason(gate)))
+    console.print(Text.assemble(opening, _verdict(gate.passed), ": ", reason(gate)))
+
+
+def print_circuits(console: Console, circuits: Mapping[str, CompiledCircuit]) -> None:
+    """For each circuit: the verdict on its gates in context, and the errors of its runs."""
+    for name, circuit in circuits.items():
+        console.print(Text.assemble((name, "bold"), ": ", circuit_headline(circuit)))
+        console.print(Text.assemble(_verdict(circuit.passed), ": ", circuit_reason(circuit)))
+        console.print(table(*run_table(circuit)))
+        for note in circuit_notes(circuit):
+            console.print(note)
+        console.print()
+
+
+def _verdict(passed: bool) -> tuple[str, str]:
+    return ("PASS", "bold green") if passed else ("FAIL", "bold red")
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]], bold: str = "") -> Table:

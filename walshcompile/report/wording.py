@@ -181,6 +181,11 @@ def check_name(check: Check) -> str:
     return _CHECKS[check.name]
 
 
+def check_json(check: Check) -> dict[str, object]:
+    """The check as report.json holds it."""
+    return {"name": check.name, "value": check.value, "limit": check.limit, "passed": check.passed}
+
+
 def reason(gate: CompiledGate) -> str:
     """Why a gate passed or failed."""
     checks = gate.judgement.checks

@@ -18,6 +18,7 @@ from ..plots.simulation import draw_simulation
 from ..qubit.scans import static_scan
 from ..qubit.simulation import Seed, Simulation, Traces, simulate
 from ..qubit.total_error import ErrorEstimate
+from .circuit_simulation import CircuitSimulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,17 +140,25 @@ def simulate_build(
 
 
 def plot_simulations(
-    results: Mapping[str, GateSimulation], start: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    results: Mapping[str, GateSimulation | CircuitSimulation],
+    start: tuple[float, float, float] = (0.0, 0.0, 1.0),
 ) -> "Figure":
-    """A row for each gate: its runs, its scans, and its path on the Bloch sphere from `start`."""
+    """A row for each gate: its runs, its scans, and its path on the Bloch sphere from `start`.
+
+    A circuit's row has its decay or its fringes.
+    """
     from matplotlib.figure import Figure
 
     if len(results) > _MOST_ROWS:
         raise InputError(f"holds at most {_MOST_ROWS} gates. Pick some with --gate.", "plot")
-    figure = Figure(figsize=(14, 3.6 * max(len(results), 1)), layout="constrained")
+    wide = any(isinstance(result, GateSimulation) for result in results.values())
+    figure = Figure(figsize=(14 if wide else 9, 3.6 * max(len(results), 1)), layout="constrained")
     rows = figure.subfigures(max(len(results), 1), 1, squeeze=False)[:, 0]
     for row, (name, result) in zip(rows, results.items(), strict=False):
         row.suptitle(name, fontweight="bold")
+        if isinstance(result, CircuitSimulation):
+            result.plot(row.subplots())
+            continue
         draw_simulation(
             row,
             result.gate.gate,

@@ -72,7 +72,7 @@ def timing(job: Job, *, gate: str | None = None, jitter: Delay | None = None) ->
     check_lines(job)
     gates, made = {}, dict[str, Gate]()
     for name in chosen_names(gate, job.gates, "gate"):
-        alone = replace(job, gates={name: job.gates[name]})
+        alone = replace(job, gates={name: job.gates[name]}, circuits={})
         # A gate that depends on the job has edges only once it is compiled.
         build = None if alone.made_gates else compile_job(alone)
         made |= (build.job if build else alone).made_gates

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import located
+from ..ranges import dimension_of, grid_values
 from ..units import Dimension
+from .columns import column_unit
 from .keys import Place, dimension_at, places_of, value_at
-from .values import column_unit, dimension_of, grid_values
 
 
 @dataclass(frozen=True)

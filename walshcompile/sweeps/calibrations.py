@@ -15,11 +15,12 @@ from ..io.job import SECTIONS
 from ..io.tables import Table
 from ..io.text import read_text
 from ..limits import MAX_DATA_BYTES
+from ..ranges import dimension_of, typed, with_si_unit
 from ..units import parse_quantity
 from .axes import Axis, Variable, job_dimension
+from .columns import column_unit
 from .keys import Place, dotted, known_keys, names_file, places_of, short_matches, squashed
 from .rows import RESERVED
-from .values import column_unit, dimension_of, typed, with_si_unit
 
 _LABEL = re.compile(
     r"#.*|unnamed.*|(qubit|ion|site|channel|name|label|id|index|row|no|nr|number|date|timestamp"

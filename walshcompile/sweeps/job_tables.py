@@ -23,8 +23,8 @@ from ..io.job_record import gate_record, keywords, read_gate, read_line, to_json
 from ..io.noise_section import noise_to_record
 from ..noise_spectra.base import RMS_HINTS
 from ..noise_spectra.kinds import KINDS
+from ..ranges import with_si_unit
 from .keys import dotted, leaves, value_at, with_value
-from .values import with_si_unit
 
 _WHOLE = "stored"
 
@@ -52,7 +52,28 @@ def job_tables(job: Job) -> dict[str, Any]:
             table = _described(gate, earlier) or {_WHOLE: json.dumps(gate_record(gate))}
             earlier[name] = gate
         tables.setdefault("sequences" if "steps" in table else "gates", {})[name] = table
+    for name, circuit in job.circuits.items():
+        own = {k: v for k, v in _table(circuit).items() if k != "source"}
+        steps = {"steps": _steps(own["steps"])} if "steps" in own else {}
+        tables.setdefault("circuits", {})[name] = own | steps
     return tables
+
+
+def _steps(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A circuit's steps, with a unit on each wait."""
+
+    def written(key: str, value: Any) -> Any:
+        if key == "wait" and isinstance(value, list):
+            return [written(key, each) for each in value]
+        return (
+            with_si_unit(value, "time")
+            if key == "wait"
+            else _steps(value)
+            if key == "steps"
+            else value
+        )
+
+    return [{key: written(key, value) for key, value in step.items()} for step in steps]
 
 
 def with_objects(document: Any) -> Any:

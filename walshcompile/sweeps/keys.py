@@ -116,6 +116,8 @@ def names_file(place: Place, document: dict[str, Any]) -> bool:
     if len(place) == 2 and str(place[0]).lower() == "device" and (backend := backend_of(document)):
         hint = hints(backend.Options).get(key)
         return Path in (hint, *get_args(hint))
+    if key == "qasm":  # which may also be the program itself
+        return ";" not in str(value_at(document, place))
     return key in ("path", "start")
 
 

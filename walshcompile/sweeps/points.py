@@ -14,10 +14,11 @@ from ..errors import InputError, located
 from ..io.optimal_gate import start_record
 from ..io.text import read_bytes
 from ..limits import MAX_DATA_BYTES
+from ..ranges import MAX_ROWS
 from .axes import Axis, Variable
+from .columns import column_cell, column_header
 from .fingerprint import backend_fingerprint, program_fingerprint
 from .keys import dotted, leaves, names_file, value_at, with_value
-from .values import MAX_ROWS, column_cell, column_header
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Points:
         self.gate_names = [
             name
             for section, named in document.items()
-            if section.lower() in ("gates", "sequences") and isinstance(named, dict)
+            if section.lower() in ("gates", "sequences", "circuits") and isinstance(named, dict)
             for name in named
         ]
         self.count = math.prod(map(len, axes))

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..build import Build
+from ..circuits.result import CompiledCircuit
 from ..noise_spectra.base import NOISES
+from ..report.circuits import circuit_notes, circuit_reason
 from ..report.wording import notes, reason
 
 Row = dict[str, Any]
@@ -33,8 +35,8 @@ RESERVED = frozenset(("point", *COLUMNS))
 
 
 def build_rows(build: Build) -> list[list[Any]]:
-    """For each gate, the cells under `COLUMNS`. Metrics are those of the delivered waveform."""
-    rows = []
+    """For each gate and circuit, the cells under `COLUMNS`, for the delivered waveform."""
+    rows: list[Row] = []
     for name, gate in build.gates.items():
         metrics, lowering = gate.judgement.metrics, gate.lowering
         checks = {c.name.replace("spill", "spill_rad"): c for c in gate.judgement.checks}
@@ -56,9 +58,27 @@ def build_rows(build: Build) -> list[list[Any]]:
             "reason": reason(gate),
             "notes": " ".join(notes(build.job, gate)),
         }
-        cells = (row.get(column) for column in COLUMNS)
-        rows.append([cell.item() if isinstance(cell, np.generic) else cell for cell in cells])
-    return rows
+        rows.append(row)
+    rows += [_circuit_row(name, circuit) for name, circuit in build.circuits.items()]
+    cells = ((row.get(column) for column in COLUMNS) for row in rows)
+    return [
+        [cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in cells
+    ]
+
+
+def _circuit_row(name: str, circuit: CompiledCircuit) -> Row:
+    """Its worst gate in context, and the length and the total error of its worst run."""
+    checks = {check.name.replace("spill", "spill_rad"): check for check in circuit.checks}
+    return {
+        "gate": name,
+        "status": "passed" if circuit.passed else "over budget",
+        "window_s": max(run.duration for run in circuit.runs),
+        "total_error": max(run.total_error for run in circuit.runs),
+        **{figure: check.value for figure, check in checks.items()},
+        **{f"limit_{figure}": check.limit for figure, check in checks.items()},
+        "reason": circuit_reason(circuit),
+        "notes": " ".join(circuit_notes(circuit)),
+    }
 
 
 def error_cells(gate: str, message: str) -> list[Any]:

@@ -14,8 +14,10 @@ from ..arguments import Number, Progress, convert
 from ..compiler.job import Job, check_names
 from ..errors import DeviceError, InputError, located, shown
 from ..io.job import read_document
+from ..ranges import as_json
 from .axes import Axis, grid_axis
 from .calibrations import calibration_axis
+from .columns import column_header
 from .fingerprint import source_fingerprint
 from .job_tables import job_tables
 from .journal import TABLE, Journal
@@ -23,7 +25,6 @@ from .points import Points, Task
 from .result import Sweep, write_results
 from .rows import COLUMNS, RESERVED, error_cells
 from .spreading import Batch, dask_executor, in_this_process, on_executor, on_processes
-from .values import as_json, column_header
 from .worker import ONE_THREAD, Outcome, compile_tasks, job_of
 
 _Jobs = Annotated[int, Number(None, 1, 1024)]

@@ -1,38 +1,19 @@
 import json
-import struct
 from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from awg_cases import Target, example, runs
+from awg_cases import Target, example, runs, seqc_waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walshcompile as wc
 
 
-def compiled(source, clock=2.4e9):
-    """The waveforms in the ELF that the vendor's compiler makes, each shaped (samples, 2)."""
-    vendor = pytest.importorskip("zhinst.seqc_compiler")
-    elf, info = vendor.compile_seqc(source, "HDAWG8", "", 0, samplerate=clock)
-    assert info["messages"] == ""
-    (table,), (size, count, names) = (
-        struct.unpack_from("<I", elf, 32),
-        struct.unpack_from("<3H", elf, 46),
-    )
-    headers = [struct.unpack_from("<6I", elf, table + k * size) for k in range(count)]
-    sections = {
-        elf[headers[names][4] + name :].partition(b"\0")[0].decode(): elf[start : start + length]
-        for name, _, _, _, start, length in headers
-    }
-    listed = json.loads(sections[".waveforms"])["waveforms"]
-    return [np.frombuffer(sections[f".wf_{w['name']}"], "<i2").reshape(-1, 2) for w in listed]
-
-
 def waves_of(target, **gates):
     files = target.encode(**gates)
     clock = json.loads(files["settings.json"])["sample_clock_hz"]
-    return compiled(files["program.seqc"].decode(), clock)
+    return seqc_waves(files["program.seqc"].decode(), clock)
 
 
 def test_the_elf_holds_every_code():
@@ -104,6 +85,6 @@ def test_the_example_hands_over_a_program_and_the_number_of_the_gate():
     build = script["compile_gates"]()
     script["arm"](hdawg, build, "y90")
     core = hdawg.awgs[0]
-    waves = compiled(core.load_sequencer_program.call_args.args[0])
+    waves = seqc_waves(core.load_sequencer_program.call_args.args[0])
     chosen = waves[core.userregs[0].call_args.args[0]]
     np.testing.assert_array_equal(chosen >> 1, build.gates["y90"].samples)

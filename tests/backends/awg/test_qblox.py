@@ -7,7 +7,7 @@ import pytest
 from awg_cases import Target, example, runs
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from walshcompile.backends.awg.q1asm import Sequencer
+from walshcompile.backends.awg.q1asm import Processor
 
 import walshcompile as wc
 from walshcompile.hardware.codes import Codes
@@ -112,9 +112,9 @@ def test_our_model_runs_dry_when_the_simulator_does(simulator, ticks, count):
     assert underrun == ((ticks, count) in [(4, 100), (7, 400)])
     if underrun:
         with pytest.raises(ValueError, match="runs dry"):
-            Sequencer(program, {}).play("g")
+            Processor(program, {}).play("g")
     else:
-        assert Sequencer(program, {}).play("g").length == ticks * count
+        assert Processor(program, {}).play("g").length == ticks * count
 
 
 def test_a_shape_beyond_the_memory_is_refused():

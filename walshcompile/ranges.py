@@ -1,4 +1,4 @@
-"""The values of a sweep: from lists and ranges in text, from Python, and into a table's column."""
+"""The values of a sweep or a scan: from lists and ranges in text, and from Python."""
 
 import contextlib
 import json
@@ -6,17 +6,17 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, shown
-from ..units import UNIT_OPTIONAL, Dimension, parse_quantity
+from .errors import InputError, shown
+from .units import UNIT_OPTIONAL, Dimension, parse_quantity
 
 MAX_ROWS = 1_000_000  # points times gates
 
-_SI_UNITS: dict[Dimension, str] = {
+SI_UNITS: dict[Dimension, str] = {
     "time": "s",
     "frequency": "rad/s",
     "sample_rate": "S/s",
@@ -58,7 +58,7 @@ def with_si_unit(number: float, dimension: Dimension | None) -> float | str:
     """A number in SI as a job file would hold it."""
     if dimension is None or dimension in UNIT_OPTIONAL:
         return number
-    return f"{number!r} {_SI_UNITS[dimension]}"
+    return f"{number!r} {SI_UNITS[dimension]}"
 
 
 def as_json(value: object) -> Any:
@@ -96,30 +96,6 @@ def dimension_of(value: object) -> Dimension | None:
             parse_quantity(value, dimension)
             return dimension
     return None
-
-
-def column_unit(values: Sequence[Any], dimension: Dimension | None) -> Dimension | None:
-    """The dimension in which to tabulate values: the key's own, unless they are percentages."""
-    shown_by: Dimension | None = next(filter(None, map(dimension_of, values[:100])), None)
-    return shown_by if shown_by == "ratio" or dimension is None else dimension
-
-
-def column_header(name: str, dimension: Dimension | None) -> str:
-    """A column's name with its unit. Frequencies are tabulated in Hz."""
-    unit = "Hz" if dimension == "frequency" else _SI_UNITS.get(dimension or "ratio")
-    return f"{name} ({unit})" if unit else name
-
-
-def column_cell(value: Any, dimension: Dimension | None) -> Any:
-    """A value as a number in its column's unit where it is one, and else as text."""
-    if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and dimension:
-        with contextlib.suppress(InputError):
-            if dimension != "frequency":
-                return parse_quantity(value, dimension)
-            return float(f"{parse_quantity(value, dimension) / (2 * math.pi):.15g}")
-    return value
 
 
 def _listed(text: str) -> list[Any]:

@@ -1,0 +1,81 @@
+"""Samples as Qblox instructions and waveforms, and the document that holds them."""
+
+import json
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from walshcompile.arrays import FloatArray, IntArray
+from walshcompile.hardware.backend import Files
+from walshcompile.hardware.codes import Codes
+
+from .limits import content_of, damaged
+from .q1asm import LONGEST, SHORTEST, UNITY
+
+LEAD_IN = 200  # ns after the sync, in which the processor fills the real-time queue
+# A level costs two instructions of 4 ns, so runs shorter than 8 ns would drain the queue.
+# The longer thresholds trade waveform memory for fewer instructions and waveforms.
+SHORTEST_FLATS = (8, 32, 128, 512)
+# The sequencer multiplies by gain / 32768, and the top gain is 32767. So only a negative gain, on
+# negated waveforms, leaves every code as it is.
+UNIT_GAIN = f"set_awg_gain {-UNITY},{-UNITY}"
+
+
+def document(lines: list[str], waves: Mapping[bytes, int]) -> bytes:
+    """A program and its waveforms, as the vendor's driver takes them."""
+    waveforms = {
+        f"wave_{index}": {"data": (-np.frombuffer(wave, np.int16) / UNITY).tolist(), "index": index}
+        for wave, index in waves.items()
+    }
+    program = "\n".join(lines) + "\n"
+    whole = {"program": program, "waveforms": waveforms, "weights": {}, "acquisitions": {}}
+    return json.dumps(whole).encode()
+
+
+def stretches(samples: IntArray, shortest_flat: int) -> Iterator[tuple[int, int]]:
+    """Cut around each long run of one level, keeping every stretch 8 samples or longer."""
+    least = SHORTEST_FLATS[0]
+    ticks = Codes.from_samples(samples).merged().ticks
+    ends, done = np.cumsum(ticks), 0
+    for row in np.flatnonzero(ticks >= shortest_flat):
+        start, stop = int(ends[row] - ticks[row]), int(ends[row])
+        # A short ragged stretch on either side borrows samples from the run.
+        if start > done:
+            start = max(start, done + least)
+        if stop < len(samples):
+            stop = min(stop, len(samples) - least)
+        if stop - start >= least:
+            if start > done:
+                yield done, start
+            yield start, stop
+            done = stop
+    if done < len(samples):
+        yield done, len(samples)
+
+
+def hold(samples: IntArray, waves: dict[bytes, int]) -> list[str]:
+    """The instructions that put out a stretch. A flat channel is an offset."""
+    flat = [bool((channel == channel[0]).all()) for channel in samples.T]
+    offsets = f"set_awg_offs {samples[0, 0] * flat[0]},{samples[0, 1] * flat[1]}"
+    count = -(-len(samples) // LONGEST)
+    first, *rest = ((len(samples) + k) // count for k in range(count))
+    if all(flat):
+        return [offsets, f"upd_param {first}", *(f"wait {duration}" for duration in rest)]
+    played = (np.zeros(SHORTEST) if flat[k] else samples[:, k] for k in (0, 1))
+    i, q = (waves.setdefault(wave.astype(np.int16).tobytes(), len(waves)) for wave in played)
+    return [offsets, f"play {i},{q},{len(samples)}"]
+
+
+def read_document(files: Files, path: str, opening: str) -> tuple[str, dict[int, FloatArray]]:
+    """The program in a document, which must begin with the line `opening`, and its waveforms."""
+    content = content_of(files, path)
+    try:
+        whole = json.loads(content)
+        waves: dict[int, FloatArray] = {
+            w["index"]: np.array(w["data"], np.float64) for w in whole["waveforms"].values()
+        }
+        if whole["program"].startswith(f"{opening}\n"):
+            return whole["program"], waves
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+        pass
+    raise damaged(path, "is not a sequence that this version can read")

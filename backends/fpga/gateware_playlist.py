@@ -1,0 +1,94 @@
+"""The parts of the core that play circuits: the play list, and the frame that turns each row."""
+
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth.lib import memory
+
+from .gateware_sources import LEVEL_BITS, Source, layout_of, register
+from .registers import FRAME, FRAME_UNIT, SPAN
+
+_LARGEST = 2 ** (LEVEL_BITS - 1) - 1
+
+
+class ListWalker(Source):
+    """Names one `address` in the table after another, with its `frame`, from up to `size` plays."""
+
+    def __init__(self, loader: Any, advance: Any, size: int) -> None:
+        super().__init__(loader, advance, size, 2)
+        self.address = register(loader.library_rows.shape(), "address")
+        self.valid, self.last = register(1, "walking"), register(1, "list_ends")
+        self.frame = register(32, "frame")
+
+    def elaborate(self, platform: Any) -> Any:
+        m = Module()
+        loader, bits = self.loader, max((self.loader.rows - 1).bit_length(), 1)
+        # `fetched` is set once the memories show a play, and `final` while that is the list's last.
+        fetched, final, fresh = (register(1, name) for name in ("fetched", "final", "fresh"))
+        following, later = register(bits, "following"), register(range(self.size + 1), "later")
+        position, moves_on, span = Mux(final, loader.count, later), Signal(), loader.read(SPAN)
+        columns = {
+            "spans": (loader.got_first, Cat(span.first[:bits], span.last[:bits])),
+            "frames": (loader.got_second, loader.word),
+        }
+        shown = {}
+        for name, (strobe, value) in columns.items():
+            depth = 1 << (self.size - 1).bit_length()
+            m.submodules[name] = ram = memory.Memory(shape=len(value), depth=depth, init=[])
+            write, read = ram.write_port(), ram.read_port()
+            m.d.comb += [
+                write.addr.eq(loader.position),
+                write.data.eq(value),
+                write.en.eq(strobe),
+                read.addr.eq(position),
+                read.en.eq(self.advance & moves_on & ~strobe),
+            ]
+            shown[name] = read.data
+        row = Mux(fresh, shown["spans"][:bits], following)
+        m.d.comb += moves_on.eq(~fetched | (row == shown["spans"][bits:]))
+        with m.If(self.advance):
+            m.d.sync += [
+                self.address.eq(loader.library_rows - row),
+                self.valid.eq(fetched),
+                self.last.eq(moves_on & final),
+                self.frame.eq(Mux(loader.is_list, shown["frames"], FRAME_UNIT)),
+                following.eq(row + 1),
+                fresh.eq(moves_on),
+                fetched.eq(1),
+            ]
+            with m.If(moves_on):
+                m.d.sync += [later.eq(position - 1), final.eq(position == 1)]
+        with m.If(loader.clear):
+            m.d.sync += [fetched.eq(0), final.eq(1), self.valid.eq(0)]
+        return m
+
+
+class Rotator(Source):
+    """Multiplies the levels of a `table`'s rows by its walker's frame, to the nearest code."""
+
+    def __init__(self, table: Any) -> None:
+        super().__init__(table.loader, table.advance, table.size, 2)
+        self._table = table
+
+    def elaborate(self, platform: Any) -> Any:
+        m = Module()
+        row, word = self._table.row, self._table.walker.frame
+        for step in range(2):  # as long as the table takes to read a row
+            word = self.stage(m, word, f"frame{step}")
+        frame, (i, q) = layout_of(FRAME)(word), row.levels
+        factors = ((i, frame.cosine), (q, frame.sine), (i, frame.sine), (q, frame.cosine))
+        ic, qs, is_, qc = (self.stage(m, a * b, f"product{k}") for k, (a, b) in enumerate(factors))
+        for channel, total in enumerate((ic - qs, is_ + qc)):
+            rounded = self.stage(m, total + FRAME_UNIT // 2, f"turned{channel}")
+            code = rounded[FRAME_UNIT.bit_length() - 1 :].as_signed()
+            # A level on the rim may be rounded past full scale by a code or two.
+            fits = ~code[LEVEL_BITS - 1 :].any() | code[LEVEL_BITS - 1 :].all()
+            rim = Mux(code[-1], Const(-_LARGEST, signed(LEVEL_BITS)), _LARGEST)
+            level = self.stage(m, Mux(fits, code, rim)[:LEVEL_BITS], f"level{channel}")
+            m.d.comb += self.row.levels[channel].eq(level)
+        for name in ("valid", "last", "duration"):
+            value = row[name].as_value() if name == "duration" else row[name]
+            for step in range(3):
+                value = self.stage(m, value, f"{name}{step}", cleared=name == "valid")
+            m.d.comb += self.row[name].eq(value)
+        return m

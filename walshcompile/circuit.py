@@ -1,0 +1,153 @@
+"""A circuit as the user writes it: compiled gates to be played as they are."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from .arguments import Angle, Delay, Number, check_fields, convert, convert_table, lower_keys
+from .errors import InputError, located
+from .limits import MAX_CIRCUIT_STEPS, MAX_NESTING, MAX_QASM_BYTES, MAX_RUN_SECONDS, MAX_RUNS
+from .ranges import grid_values
+
+Count = Annotated[int, Number(None, 0, MAX_CIRCUIT_STEPS)]
+#: The keys of a step that take a number, or a list of numbers to scan.
+SCANNED: dict[str, Any] = {"wait": Delay, "z": Angle, "phase": Angle}
+SCANNED |= dict.fromkeys(("repeat", "cpmg", "xy8"), Count)
+
+# Each kind of step, by the key that names it, with the keys that it needs and that it may have.
+_KINDS = {
+    "repeat": (("steps",), ()),
+    "cpmg": (("gate", "wait"), ("phase",)),
+    "xy8": (("gate", "wait"), ("phase",)),
+    "gate": ((), ("phase",)),
+    "wait": ((), ()),
+    "z": ((), ()),
+}
+_BENCHMARKING = {
+    "lengths": tuple[Count, ...],
+    "samples": Annotated[int, Number(None, 1, MAX_RUNS)],
+    "seed": Annotated[int, Number(None, 0, 2**63)],
+    "interleaved": str,
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Circuit:
+    """The keys of [circuits.NAME]. Give one of `steps`, `rb` and `qasm`.
+
+    Args:
+        steps: Names of gates, waits in s or as text, and tables such as {"z": "pi/2"}.
+        rb: Clifford benchmarking, as {"lengths": [...], "samples": 30, "seed": 0}. With
+            "interleaved", that gate follows every Clifford.
+        qasm: A program in OpenQASM 2 or 3, as text.
+        x90: The gate from which `rb` and `qasm` make any rotation.
+        x180: A gate that they use for half turns, in place of two of `x90`.
+        shots: How often a sequencer plays each run.
+        pause: How long it waits after each shot, in s.
+        source: The name of the program's file, for error messages.
+
+    Example:
+        >>> ramsey = wc.Circuit(steps=["x90", {"wait": "0 us to 2 us in 5"}, "x90"])
+        >>> ramsey.steps[1]["wait"][-1]
+        2e-06
+    """
+
+    steps: Sequence[Any] | None = None
+    rb: Any = None
+    qasm: str | None = field(default=None, repr=False)
+    x90: str | None = None
+    x180: str | None = None
+    shots: Annotated[int, Number(None, 1, 2**31 - 1)] = 1
+    pause: Annotated[float, Number("time", 0, MAX_RUN_SECONDS)] = 0.0
+    source: str = field(default="", repr=False)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        given = [key for key in ("steps", "rb", "qasm") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise InputError(
+                f"has {' and '.join(given) or 'none'} of steps, rb and qasm. Give one."
+            )
+        if self.steps is not None:
+            object.__setattr__(self, "steps", step_tables(self.steps))
+        elif self.x90 is None:
+            raise InputError("is missing. Name the gate from which rotations are made.", "x90")
+        if self.rb is not None:
+            with located("rb"):
+                object.__setattr__(self, "rb", _benchmarking(self.rb))
+        if self.qasm is not None and len(self.qasm) > MAX_QASM_BYTES:
+            raise InputError(f"is over {MAX_QASM_BYTES:,} characters. Split it.", "qasm")
+
+
+def step_tables(steps: object, folder: Path | None = None, depth: int = 0) -> tuple[Any, ...]:
+    """Each step as a checked table in SI. With a `folder` they come from a file, and need units."""
+    with located("steps"):
+        if depth > MAX_NESTING:
+            raise InputError(f"nest more than {MAX_NESTING} deep. Flatten them.")
+        if not (steps := convert(steps, Sequence[Any])):
+            raise InputError('is empty. List some, like ["x90", "1 us", "x90"].')
+        tables = []
+        for index, step in enumerate(steps):
+            with located(f"[{index}]"):
+                tables.append(_step_table(step, folder, depth))
+    return tuple(tables)
+
+
+def _step_table(step: object, folder: Path | None, depth: int) -> dict[str, Any]:
+    if isinstance(step, str):
+        with suppress(InputError):
+            return {"wait": convert(step, Delay, folder)}
+        if step.strip().replace("_", "").replace("-", "").isalnum():
+            return {"gate": step.strip()}
+    if not isinstance(step, Mapping):
+        if hasattr(step, "target"):
+            raise InputError("is a gate itself. Add it to the job's gates, and give its name here.")
+        return {"wait": convert(step, Delay, folder)}
+    keys = lower_keys(step)
+    convert_table(keys, dict.fromkeys((*SCANNED, "gate", "steps"), Any), None)
+    if (kind := next((kind for kind in _KINDS if kind in keys), None)) is None:
+        raise InputError(f"needs one of the keys {', '.join(_KINDS)}.")
+    needed, optional = _KINDS[kind]
+    for key in (*needed, *keys):
+        if key not in keys:
+            raise InputError(f"is missing. A step with {kind} needs it.", key)
+        if key not in (kind, *needed, *optional):
+            raise InputError(f"does not go with {kind}. Make it a step of its own.", key)
+    if "steps" in keys:
+        keys["steps"] = step_tables(keys["steps"], folder, depth + 1)
+    for key in keys.keys() - {"steps"}:
+        with located(key):
+            keys[key] = (
+                _scan(keys[key], SCANNED[key], folder)
+                if key in SCANNED
+                else convert(keys[key], str)
+            )
+    return keys
+
+
+def _scan(value: object, hint: Any, folder: Path | None) -> Any:
+    """One number, or a tuple of them from a list or a range."""
+    if isinstance(value, str) and (" to " in value.lower() or "," in value):
+        value = grid_values(value, None)
+    if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray):
+        return convert(value, hint, folder)
+    if not 0 < len(value) <= MAX_RUNS:
+        raise InputError(f"must scan from 1 to {MAX_RUNS:,} values, not {len(value):,}.")
+    return convert(value, Sequence[hint], folder)
+
+
+def _benchmarking(table: object) -> dict[str, Any]:
+    keys = {"samples": 30, "seed": 0} | convert_table(table, _BENCHMARKING, None)
+    if not keys.get("lengths"):
+        raise InputError("is missing. Add it, like [1, 10, 100].", "lengths")
+    lengths: Any = keys["lengths"]
+    if (runs := len(lengths) * keys["samples"]) > MAX_RUNS:
+        raise InputError(f"makes {runs:,} runs, and the limit is {MAX_RUNS:,}. Use fewer samples.")
+    if (count := sum(lengths) * keys["samples"]) > MAX_CIRCUIT_STEPS:
+        message = f"has {count:,} Cliffords, over the limit of {MAX_CIRCUIT_STEPS:,}. Use fewer."
+        raise InputError(message)
+    return keys

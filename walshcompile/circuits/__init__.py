@@ -1,0 +1,1 @@
+"""Circuits: compiled gates played unchanged. Start reading at `compiling.py`."""

@@ -1,0 +1,367 @@
+"""Every gate and gap of a circuit in its context, with no noise.
+
+An element's context is itself and all that is still ringing when it starts. Elements with equal
+contexts share a *slot*, which is played through the chain once.
+
+A line delivers part of a gate's rotation late, and that is no error by itself. So an element is
+held to what it adds: the run up to its end with all late rotation made up, against the same for the
+run before it. These errors multiply to that of the whole run.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray, IntArray
+from ..compiler.job import Job
+from ..compiler.plan import chain_for
+from ..compiler.result import CompiledGate
+from ..compiler.sensitivity import Shifts, moved
+from ..compiler.table import BufferParts
+from ..errors import DeviceError
+from ..hardware.chain import Chain
+from ..hardware.codes import Codes
+from ..numerics.products import ordered_product
+from ..pulse import Pulse, unit_vectors, with_tail
+from ..qubit.model import TWO_LEVELS, QubitModel, error_and_leakage
+from ..qubit.parameters import detuning_shares
+from ..units import format_time
+from .placing import Placement
+
+_FORGOTTEN = 1e-7  # rad still to come, from which on a gate no longer matters
+_DEEPEST = 32  # elements in a context, past which no two contexts are taken to be equal
+_STRETCH, _LONGEST_STRETCH = 2**16, 2**20  # samples that go through the chain at once
+
+
+@dataclass(frozen=True, eq=False)
+class DecodedCircuit:
+    """A placed circuit as decoded: play k of all runs in a row is `waves[index[k]]`."""
+
+    job: Job
+    placement: Placement
+    library: Sequence[CompiledGate]
+    waves: Sequence[Codes]
+    index: IntArray
+
+    @cached_property
+    def model(self) -> QubitModel:
+        """With as many levels as any gate needs."""
+        models = (gate.judgement.exposure.model for gate in self.library)
+        return max(models, key=lambda model: model.levels, default=TWO_LEVELS)
+
+    @cached_property
+    def memory(self) -> int:
+        """The samples for which a gate matters after its end, up to the longest run."""
+        samples = 0.0
+        for gate, length in zip(self.library, self.placement.lengths, strict=True):
+            delivery = gate.judgement.delivery
+            remaining, late = delivery.played.remaining, delivery.chain.window[1] - length
+            short = np.count_nonzero(remaining > _FORGOTTEN) + max(late, 0)
+            whole = min(delivery.chain.memory, 1e18)
+            wider = 1.5 if self.job.has_tolerances else 1
+            samples = max(samples, whole / 2 if remaining[-1] > _FORGOTTEN else short * wider)
+        return min(math.ceil(samples), max(run.length for run in self.placement.runs))
+
+    @cached_property
+    def wave_of(self) -> IntArray:
+        """The wave of each element, or -1 for a gap."""
+        waves = np.full(len(gates := self.placement.elements.gates), -1)
+        waves[gates >= 0] = self.index
+        return waves
+
+    @cached_property
+    def firsts(self) -> IntArray:
+        """For each element, the first element of its context."""
+        elements, memory = self.placement.elements, self.memory
+        # On this axis nothing reaches across the start of a run, or across a long gap.
+        ends = np.cumsum(np.minimum(elements.lengths, np.where(elements.gates < 0, memory, 2**62)))
+        starts, places = np.append(0, ends[:-1]), np.arange(len(ends))
+        long = (elements.gates < 0) & (elements.lengths >= memory)
+        walls = np.maximum.accumulate(
+            places * (np.append(True, long[:-1]) | (elements.starts == 0))
+        )
+        return np.asarray(
+            np.clip(np.searchsorted(ends, starts - memory, side="right"), walls, places)
+        )
+
+    @cached_property
+    def slots(self) -> tuple[IntArray, IntArray]:
+        """The first element that has each slot, and the slot of each element."""
+        elements, device = self.placement.elements, self.job.device
+        places = np.arange(len(elements.gates))
+        if (depths := places - self.firsts).max() > _DEEPEST:
+            return places, places
+        cycles = device.intermediate_frequency / (math.tau * device.sample_rate)
+        matters = (elements.gates >= 0) | any(line.leaks for line in self.job.lines)
+        phases = np.rint([elements.phases * 2**30, cycles * elements.starts * matters % 1 * 2**24])
+        own = np.zeros_like(places)
+        for column in (
+            self.wave_of,
+            elements.gates,
+            elements.lengths,
+            phases[0],
+            phases[1] % 2**24,
+        ):
+            own = _classes(own, column)
+        slots = own
+        for depth in range(1, int(depths.max()) + 1):
+            slots = _classes(slots, np.where(depths >= depth, np.roll(own, depth), -1))
+        return np.unique(slots, return_index=True)[1], slots
+
+
+def _classes(known: IntArray, column: IntArray | FloatArray) -> IntArray:
+    """The known classes, split by the values in a column, and numbered from 0."""
+    values = np.unique(column, return_inverse=True)[1]
+    return np.unique(known * (values.max() + 1) + values, return_inverse=True)[1]
+
+
+def turned(matrices: ComplexArray, turns: FloatArray) -> ComplexArray:
+    """What matrices on the qubit's levels become when their drive's phase is turned."""
+    frame = unit_vectors(math.tau * np.multiply.outer(turns, np.arange(matrices.shape[-1])))
+    return matrices * frame[..., :, None] * frame.conj()[..., None, :]
+
+
+class Contexts:
+    """The slots of a played circuit, in one case of the hardware."""
+
+    def __init__(self, played: DecodedCircuit, shifts: Shifts) -> None:
+        self.played, self._elements = played, played.placement.elements
+        job, self._rate = played.job, played.job.device.sample_rate
+        steps = max((gate.judgement.delivery.chain.substeps for gate in played.library), default=1)
+        chain = replace(chain_for(job, BufferParts(0, 1, 0, 0), 1), substeps=steps)
+        job, self._chain = moved(job, chain, shifts)
+        self.gain = self._chain.device.full_scale_rabi / job.device.full_scale_rabi
+        self.detunings, self.shares = np.array(detuning_shares(job.qubit)).T
+        self._leaders, self.slots = played.slots
+
+    @cached_property
+    def unitaries(self) -> ComplexArray:
+        """Shaped (detunings, slots, levels, levels)."""
+        model, elements = self.played.model, self._elements
+        found = np.empty((len(self.detunings), len(self._leaders), *[model.levels] * 2), complex)
+        for first, leaders in self._stretches():
+            for element, pulse in zip(leaders, self._pulses(first, leaders), strict=True):
+                rest = elements.lengths[element] - self._sounding[element]
+                for row, detuning in zip(found, self.detunings, strict=True):
+                    idle = self._idle(element, detuning) if rest else np.eye(model.levels)
+                    own = (
+                        idle
+                        if pulse is None
+                        else idle @ model.unitary(with_tail(pulse, None, detuning))
+                    )
+                    row[self.slots[element]] = own
+        return found
+
+    @cached_property
+    def errors(self) -> FloatArray:
+        """The error and the leakage that each slot adds, shaped (2, slots)."""
+        elements, leaders = self._elements, self._leaders
+        before, after = (self._made_up(pending) for pending in self._pending)
+        undone = self._targets.conj().swapaxes(1, 2)
+        waits = np.where(elements.gates[leaders] < 0, elements.lengths[leaders] / self._rate, 0)
+        total = np.zeros((2, len(leaders)))
+        for unitaries, detuning, share in zip(
+            self.unitaries, self.detunings, self.shares, strict=True
+        ):
+            states = (after @ unitaries @ before.conj().swapaxes(1, 2))[:, :, :2]
+            states[:, 1] *= unit_vectors(-detuning * waits)[:, None]  # a wait is meant to precess
+            states[:, :2] = undone @ states[:, :2]
+            total += share * error_and_leakage(states, np.eye(2, dtype=np.complex128))
+        return total
+
+    @cached_property
+    def tails(self) -> ComplexArray:
+        """For each run, what is still to come when it ends, as a unitary."""
+        model, (slots, which) = self.played.model, np.unique(self._last_slots, return_inverse=True)
+        found = np.tile(np.eye(model.levels, dtype=np.complex128), (len(slots), 1, 1))
+        for row in np.flatnonzero(self._pending[1][slots].any(axis=1)):
+            last = int(self._leaders[slots[row]])
+            if tail := self._stretch(int(self.played.firsts[last]), last, last)[1]:
+                found[row] = unit_vectors(model.offsets * tail.duration)[:, None] * model.unitary(
+                    tail
+                )
+        return found[which]
+
+    @property
+    def spills(self) -> FloatArray:
+        """The same as a rotation in rad."""
+        return np.asarray(np.abs(self._pending[1][self._last_slots, 0]))
+
+    @cached_property
+    def run_targets(self) -> ComplexArray:
+        """What each run should make."""
+        return np.array(
+            [ordered_product(self._targets[self.slots[s]]) for s in self._elements.spans]
+        )
+
+    def run_errors(self) -> FloatArray:
+        """The error and the leakage of each whole run, shaped (2, runs)."""
+        by_slot, found = self.unitaries.swapaxes(0, 1), []
+        for span, tail, target in zip(
+            self._elements.spans, self.tails, self.run_targets, strict=True
+        ):
+            states = (tail @ ordered_product(by_slot[self.slots[span]]))[:, :, :2]
+            found.append(error_and_leakage(states, target) @ self.shares)
+        return np.array(found).T
+
+    @cached_property
+    def _last_slots(self) -> IntArray:
+        return self.slots[[span.stop - 1 for span in self._elements.spans]]
+
+    @cached_property
+    def _targets(self) -> ComplexArray:
+        targets = np.array([*(gate.gate.target for gate in self.played.library), np.eye(2)])
+        return turned(
+            targets[self._elements.gates[self._leaders]], self._elements.phases[self._leaders]
+        )
+
+    @cached_property
+    def _sounding(self) -> IntArray:
+        """The samples of each element that go through the chain. The rest of a long gap is idle."""
+        lengths = self._elements.lengths
+        return np.where(self._elements.gates < 0, np.minimum(lengths, self.played.memory), lengths)
+
+    def _stretches(self) -> Iterator[tuple[int, list[int]]]:
+        """Leaders that lie near each other, with the first element of the first one's context."""
+        firsts, starts = self.played.firsts.tolist(), self._elements.starts.tolist()
+        lengths, sounding, runs = self._elements.lengths, self._sounding, self._elements.runs
+        walls = np.cumsum(np.append(0, (sounding < lengths)[:-1] | (np.diff(runs) > 0))).tolist()
+        group: list[int] = []
+        for element in np.sort(self._leaders).tolist():
+            if group and (
+                firsts[element] > group[-1] + 1
+                or walls[element] != walls[group[-1]]
+                or starts[element] - starts[group[0]] > max(_STRETCH, self.played.memory)
+            ):
+                yield firsts[group[0]], group
+                group = []
+            group.append(element)
+        yield firsts[group[0]], group
+
+    def _pulses(self, first: int, leaders: list[int]) -> list[Pulse | None]:
+        """The drive during each leader of a stretch."""
+        edges = np.append(0, np.cumsum(self._sounding[leaders[0] : leaders[-1] + 1]))
+        if not edges[-1]:
+            return [None] * len(leaders)
+        pulse = self._stretch(first, leaders[0], leaders[-1])[0]
+        cuts = np.searchsorted(pulse.edges * self._rate, edges - 1e-3)
+        spans = (slice(*cuts[k - leaders[0] :][:2]) for k in leaders)
+        return [pulse.part(span) if span.start < span.stop else None for span in spans]
+
+    def _stretch(self, first: int, start: int, last: int) -> tuple[Pulse, Pulse | None]:
+        """Elements `first` to `last` through the chain, with the window from `start` on."""
+        played, lengths = self.played, self._sounding[first : last + 1]
+        silence = np.zeros((1, 2), np.int64)
+        pairs = zip(played.wave_of[first : last + 1].tolist(), lengths.tolist(), strict=True)
+        rows = [played.waves[k] if k >= 0 else Codes(np.array([n]), silence) for k, n in pairs if n]
+        ticks, words = (
+            np.concatenate([c.ticks for c in rows]),
+            np.concatenate([c.words for c in rows]),
+        )
+        window = int(lengths[: start - first].sum()), int(lengths.sum())
+        return self._through(ticks, words, window, int(self._elements.starts[first]))
+
+    def _through(
+        self, ticks: IntArray, words: IntArray, window: tuple[int, int], start: int = 0
+    ) -> tuple[Pulse, Pulse | None]:
+        """The window and the tail of words that begin at that sample of a run."""
+        if not self._chain.transparent and window[1] > _LONGEST_STRETCH:
+            ringing = format_time(self.played.memory / self._rate, 2)
+            raise DeviceError(
+                f"cannot be verified: the line rings for {ringing}, so over {_LONGEST_STRETCH:,} "
+                "samples act together. Shorten the runs."
+            )
+        advance = math.remainder(
+            self._chain.device.intermediate_frequency / self._rate * start, math.tau
+        )
+        phase = (self._chain.start_phase or 0) + advance
+        chain: Chain = replace(self._chain, length=window[1], window=window, start_phase=phase)
+        levels = self.played.library[0].codebook.levels(words) if words.any() else words[:, 0] * 0j
+        found = chain.play(ticks, levels * np.exp(-1j * advance))
+        return found.pulse, found.tail
+
+    @cached_property
+    def _leak(self) -> complex:
+        """A mixer's leak in rad/s, as it is at the start of a run."""
+        if not any(line.leaks for line in self._chain.lines):
+            return 0j
+        pulse = self._through(np.array([4]), np.zeros((1, 2), np.int64), (0, 4))[0]
+        middles, carrier = (
+            pulse.edges[1:] - pulse.durations / 2,
+            self._chain.device.intermediate_frequency,
+        )
+        falling = unit_vectors(-carrier * middles) * np.sinc(carrier * pulse.durations / math.tau)
+        return complex(pulse.drive @ falling.conj()) / float(np.sum(np.abs(falling) ** 2))
+
+    def _idle(self, element: int, detuning: float) -> ComplexArray:
+        """The rest of a long gap. In the frame of the local oscillator a leak holds still."""
+        model, start = self.played.model, self._elements.starts[element]
+        times = (
+            start + np.array([self._sounding[element], self._elements.lengths[element]])
+        ) / self._rate
+        seconds = (self._elements.lengths[element] - self._sounding[element]) / self._rate
+        carrier = self._chain.device.intermediate_frequency * bool(self._leak)
+        still = model.unitary(
+            Pulse(seconds, abs(self._leak), np.angle(self._leak), detuning + carrier)
+        )
+        begin, end = unit_vectors(-carrier * np.outer(times, np.arange(model.levels)))
+        return np.asarray(end[:, None] * still * begin.conj())
+
+    @cached_property
+    def _pending(self) -> ComplexArray:
+        """The rotation still to come on each transition, before and after each slot.
+
+        It is shaped (2, slots, transitions).
+        """
+        elements, leaders, memory = self._elements, self._leaders, self.played.memory
+        pending = np.zeros((2, len(leaders), self.played.model.levels - 1), dtype=np.complex128)
+        if not memory or not self.played.library:
+            return pending
+        late = np.array([self._late(gate) for gate in range(len(self.played.library))])
+        ends, depths = elements.starts + elements.lengths, leaders - self.played.firsts[leaders]
+        factors = unit_vectors(math.tau * elements.phases)
+        for depth in range(int(depths.max()) + 1):
+            rows = np.flatnonzero((depths >= depth) & (elements.gates[leaders - depth] >= 0))
+            own, source = leaders[rows], leaders[rows] - depth
+            for side, times in ((1, ends), (0, elements.starts))[: 1 + bool(depth)]:
+                since = np.minimum(times[own] - ends[source], memory + 1)
+                pending[side, rows] += late[elements.gates[source], since] * factors[source, None]
+        return pending
+
+    def _late(self, gate: int) -> ComplexArray:
+        """What a gate alone has still to deliver at each sample after it, on each transition."""
+        codes, memory = self.played.library[gate].codes, self.played.memory
+        length = self.played.placement.lengths[gate]
+        words = np.vstack((codes.samples()[:length], (0, 0)))
+        ticks, window = np.append(np.ones(length, np.int64), memory), (length, length + memory)
+        pulse, tail = self._through(ticks, words, window)
+        drive = pulse.drive - (
+            self._through(ticks, 0 * words, window)[0].drive if self._leak else 0
+        )
+        gaps, edges = np.diff(self.played.model.offsets), pulse.edges
+        beats = unit_vectors(np.outer(edges[1:] - pulse.durations / 2, gaps))
+        areas = (
+            (drive * pulse.durations)[:, None]
+            * beats
+            * np.sinc(np.outer(pulse.durations, gaps) / math.tau)
+        )
+        to_come = np.vstack((np.cumsum(areas[::-1], axis=0)[::-1], 0 * gaps))
+        to_come[:, 0] += tail.drive @ tail.durations if tail else 0
+        times = np.arange(memory + 1) / self._rate
+        sampled = np.column_stack([np.interp(times, edges, column) for column in to_come.T])
+        return np.vstack((sampled * unit_vectors(-np.outer(times, gaps)), 0 * gaps))
+
+    def _made_up(self, pending: ComplexArray) -> ComplexArray:
+        """The unitaries that deliver those rotations at once."""
+        size = pending.shape[1] + 1
+        generators = np.zeros((len(pending), size, size), dtype=np.complex128)
+        generators[:, np.arange(1, size), np.arange(size - 1)] = (
+            pending * np.sqrt(np.arange(1, size)) / 2
+        )
+        angles, vectors = np.linalg.eigh(generators)
+        return np.asarray(
+            (vectors * unit_vectors(-angles)[:, None]) @ vectors.conj().swapaxes(1, 2)
+        )

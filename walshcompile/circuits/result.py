@@ -1,0 +1,185 @@
+"""What a compile finds out about a circuit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arguments import convert
+from ..arrays import ComplexArray, FloatArray, IntArray, finite_array
+from ..circuit import Circuit
+from ..compiler.checks import Check
+from ..compiler.sensitivity import hardware_cases, with_start_phases
+from ..errors import InputError, located
+from ..hardware.codes import Cartesian, Codes
+from ..hardware.playlist import Train
+from ..hardware.registry import backend_for
+from ..limits import MAX_SAMPLES
+from ..noise_spectra.base import Noise
+from ..qubit.parameters import decay_rates
+from .contexts import Contexts, DecodedCircuit
+from .filters import Responses
+from .noisy_runs import Outcomes, noisy_runs
+
+_TRACES, _WORK = 1000, 4e5  # for the total errors in a report
+_FEW_ELEMENTS = 2000  # up to which a mixer gets nine start phases; more of them bring their own
+
+
+@dataclass(frozen=True)
+class WorstGate:
+    """Play `index` of run `run` is the gate `gate`, and has that gate `error` in its context."""
+
+    run: int
+    index: int
+    gate: str
+    error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CompiledCircuit:
+    """One circuit of a build, judged on what its decoded files play.
+
+    `contexts` are those of the nominal hardware. `checks` and `worst_gate` are across the
+    tolerances and a mixer's start phases, if the job has `varied` any.
+    """
+
+    circuit: Circuit
+    trains: Sequence[Train]
+    contexts: Contexts
+    checks: tuple[Check, ...]
+    worst_gate: WorstGate | None
+    varied: bool
+
+    @classmethod
+    def of(cls, circuit: Circuit, played: DecodedCircuit, trains: Sequence[Train]) -> Self:
+        """Hold every gate and every gap in its context against the budget."""
+        job, elements, leaders = played.job, played.placement.elements, played.slots[0]
+        phases = 9 if len(elements.gates) <= _FEW_ELEMENTS else 3
+        cases = with_start_phases(hardware_cases(job), job, phases)
+        nominal = Contexts(played, cases[0])
+        worst, spill = nominal.errors, nominal.spills.max()
+        for contexts in (Contexts(played, case) for case in cases[1:]):
+            worst, spill = (
+                np.maximum(worst, contexts.errors),
+                np.maximum(spill, contexts.spills.max()),
+            )
+        gates, worst_gate = elements.gates[leaders] >= 0, None
+        if gates.any():
+            element = leaders[slot := int(np.where(gates, worst[0], -1).argmax())]
+            run = int(elements.runs[element])
+            index = int(np.count_nonzero(elements.gates[elements.spans[run].start : element] >= 0))
+            name = played.placement.gates[elements.gates[element]]
+            worst_gate = WorstGate(run, index, name, float(worst[0, slot]))
+        lines = (
+            ("gate_error", worst[0, gates], job.budget.gate_error),
+            ("wait_error", worst[0, ~gates], job.budget.gate_error),
+            ("leakage", worst[1], job.budget.leakage),
+            ("spill", np.array([spill]), job.budget.spill),
+        )
+        checks = (
+            Check(n, float(v.max()), limit) for n, v, limit in lines if len(v) and limit is not None
+        )
+        return cls(circuit, trains, nominal, tuple(checks), worst_gate, len(cases) > 1)
+
+    @property
+    def passed(self) -> bool:
+        """Whether its gates are within the budget, alone and in their contexts."""
+        alone = all(gate.passed for gate in self.contexts.played.library)
+        return alone and all(check.passed for check in self.checks)
+
+    @cached_property
+    def runs(self) -> tuple["Run", ...]:
+        """One for each value that it scans, or for each length and sample of a benchmark."""
+        return tuple(Run(self, index) for index in range(len(self.trains)))
+
+    @cached_property
+    def run_errors(self) -> FloatArray:
+        """The gate error and the leakage of each whole run, shaped (2, runs)."""
+        return self.contexts.run_errors()
+
+    @cached_property
+    def outcomes(self) -> Outcomes | None:
+        """The runs with the job's decay and noise, if it has any."""
+        job = self.contexts.played.job
+        if not job.noise and not any(decay_rates(job.qubit)):
+            return None
+        return noisy_runs(self.contexts, job.noise, traces=_TRACES, work=_WORK)
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "over budget"
+        return f"<Compiled circuit of {len(self.trains):,} runs: {verdict}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Run `index` of a compiled `circuit`."""
+
+    circuit: CompiledCircuit
+    index: int
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        """What was scanned, in SI, or a benchmark's `length` and `sample`."""
+        return self._played.placement.runs[self.index].values
+
+    @property
+    def duration(self) -> float:
+        """In s."""
+        return self._played.placement.runs[self.index].length / self._played.job.device.sample_rate
+
+    @property
+    def gate_count(self) -> int:
+        """How many gates it plays."""
+        return len(self.circuit.trains[self.index].index)
+
+    @property
+    def target(self) -> ComplexArray:
+        """The 2 x 2 rotation that its waveform should make."""
+        return np.array(self.circuit.contexts.run_targets[self.index])
+
+    @property
+    def final_z(self) -> float:
+        """The circuit is `target` and then exp(-i `final_z` σz / 2), which no measurement sees."""
+        return self._played.placement.runs[self.index].frame
+
+    @property
+    def gate_error(self) -> float:
+        """That of the whole run against `target`, with no noise and no decay."""
+        return float(self.circuit.run_errors[0, self.index])
+
+    @property
+    def total_error(self) -> float:
+        """The same with the job's noise and decay."""
+        outcomes = self.circuit.outcomes
+        return float(outcomes.errors[self.index]) if outcomes else self.gate_error
+
+    @property
+    def samples(self) -> IntArray:
+        """Integer I and Q as the target plays them, shaped (samples, 2), and made on each call."""
+        train, device = self.circuit.trains[self.index], self._played.job.device
+        if train.length > 4 * MAX_SAMPLES:
+            raise InputError(f"the run has {train.length:,} samples, which are too many to render.")
+        codebook = backend_for(device.model).codebook(device)
+        cartesian = Cartesian(codebook.full_scale)
+        used, index = np.unique(train.index, return_inverse=True)
+        waves = [train.waves[k] for k in used]
+        waves = [Codes(c.ticks, cartesian.nearest(codebook.levels(c.words))) for c in waves]
+        return Train(waves, index, train.starts, train.length).samples(cartesian.word_type)
+
+    def filter_function(self, omega: ArrayLike, noise: Noise = "dephasing") -> FloatArray:
+        """F of the whole run at the frequencies `omega` in rad/s, shaped like them."""
+        with located("noise"):
+            noise = convert(noise, Noise)
+        values = np.abs(finite_array(omega, "omega"))
+        found = Responses(self._played, noise, values.ravel()).filter_function(self.index)
+        return found.reshape(values.shape)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.index} of {self.gate_count:,} gates>"
+
+    @property
+    def _played(self) -> DecodedCircuit:
+        return self.circuit.contexts.played

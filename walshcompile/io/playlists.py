@@ -1,0 +1,75 @@
+"""<circuit>/playlist.json: which gate each run plays, when, and at which phase."""
+
+import json
+from typing import Annotated, Any
+
+import numpy as np
+
+from ..arguments import Number, convert
+from ..arrays import finite_array
+from ..circuits.placing import PlacedRun, Placement
+from ..compiler.job import Job
+from ..errors import InputError
+
+FORMAT = 1
+_Samples = Annotated[int, Number(None, 1, 2**53)]
+
+
+def playlist_path(name: str) -> str:
+    """Its place in a build."""
+    return f"{name}/playlist.json"
+
+
+def playlist_json(placement: Placement) -> bytes:
+    """docs/circuits.md gives the schema."""
+    runs = [
+        {
+            "values": dict(run.values),
+            "samples": run.length,
+            "final_z_rad": run.frame,
+            "gates": run.gates.tolist(),
+            "starts": run.starts.tolist(),
+            "phase_turns": run.phases.tolist(),
+        }
+        for run in placement.runs
+    ]
+    pairs = zip(placement.gates, placement.lengths, strict=True)
+    document = {
+        "format": FORMAT,
+        "library": [{"gate": gate, "samples": length} for gate, length in pairs],
+        "buffered": placement.buffered,
+        "notes": list(placement.notes),
+        "runs": runs,
+    }
+    return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def read_playlist(content: bytes, name: str, job: Job) -> Placement:
+    """What `playlist_json` stored for a circuit of that job."""
+    try:
+        document = json.loads(content)
+        library = document["library"]
+        gates = tuple(entry["gate"] for entry in library if job.gates[entry["gate"]])
+        lengths = tuple(convert(entry["samples"], _Samples) for entry in library)
+        runs = tuple(_run(entry, lengths) for entry in document["runs"])
+        if document["format"] != FORMAT or not runs:
+            raise ValueError
+        return Placement(
+            gates, lengths, runs, tuple(map(str, document["notes"])), bool(document["buffered"])
+        )
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
+        message = "is not a play list that this version can read. Compile the job again."
+        raise InputError(message, source=playlist_path(name)) from None
+
+
+def _run(entry: dict[str, Any], lengths: tuple[int, ...]) -> PlacedRun:
+    gates, starts = (np.array(entry[key], dtype=np.int64) for key in ("gates", "starts"))
+    phases, length = finite_array(entry["phase_turns"]), convert(entry["samples"], _Samples)
+    ends = np.append(0, starts + np.array(lengths, dtype=np.int64)[gates])
+    if (gates < 0).any() or phases.shape != gates.shape or (ends > np.append(starts, length)).any():
+        raise ValueError
+    values = {
+        str(key): convert(value, type(value) if type(value) is int else float)
+        for key, value in entry["values"].items()
+    }
+    return PlacedRun(gates, phases, starts, length, convert(entry["final_z_rad"], float), values)
