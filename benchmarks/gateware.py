@@ -1,6 +1,6 @@
 """Size and clock rate of the Walsh core, from Yosys and nextpnr. Needs the `synthesis` extra.
 
-    python benchmarks/gateware.py [--designs channel core] [--families ice40 ecp5] [--seeds 5]
+    python benchmarks/gateware.py [--designs channel circuits] [--families ice40 ecp5] [--seeds 5]
 
 Exits with 1 if the one-channel core misses a target. The rates are place-and-route estimates with
 unconstrained pins, and do not depend on the machine that runs this.
@@ -22,6 +22,7 @@ from walshcompile.backends.fpga.walsh_core import CoreSize
 
 # Each is a whole core, with its bus, checksum, trigger and flags.
 DESIGNS = {"channel": (CoreSize(rows=0), 1), "core": (CoreSize(), 2)}
+DESIGNS["circuits"] = (CoreSize(), 2, True)  # too large for the iCE40
 MOST_CELLS, MOST_LATENCY = 1000, 6
 
 
@@ -93,7 +94,7 @@ def main() -> int:
     missed = [f"latency over {MOST_LATENCY}"] if LATENCY > MOST_LATENCY else []
     for design in given.designs:
         verilog = generate_verilog(*DESIGNS[design])
-        for name in given.families:
+        for name in (f for f in given.families if (design, f) != ("circuits", "ice40")):
             family = FAMILIES[name]
             used, rates = measure(verilog, name, given.seeds)
             rate = statistics.median(rates)

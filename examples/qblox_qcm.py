@@ -16,11 +16,23 @@ def play(module, build, gate):
     sequence = json.loads(build.files["sequence.json"])
     label = "gate_" + gate.replace("-", "__")
     sequence["program"] = re.sub(r"jmp @\w+", f"jmp @{label}", sequence["program"])
+    start(module, sequence, build.job.device.options["modulation"])
 
+
+def play_run(module, build, circuit, run):
+    """Play one run of a circuit, as often as its `shots` say."""
+    if not build.passed:
+        raise ValueError("the build is over budget")
+    sequence = json.loads(build.files[f"{circuit}/run-{run}.json"])
+    start(module, sequence, build.job.device.options["modulation"])
+
+
+def start(module, sequence, modulation):
+    """With `modulation` off, the codes go out as they were verified."""
     sequencer = module.sequencer0
     sequencer.connect_out0("I")
     sequencer.connect_out1("Q")
-    sequencer.mod_en_awg(False)  # the codes go out as they were verified
+    sequencer.mod_en_awg(modulation)
     sequencer.nco_freq(0)
     sequencer.gain_awg_path0(1.0)
     sequencer.gain_awg_path1(1.0)

@@ -7,8 +7,10 @@ program(soccfg, build, ["x90", "y180"]).run(soc).
 import json
 from pathlib import Path
 
+import numpy as np
 from qick import QickConfig
 from qick.asm_v2 import QickProgramV2, Waveform
+from qick.tprocv2_assembler import Assembler
 
 import walshcompile as wc
 
@@ -48,6 +50,18 @@ def program(soccfg, build, gates, nyquist_zone=2):
     prog.end()
     prog.compile()
     return prog
+
+
+def run_binary(build, circuit, run):
+    """One run of a circuit for soc.load_bin_program(..., load_mem=True). Then start the tProc."""
+    if not build.passed:
+        raise ValueError("the build is over budget")
+    document = json.loads(build.files[f"{circuit}/run-{run}.json"])
+    words = Assembler.list2bin(*Assembler.str_asm2list(document["program"]))[1]
+    memories = {"pmem": words, "wmem": document["waves"]}
+    return {name: np.array(rows, dtype=np.int32) for name, rows in memories.items()} | {
+        "dmem": None
+    }
 
 
 if __name__ == "__main__":

@@ -14,6 +14,25 @@ def arm(hdawg, build, gate):
     if not build.passed or gate not in build.gates:
         raise ValueError(f"{gate} is not a gate of a build that passed")
     settings = json.loads(build.files["settings.json"])
+    core = prepared(hdawg, settings)
+    core.load_sequencer_program(build.files["program.seqc"].decode())
+    core.userregs[0](settings["gates"][gate])  # read once, when the sequencer starts
+    start(hdawg)
+
+
+def arm_run(hdawg, build, circuit, run):
+    """Load one run of a circuit. Each edge on trigger input 1 then plays one shot."""
+    settings = json.loads(build.files[f"{circuit}/run-{run}.json"])
+    if not build.passed or settings["modulation"]:
+        raise ValueError("the build is over budget, or this run needs the sines set up")
+    core = prepared(hdawg, settings)
+    core.load_sequencer_program(build.files[f"{circuit}/run-{run}.seqc"].decode())
+    core.commandtable.upload_to_device(settings["command_table"])
+    start(hdawg)
+
+
+def prepared(hdawg, settings):
+    """The first core, stopped and with its outputs off."""
     core = hdawg.awgs[0]
     core.enable(False)
     hdawg.system.awg.channelgrouping(0)  # each core drives two outputs
@@ -26,12 +45,14 @@ def arm(hdawg, build, gate):
     core.auxtriggers[0].channel(0)
     core.auxtriggers[0].slope(1)  # the rising edge
     hdawg.triggers.out[0].source(4)  # marker 1 of output 1
-    core.load_sequencer_program(build.files["program.seqc"].decode())
+    return core
 
-    core.userregs[0](settings["gates"][gate])  # read once, when the sequencer starts
+
+def start(hdawg):
+    """Outputs on, and wait for triggers."""
     for output in (0, 1):
         hdawg.sigouts[output].on(True)
-    core.enable_sequencer(single=True)
+    hdawg.awgs[0].enable_sequencer(single=True)
 
 
 def compile_gates():

@@ -209,3 +209,14 @@ def test_a_build_of_format_1_can_be_written_again_as_format_2(old, tmp_path):
     assert [step.segments for step in (first, idle, last)] == [4, 1, 4]
     assert wc.gate_error(first.target, wc.rotation("90 deg", "10 deg")) < 1e-25
     assert wc.gate_error(last.target, wc.rotation("pi")) < 1e-25
+
+
+@pytest.mark.parametrize("model", ["generic", "qblox-qcm", "zurich-hdawg", "qick", "walsh-core"])
+def test_a_build_of_format_2_opens_whole(model, tmp_path):
+    folder = FORMAT_1.with_name("format-2") / model
+    build = wc.load_build(folder)
+    assert_holds(build.report(), json.loads((folder / "report.json").read_text()))
+    assert build.circuits["scan"].runs[1].gate_count == 3
+    if model == "generic":
+        assert build.job.gates.keys() == wc.load_job(folder.with_name("job.toml")).gates.keys()
+        assert wc.gates.optimal("pi/2", start=folder).earlier["x90"].search.ticks

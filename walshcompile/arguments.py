@@ -202,6 +202,8 @@ def _either(value: object, options: tuple[Any, ...], folder: Path | None) -> Any
     """The first option that fits. The last one's error is the one to show."""
     if value is None and types.NoneType in options:
         return None
+    if dataclasses.is_dataclass(value) and type(value) in options:
+        return value  # trying the other options would describe it, which is slow for a long gate
     *others, last = (option for option in options if option is not types.NoneType)
     for option in others:
         try:

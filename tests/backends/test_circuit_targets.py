@@ -8,10 +8,11 @@ import zlib
 from contextlib import closing
 from dataclasses import replace
 from importlib.resources import files
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from awg_cases import seqc_waves
+from awg_cases import example, seqc_waves
 from circuit_cases import ODD_PHASES, PI, RB_1000, about_z, miss, on_target, unitary_of
 from core_bench import CAPACITY, LATENCY, READY, REFUSED, Bench, expected_trace
 from fpga_jobs import BOARD
@@ -345,3 +346,21 @@ def test_a_core_without_a_play_list_refuses_one(tmp_path):
         bench.read()
     bench.read(5)
     assert bench.run() == [READY, REFUSED, 0]
+
+
+def test_the_examples_hand_a_run_to_each_driver(qcm):
+    build = on_target("qblox-qcm", ["x90", {"z": 1}, "x90"], modulation=True)
+    example("qblox_qcm.py")["play_run"](qcm, build, "c", 0)
+    assert not qcm.get_sequencer_status(0, 1).err_flags
+    played = qcm.get_output()["sequencer0-Q"].data[200:-4] * 32768 / 2.5
+    assert played == pytest.approx(only_run(build).samples[:, 1] * 0.5**0.5, abs=1.4)
+    hdawg, build = MagicMock(), on_target("zurich-hdawg", ["x90"])
+    example("zurich_hdawg.py")["arm_run"](hdawg, build, "c", 0)
+    table = {"header": {"version": "1.2"}, "table": [{"index": 0, "waveform": {"index": 0}}]}
+    hdawg.awgs[0].commandtable.upload_to_device.assert_called_once_with(table)
+    qick, build = pytest.importorskip("qick"), on_target("qick", ["x90"], **QICK)
+    script = example("qick_program.py")
+    ours = script["run_binary"](build, "c", 0)
+    theirs = script["program"](qick.QickConfig(str(BOARD)), build, ["x90"]).binprog
+    np.testing.assert_array_equal(ours["wmem"], theirs["wmem"])
+    assert ours.keys() == theirs.keys() and ours["pmem"].shape[1] == np.shape(theirs["pmem"])[1]

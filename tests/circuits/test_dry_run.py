@@ -126,3 +126,12 @@ def test_a_program_is_read_from_its_file_and_stored_in_the_build(tmp_path):
     job.write_text(text + '[circuits.mine]\nsteps = ["x90", 5]')
     with pytest.raises(wc.InputError, match=r"circuits\.mine\.steps\[1\]: 5 has no unit"):
         wc.load_job(job)
+
+
+def test_an_interleaved_benchmark_gives_the_error_of_its_gate(tmp_path, capsys):
+    both = {"plain": RB, "with": RB | {"interleaved": "x180"}}
+    circuits = {name: wc.Circuit(x90="x90", rb=rb) for name, rb in both.items()}
+    wc.compile_job(replace(circuit_job(["x90"], qubit=QUBIT), circuits=circuits)).write(tmp_path)
+    assert main(["simulate", str(tmp_path), "--circuit", "plain", "--circuit", "with"]) == 0
+    found = capsys.readouterr().out.partition("infidelity of x180 is ")[2].split()[0]
+    assert float(found) == pytest.approx(40e-9 * (1 / (6 * 40e-6) + 1 / (3 * 25e-6)), rel=0.02)

@@ -11,6 +11,7 @@ from standard_job import job_of
 
 import walshcompile as wc
 from walshcompile.cli.main import main
+from walshcompile.sweeps.job_tables import job_tables
 
 PI = np.pi
 BEST_KNOWN = {"transmon": 5.6e-5, "nv": 2.3e-4, "spin": 3.6e-6, "ion": 1.4e-6}
@@ -214,9 +215,10 @@ def test_a_sequence_a_sweep_and_the_timing_study_take_an_optimal_gate(earlier):
     build = wc.compile_job(pair, progress=lambda done, total: seen.append((done, total)))
     assert build.gates["two"].gate.pulse.duration == pytest.approx(160e-9)
     assert seen[-1] == (102, 102)
-    rows = wc.sweep(pair, {"qubit.t2": [2e-3, 4e-3]}).rows
-    assert rows[2]["total_error"] < 0.6 * rows[0]["total_error"]
+    rows = wc.sweep(job, {"qubit.t2": [2e-3, 4e-3]}).rows
+    assert rows[1]["total_error"] < 0.6 * rows[0]["total_error"]
     assert wc.timing(job).passed
+    assert job_tables(pair)["sequences"] == {"two": {"steps": ["g", "g"]}}
 
 
 def test_the_command_searches_from_a_job_file(earlier, tmp_path, capsys):

@@ -1,5 +1,6 @@
 """`walshcompile simulate`: play the delivered waveforms into a simulated qubit."""
 
+import itertools
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
@@ -99,6 +100,7 @@ def run(arguments: Namespace) -> int:
         _print(results, arguments, bool(noise or build.job.noise))
     for name, result in circuits.items():
         _print_circuit(name, result)
+    _print_interleaved(circuits)
     if arguments.plot:
         console().print(f"Plot: {arguments.plot}")
     return 0
@@ -143,6 +145,19 @@ def _print(results: Mapping[str, GateSimulation], arguments: Namespace, noisy: b
         if noisy
         else "No noise is given. For a noisy run add [noise.dephasing] or [noise.amplitude]."
     )
+
+
+def _print_interleaved(results: Mapping[str, CircuitSimulation]) -> None:
+    """Each interleaved benchmark against a standard one of the same gates."""
+    fits = [(name, each.circuit.circuit, each.fit) for name, each in results.items() if each.fit]
+    for (name, own, fit), (other, plain, reference) in itertools.permutations(fits, 2):
+        alike = (own.x90, own.x180) == (plain.x90, plain.x180) and "interleaved" not in plain.rb
+        if alike and "interleaved" in own.rb:
+            error, scatter = fit.gate_error(reference)
+            console().print(
+                f"\nFrom {name} against {other}, the average infidelity of "
+                f"{own.rb['interleaved']} is {error:.3e} ± {scatter:.1e}."
+            )
 
 
 def _print_circuit(name: str, result: CircuitSimulation) -> None:

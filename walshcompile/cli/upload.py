@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..report.terminal import print_verdict
+from ..report.terminal import print_circuit_verdict, print_verdict
 from ..uploading import upload
 from .output import console, print_json, progress_bar
 
@@ -57,6 +57,8 @@ def run(arguments: Namespace) -> int:
     out = console()
     for name, gate in result.build.gates.items():
         print_verdict(out, gate, f"{name}: ")
+    for name, circuit in result.build.circuits.items():
+        print_circuit_verdict(out, circuit, f"{name}: ")
     out.print(f"{result.instrument}: {result.state}")
     if result.dry_run:
         out.print("This was a dry run: no instrument was contacted.")

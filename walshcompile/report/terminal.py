@@ -37,11 +37,16 @@ def print_circuits(console: Console, circuits: Mapping[str, CompiledCircuit]) ->
     """For each circuit: the verdict on its gates in context, and the errors of its runs."""
     for name, circuit in circuits.items():
         console.print(Text.assemble((name, "bold"), ": ", circuit_headline(circuit)))
-        console.print(Text.assemble(_verdict(circuit.passed), ": ", circuit_reason(circuit)))
+        print_circuit_verdict(console, circuit)
         console.print(table(*run_table(circuit)))
         for note in circuit_notes(circuit):
             console.print(note)
         console.print()
+
+
+def print_circuit_verdict(console: Console, circuit: CompiledCircuit, opening: str = "") -> None:
+    """Whether the circuit passed, and why."""
+    console.print(Text.assemble(opening, _verdict(circuit.passed), ": ", circuit_reason(circuit)))
 
 
 def _verdict(passed: bool) -> tuple[str, str]:

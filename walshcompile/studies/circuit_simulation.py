@@ -41,6 +41,15 @@ class DecayFit:
     amplitude: float
     prediction: float
 
+    def gate_error(self, reference: "DecayFit") -> tuple[float, float]:
+        """The average infidelity of the interleaved gate, and its standard error.
+
+        `reference` is the fit of the same benchmark without that gate.
+        """
+        kept = max(1 - 2 * reference.error, 1e-9)
+        scatter = math.hypot(self.standard_error, reference.standard_error) / kept
+        return (1 - (1 - 2 * self.error) / kept) / 2, scatter
+
 
 @dataclass(frozen=True, eq=False)
 class CircuitSimulation:
