@@ -7,7 +7,6 @@ program(soccfg, build, ["x90", "y180"]).run(soc).
 import json
 from pathlib import Path
 
-import numpy as np
 from qick import QickConfig
 from qick.asm_v2 import QickProgramV2, Waveform
 from qick.tprocv2_assembler import Assembler
@@ -58,10 +57,7 @@ def run_binary(build, circuit, run):
         raise ValueError("the build is over budget")
     document = json.loads(build.files[f"{circuit}/run-{run}.json"])
     words = Assembler.list2bin(*Assembler.str_asm2list(document["program"]))[1]
-    memories = {"pmem": words, "wmem": document["waves"]}
-    return {name: np.array(rows, dtype=np.int32) for name, rows in memories.items()} | {
-        "dmem": None
-    }
+    return {"pmem": words, "wmem": document["waves"], "dmem": None}
 
 
 if __name__ == "__main__":

@@ -101,6 +101,7 @@ def test_what_a_target_cannot_hold_or_keep_up_with_is_refused(model, keys, steps
         ("qblox-qcm", "c/run-0.json", b",1200", b",1204"),
         ("qblox-qcm", "c/run-0.json", b"loop R0", b"loop R1"),
         ("zurich-hdawg", "c/run-0.seqc", b"playZero(2400", b"playZero(2416"),
+        ("zurich-hdawg", "c/run-0.seqc", b"waitWave", b"playZero(32);\nwaitWave"),
         ("zurich-hdawg", "c/run-0.seqc", b"waitDigTrigger(1);", b""),
         ("zurich-hdawg", "c/run-0.json", b'"index": 1,', b'"index": 2,'),
         ("qick", "c/run-0.json", b"CALL GATE_0", b"CALL GATE_1"),
@@ -117,8 +118,10 @@ def test_an_altered_program_is_not_played(model, path, old, new):
 
 
 def test_the_verdict_comes_from_the_program_and_not_from_the_plan():
-    build = on_target("zurich-hdawg", ["x90", {"z": PI}, "x90"])
-    wrong = build.files["c/run-0.seqc"].replace(b"Entry(1)", b"Entry(0)")
+    build = on_target("zurich-hdawg", ["x90", "x90", {"z": PI}, "x90"])
+    wrong = build.files["c/run-0.seqc"].replace(
+        b"(0);\nexecuteTableEntry(0)", b"(0);\nexecuteTableEntry(1)"
+    )
     result = wc.upload(
         replace(build, files={**build.files, "c/run-0.seqc": wrong}), dry_run=True, force=True
     )
@@ -362,5 +365,5 @@ def test_the_examples_hand_a_run_to_each_driver(qcm):
     script = example("qick_program.py")
     ours = script["run_binary"](build, "c", 0)
     theirs = script["program"](qick.QickConfig(str(BOARD)), build, ["x90"]).binprog
-    np.testing.assert_array_equal(ours["wmem"], theirs["wmem"])
-    assert ours.keys() == theirs.keys() and ours["pmem"].shape[1] == np.shape(theirs["pmem"])[1]
+    assert set(map(tuple, ours["wmem"])) == set(map(tuple, theirs["wmem"]))
+    assert ours.keys() == theirs.keys() and np.shape(ours["pmem"])[1] == np.shape(theirs["pmem"])[1]

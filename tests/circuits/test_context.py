@@ -85,7 +85,7 @@ def test_droop_adds_up_over_a_train():
     assert run.gate_error == pytest.approx(true, rel=0.02)
     late = amplitude * PI / 2 * samples / 20 * (1 - np.exp(-1200 / samples))
     assert checks(circuit)["spill"].value == pytest.approx(late, rel=0.03)
-    assert build.gates["x90"].passed and not circuit.passed
+    assert build.gates["x90"].passed and not checks(circuit)["spill"].passed
 
 
 def test_rounding_after_a_change_of_frame_counts():
@@ -109,7 +109,7 @@ def mixed_by(phase, offset, imbalance):
 @pytest.mark.parametrize("carrier", ["0 Hz", "13.7 MHz"])
 def test_a_mixers_leak_turns_the_qubit_in_a_wait(carrier):
     mixer, device = wc.lines.Mixer(offset_i=0.02), {"intermediate_frequency": carrier}
-    job = circuit_job(["x90", "340 ns", {"z": 1}, "x90"], [mixer], device, start_phase=0.6)
+    job = circuit_job(["x90", *["340 ns", {"z": 1}, "x90"] * 3], [mixer], device, start_phase=0.6)
     circuit = assert_replayed(
         job, transfer=None, before=mixed_by(0.6 * (carrier != "0 Hz"), 0.02, 0)
     )
@@ -136,6 +136,14 @@ def test_tolerances_apply_in_context_too():
     [run] = circuit.runs
     true = true_error(run.samples, job, run.target, butterworth(1, 0.021))[0]
     assert circuit.worst_gate.error == pytest.approx(true, rel=0.1) and true > 3 * run.gate_error
+    slowest = 2 * PI * 0.021  # in 1/samples
+    spill = PI / 2 / 20 / slowest * np.exp(-4 * slowest) * (1 - np.exp(-20 * slowest))
+    assert checks(circuit)["spill"].value == pytest.approx(spill, rel=0.01)
+
+
+def test_a_circuit_fails_with_a_gate_that_fails_alone():
+    circuit = compiled(["x90"], qubit=wc.Qubit(t1="1 us"), budget={"total_error": 1e-3})
+    assert not circuit.passed and all(check.passed for check in circuit.checks)
 
 
 @pytest.mark.parametrize("steps", [RB, MIXED], ids=["rb", "mixed"])

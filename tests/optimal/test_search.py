@@ -245,3 +245,21 @@ def test_the_command_searches_from_a_job_file(earlier, tmp_path, capsys):
     assert str(earlier[1]) not in (tmp_path / "out" / "build.json").read_text()
     for command in ("timing", "verify"):
         assert main([command, str(tmp_path / ("job.toml", "out")[command == "verify"])]) == 0
+
+
+def test_an_optimal_gate_has_no_default_limit_on_c2():
+    noise = {"dephasing": wc.noise.QuasiStatic(rms="500 kHz", quantity="detuning")}
+    gate, report = searched(replace(small_job(duration="120 ns"), noise=noise, qubit=wc.Qubit()))
+    assert wc.taylor_coefficients(gate.gate)[0] < 1e-3
+    assert [check["name"] for check in report["checks"]] == ["gate_error", "spill"]
+
+
+def test_a_named_family_is_delivered_if_the_search_does_worse():
+    # One row of a table cannot cancel a detuning, but the four Walsh terms of a WAMF can.
+    device = wc.device("walsh-core", full_scale_rabi="25 MHz", rows=2, terms=4)
+    noise = {"dephasing": wc.noise.QuasiStatic(rms="50 kHz", quantity="detuning")}
+    job = replace(small_job(duration="128 ns"), device=device, noise=noise, qubit=wc.Qubit())
+    gate, report = searched(job)
+    named = wc.compile_job(replace(job, gates={"g": wc.gates.wamf("pi", duration="128 ns")}))
+    assert gate.total_error <= named.gates["g"].total_error * (1 + 1e-9)
+    assert report["search"]["winner"] == "wamf"
