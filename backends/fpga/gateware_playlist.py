@@ -23,15 +23,17 @@ class ListWalker(Source):
     def elaborate(self, platform: Any) -> Any:
         m = Module()
         loader, bits = self.loader, max((self.loader.rows - 1).bit_length(), 1)
-        # `fetched` is set once the memories show a play, and `final` while that is the list's last.
-        fetched, final, fresh = (register(1, name) for name in ("fetched", "final", "fresh"))
-        following, later = register(bits, "following"), register(range(self.size + 1), "later")
-        position, moves_on, span = Mux(final, loader.count, later), Signal(), loader.read(SPAN)
+        # A play passes from the memories to `coming` and on to the registers below, one step each
+        # time that the play before it ends. `ends` is known a row ahead, which keeps paths short.
+        ends, wraps, step = register(1, "ends"), register(1, "wraps"), Signal()
+        later = register(range(self.size + 1), "later")
+        position, span = Mux(wraps, loader.count, later), loader.read(SPAN)
+        m.d.comb += step.eq(self.advance & ends)
         columns = {
-            "spans": (loader.got_first, Cat(span.first[:bits], span.last[:bits])),
+            "spans": (loader.got_first, Cat(span.first[:bits], (span.last - span.first)[:bits])),
             "frames": (loader.got_second, loader.word),
         }
-        shown = {}
+        coming = {}
         for name, (strobe, value) in columns.items():
             depth = 1 << (self.size - 1).bit_length()
             m.submodules[name] = ram = memory.Memory(shape=len(value), depth=depth, init=[])
@@ -41,25 +43,37 @@ class ListWalker(Source):
                 write.data.eq(value),
                 write.en.eq(strobe),
                 read.addr.eq(position),
-                read.en.eq(self.advance & moves_on & ~strobe),
+                read.en.eq(step & ~strobe),
             ]
-            shown[name] = read.data
-        row = Mux(fresh, shown["spans"][:bits], following)
-        m.d.comb += moves_on.eq(~fetched | (row == shown["spans"][bits:]))
+            coming[name] = register(len(value), f"coming_{name}")
+            with m.If(step):
+                m.d.sync += coming[name].eq(read.data)
+        first, more = coming["spans"][:bits], coming["spans"][bits:]
+        filled, finals = register(3, "filled"), register(2, "finals")
+        left, frame = register(bits, "rows_left"), register(32, "own_frame")
+        address = register(self.address.shape(), "own_address")
+        with m.If(step):
+            m.d.sync += [
+                later.eq(position - 1),
+                wraps.eq(position == 1),
+                filled.eq(Cat(1, filled)),
+                finals.eq(Cat(wraps, finals)),
+                address.eq(loader.library_rows - first),
+                left.eq(more),
+                ends.eq(~filled[1] | (more == 0)),
+                frame.eq(coming["frames"]),
+            ]
+        with m.Elif(self.advance):
+            m.d.sync += [address.eq(address - 1), left.eq(left - 1), ends.eq(left == 1)]
         with m.If(self.advance):
             m.d.sync += [
-                self.address.eq(loader.library_rows - row),
-                self.valid.eq(fetched),
-                self.last.eq(moves_on & final),
-                self.frame.eq(Mux(loader.is_list, shown["frames"], FRAME_UNIT)),
-                following.eq(row + 1),
-                fresh.eq(moves_on),
-                fetched.eq(1),
+                self.address.eq(address),
+                self.valid.eq(filled[2]),
+                self.last.eq(ends & finals[1]),
+                self.frame.eq(Mux(loader.is_list, frame, FRAME_UNIT)),
             ]
-            with m.If(moves_on):
-                m.d.sync += [later.eq(position - 1), final.eq(position == 1)]
         with m.If(loader.clear):
-            m.d.sync += [fetched.eq(0), final.eq(1), self.valid.eq(0)]
+            m.d.sync += [filled.eq(0), wraps.eq(1), ends.eq(1), self.valid.eq(0)]
         return m
 
 

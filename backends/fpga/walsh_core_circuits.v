@@ -238,15 +238,15 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .library_rows(library_rows),
     .one(\$47 ),
     .\port$0$8 (wb_dat_w),
-    .\port$887$0 (\$signal$29 ),
-    .\port$889$0 (\$signal$28 ),
-    .\port$903$0 (\$signal$26 ),
-    .\port$925$0 (\$signal$27 ),
-    .\port$927$0 (\$signal$31 ),
-    .\port$929$0 (\$signal$32 ),
-    .\port$931$0 (\$signal$34 ),
-    .\port$933$0 (\$signal$38 ),
-    .\port$935$0 (\$signal$40 ),
+    .\port$889$0 (\$signal$29 ),
+    .\port$891$0 (\$signal$28 ),
+    .\port$905$0 (\$signal$26 ),
+    .\port$927$0 (\$signal$27 ),
+    .\port$929$0 (\$signal$31 ),
+    .\port$931$0 (\$signal$32 ),
+    .\port$933$0 (\$signal$34 ),
+    .\port$935$0 (\$signal$38 ),
+    .\port$937$0 (\$signal$40 ),
     .position(position),
     .rst(rst),
     .two(\$48 ),
@@ -258,8 +258,8 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .clk(clk),
     .levels(levels),
     .\port$5$0 (\$signal ),
-    .\port$925$0 (\$signal$27 ),
-    .\port$927$0 (\$signal$31 ),
+    .\port$927$0 (\$signal$27 ),
+    .\port$929$0 (\$signal$31 ),
     .row(row),
     .rst(rst),
     .status(status)
@@ -281,10 +281,10 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .count(count),
     .is_list(is_list),
     .list_ends(list_ends),
-    .\port$933$0 (\$signal$38 ),
-    .\port$935$0 (\$signal$40 ),
-    .\port$949$0 (\$47 ),
-    .\port$950$0 (\$48 ),
+    .\port$935$0 (\$signal$38 ),
+    .\port$937$0 (\$signal$40 ),
+    .\port$951$0 (\$47 ),
+    .\port$952$0 (\$48 ),
     .position(position),
     .row(\row$49 ),
     .rst(rst),
@@ -297,12 +297,12 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .clear(clear),
     .clk(clk),
     .lasts(lasts),
-    .\port$929$0 (\$signal$32 ),
-    .\port$931$0 (\$signal$34 ),
-    .\port$933$0 (\$signal$38 ),
-    .\port$935$0 (\$signal$40 ),
-    .\port$949$0 (\$47 ),
-    .\port$950$0 (\$48 ),
+    .\port$931$0 (\$signal$32 ),
+    .\port$933$0 (\$signal$34 ),
+    .\port$935$0 (\$signal$38 ),
+    .\port$937$0 (\$signal$40 ),
+    .\port$951$0 (\$47 ),
+    .\port$952$0 (\$48 ),
     .row(\row$16 ),
     .rst(rst),
     .word(word)
@@ -317,8 +317,8 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
     .is_list(is_list),
     .library_rows(library_rows),
     .list_ends(list_ends),
-    .\port$933$0 (\$signal$38 ),
-    .\port$935$0 (\$signal$40 ),
+    .\port$935$0 (\$signal$38 ),
+    .\port$937$0 (\$signal$40 ),
     .position(position),
     .rst(rst),
     .walking(walking),
@@ -456,7 +456,7 @@ module walsh_core(wb_stb, wb_we, wb_adr, wb_dat_w, trigger, clk, rst, wb_dat_r, 
   assign \row$49.levels[1]  = \row$49 [63:48];
 endmodule
 
-module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903$0 , clear, \port$925$0 , \port$927$0 , \port$929$0 , \port$931$0 , \port$933$0 , \port$935$0 , is_table, is_list, library_rows, \bins , count, position, one, two
+module \walsh_core.loader (clk, rst, \port$889$0 , \port$891$0 , word, \port$905$0 , clear, \port$927$0 , \port$929$0 , \port$931$0 , \port$933$0 , \port$935$0 , \port$937$0 , is_table, is_list, library_rows, \bins , count, position, one, two
 , lasts, \port$0$8 );
   reg wake;
   initial wake <= 0;
@@ -464,20 +464,17 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
   wire clk;
   input rst;
   wire rst;
-  input \port$887$0 ;
-  wire \port$887$0 ;
   input \port$889$0 ;
   wire \port$889$0 ;
+  input \port$891$0 ;
+  wire \port$891$0 ;
   output [31:0] word;
   reg [31:0] word = 32'd0;
   (* init = 1'h0 *)
-  output \port$903$0 ;
-  wire \port$903$0 ;
+  output \port$905$0 ;
+  wire \port$905$0 ;
   output clear;
   reg clear = 1'h1;
-  (* init = 1'h0 *)
-  output \port$925$0 ;
-  wire \port$925$0 ;
   (* init = 1'h0 *)
   output \port$927$0 ;
   wire \port$927$0 ;
@@ -493,6 +490,9 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
   (* init = 1'h0 *)
   output \port$935$0 ;
   wire \port$935$0 ;
+  (* init = 1'h0 *)
+  output \port$937$0 ;
+  wire \port$937$0 ;
   output is_table;
   reg is_table = 1'h0;
   output is_list;
@@ -651,11 +651,11 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
   assign \$1  = ~ \$signal$4 ;
   assign \$2  = ~ \$signal [7];
   assign \$3  = turning & \$2 ;
-  assign \$4  = \port$887$0  | \$3 ;
+  assign \$4  = \port$889$0  | \$3 ;
   assign \$5  = ~ \$signal [10];
   assign \$6  = \$signal$4  & \$5 ;
-  assign \$7  = \port$887$0  | \$6 ;
-  assign \$8  = \port$889$0  | \$signal$10 ;
+  assign \$7  = \port$889$0  | \$6 ;
+  assign \$8  = \port$891$0  | \$signal$10 ;
   assign \$9  = word[15:0] == 15'h4357;
   assign \$10  = word[23:16] == 1'h1;
   assign \$11  = \$9  & \$10 ;
@@ -798,7 +798,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
   );
   always @* begin
     if (wake) begin end
-    \$78  = { \$signal [9:0], \port$887$0  };
+    \$78  = { \$signal [9:0], \port$889$0  };
     if (rst) begin
       \$78  = 11'h000;
     end
@@ -839,7 +839,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$83  = 1'h0;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$83  = 1'h1;
     end
     if (rst) begin
@@ -852,7 +852,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$84  = \$44 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$84  = 1'h0;
     end
     if (rst) begin
@@ -865,7 +865,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$85  = \$47 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$85  = 1'h0;
     end
     if (rst) begin
@@ -878,7 +878,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$86  = \$signal$22 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$86  = 1'h0;
     end
     if (rst) begin
@@ -891,7 +891,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$87  = \$53 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$87  = 1'h0;
     end
     if (rst) begin
@@ -904,7 +904,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$88  = \$signal$24 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$88  = 1'h0;
     end
     if (rst) begin
@@ -917,7 +917,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$89  = \$54 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$89  = 1'h0;
     end
     if (rst) begin
@@ -930,7 +930,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
     if (\$signal [9]) begin
       \$90  = \$55 ;
     end
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$90  = 1'h0;
     end
     if (rst) begin
@@ -940,7 +940,7 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
   always @* begin
     if (wake) begin end
     \$91  = \$57 ;
-    if (\port$889$0 ) begin
+    if (\port$891$0 ) begin
       \$91  = 1'h0;
     end
     if (rst) begin
@@ -1027,20 +1027,20 @@ module \walsh_core.loader (clk, rst, \port$887$0 , \port$889$0 , word, \port$903
       \$101  = \$69 [12:0];
     end
   end
-  assign \$signal$3  = \port$887$0 ;
+  assign \$signal$3  = \port$889$0 ;
   assign \$signal$7  = \port$0$8 ;
-  assign \$signal$9  = \port$889$0 ;
+  assign \$signal$9  = \port$891$0 ;
   assign start = clear;
   assign valid = turning;
   assign data = word[3:0];
   assign \$signal$41  = { two, one, word[25:0] };
-  assign \port$903$0  = \$signal$4 ;
-  assign \port$925$0  = \$signal$27 ;
-  assign \port$927$0  = \$signal$10 ;
-  assign \port$929$0  = \$signal$28 ;
-  assign \port$931$0  = \$signal$29 ;
-  assign \port$933$0  = \$signal$30 ;
-  assign \port$935$0  = \$signal$31 ;
+  assign \port$905$0  = \$signal$4 ;
+  assign \port$927$0  = \$signal$27 ;
+  assign \port$929$0  = \$signal$10 ;
+  assign \port$931$0  = \$signal$28 ;
+  assign \port$933$0  = \$signal$29 ;
+  assign \port$935$0  = \$signal$30 ;
+  assign \port$937$0  = \$signal$31 ;
   assign \$signal$41.ticks  = word[25:0];
   assign \$signal$41.one  = one;
   assign \$signal$41.two  = two;
@@ -1566,7 +1566,7 @@ module \walsh_core.loader.crc (rst, match_detected, data, valid, start, clk);
   assign \$224  = \$223 [27];
 endmodule
 
-module \walsh_core.player (rst, \port$5$0 , row, clear, \port$925$0 , \port$927$0 , advance, levels, status, clk);
+module \walsh_core.player (rst, \port$5$0 , row, clear, \port$927$0 , \port$929$0 , advance, levels, status, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -1577,10 +1577,10 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$925$0 , \port$927$
   wire [63:0] row;
   input clear;
   wire clear;
-  input \port$925$0 ;
-  wire \port$925$0 ;
   input \port$927$0 ;
   wire \port$927$0 ;
+  input \port$929$0 ;
+  wire \port$929$0 ;
   output advance;
   reg advance = 1'h0;
   output [31:0] levels;
@@ -1920,7 +1920,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$925$0 , \port$927$
   assign \$50  = \$49  & pending;
   assign \$51  = \$44  | \$50 ;
   assign \$52  = ~ head[0];
-  assign \$53  = \port$925$0  & \$52 ;
+  assign \$53  = \port$927$0  & \$52 ;
   assign \$54  = ~ advance;
   assign \$55  = \$53  & \$54 ;
   assign \$56  = \$51  | \$55 ;
@@ -2208,9 +2208,9 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$925$0 , \port$927$
       \$231  = 1'h0;
     end
   end
-  assign \$signal  = \port$925$0 ;
+  assign \$signal  = \port$927$0 ;
   assign \$signal$17  = \port$5$0 ;
-  assign \$signal$24  = \port$927$0 ;
+  assign \$signal$24  = \port$929$0 ;
   assign \head.valid  = head[0];
   assign \head.last  = head[1];
   assign \head.silent  = head[2];
@@ -2245,7 +2245,7 @@ module \walsh_core.player (rst, \port$5$0 , row, clear, \port$925$0 , \port$927$
   assign status[4] = missed;
   assign status[2] = done;
   assign status[1] = busy;
-  assign status[3] = \port$927$0 ;
+  assign status[3] = \port$929$0 ;
   assign status[0] = head[0];
   assign status[31:6] = 26'h0000000;
 endmodule
@@ -2577,7 +2577,7 @@ module \walsh_core.rotator (rst, clear, advance, row, frame, \row$25 , clk);
   assign \row$25 [3:2] = 2'h0;
 endmodule
 
-module \walsh_core.segments (rst, word, clear, \port$933$0 , \port$935$0 , is_list, count, position, \port$949$0 , \port$950$0 , advance, row, address, walking, list_ends, clk);
+module \walsh_core.segments (rst, word, clear, \port$935$0 , \port$937$0 , is_list, count, position, \port$951$0 , \port$952$0 , advance, row, address, walking, list_ends, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -2586,20 +2586,20 @@ module \walsh_core.segments (rst, word, clear, \port$933$0 , \port$935$0 , is_li
   wire [31:0] word;
   input clear;
   wire clear;
-  input \port$933$0 ;
-  wire \port$933$0 ;
   input \port$935$0 ;
   wire \port$935$0 ;
+  input \port$937$0 ;
+  wire \port$937$0 ;
   input is_list;
   wire is_list;
   input [12:0] count;
   wire [12:0] count;
   input [12:0] position;
   wire [12:0] position;
-  input \port$949$0 ;
-  wire \port$949$0 ;
-  input \port$950$0 ;
-  wire \port$950$0 ;
+  input \port$951$0 ;
+  wire \port$951$0 ;
+  input \port$952$0 ;
+  wire \port$952$0 ;
   input advance;
   wire advance;
   output [63:0] row;
@@ -2679,7 +2679,7 @@ module \walsh_core.segments (rst, word, clear, \port$933$0 , \port$935$0 , is_li
   reg [27:0] duration [1023:0];
   always @(posedge clk) begin
     if (\$signature__en )
-      duration[position[9:0]] <= { \port$950$0 , \port$949$0 , word[25:0] };
+      duration[position[9:0]] <= { \port$952$0 , \port$951$0 , word[25:0] };
   end
   reg [27:0] _0_;
   always @(posedge clk) begin
@@ -2708,17 +2708,17 @@ module \walsh_core.segments (rst, word, clear, \port$933$0 , \port$935$0 , is_li
   assign \$6  = is_list ? walking : started;
   assign \$7  = is_list ? list_ends : at_end;
   assign \$8  = ~ is_list;
-  assign \$signature__en  = \port$933$0  & \$8 ;
+  assign \$signature__en  = \port$935$0  & \$8 ;
   assign \$9  = is_list ? address : left;
   assign \$10  = ~ is_list;
-  assign \$11  = \port$933$0  & \$10 ;
+  assign \$11  = \port$935$0  & \$10 ;
   assign \$12  = ~ \$11 ;
   assign read__en = advance & \$12 ;
   assign \$13  = ~ is_list;
-  assign \$signature__en$32  = \port$935$0  & \$13 ;
+  assign \$signature__en$32  = \port$937$0  & \$13 ;
   assign \$14  = is_list ? address : left;
   assign \$15  = ~ is_list;
-  assign \$16  = \port$935$0  & \$15 ;
+  assign \$16  = \port$937$0  & \$15 ;
   assign \$17  = ~ \$16 ;
   assign \read__en$35  = advance & \$17 ;
   always @(posedge clk)
@@ -2815,17 +2815,17 @@ module \walsh_core.segments (rst, word, clear, \port$933$0 , \port$935$0 , is_li
     end
   end
   assign \$signature__addr  = position[9:0];
-  assign \$signature__data  = { \port$950$0 , \port$949$0 , word[25:0] };
-  assign \$signal  = { \port$950$0 , \port$949$0 , word[25:0] };
-  assign \$signal$24  = \port$933$0 ;
+  assign \$signature__data  = { \port$952$0 , \port$951$0 , word[25:0] };
+  assign \$signal  = { \port$952$0 , \port$951$0 , word[25:0] };
+  assign \$signal$24  = \port$935$0 ;
   assign read__addr = \$9 [9:0];
   assign \$signature__addr$29  = position[9:0];
   assign \$signature__data$30  = word;
-  assign \$signal$33  = \port$935$0 ;
+  assign \$signal$33  = \port$937$0 ;
   assign \read__addr$34  = \$14 [9:0];
   assign \$signal.ticks  = word[25:0];
-  assign \$signal.one  = \port$949$0 ;
-  assign \$signal.two  = \port$950$0 ;
+  assign \$signal.one  = \port$951$0 ;
+  assign \$signal.two  = \port$952$0 ;
   assign \row.valid  = row[0];
   assign \row.last  = row[1];
   assign \row.silent  = row[2];
@@ -2844,7 +2844,7 @@ module \walsh_core.segments (rst, word, clear, \port$933$0 , \port$935$0 , is_li
   assign row[3:2] = 2'h0;
 endmodule
 
-module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \port$933$0 , \port$935$0 , \bins , \port$949$0 , \port$950$0 , lasts, advance, row, clk);
+module \walsh_core.synthesizer (rst, word, clear, \port$931$0 , \port$933$0 , \port$935$0 , \port$937$0 , \bins , \port$951$0 , \port$952$0 , lasts, advance, row, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -2853,20 +2853,20 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   wire [31:0] word;
   input clear;
   wire clear;
-  input \port$929$0 ;
-  wire \port$929$0 ;
   input \port$931$0 ;
   wire \port$931$0 ;
   input \port$933$0 ;
   wire \port$933$0 ;
   input \port$935$0 ;
   wire \port$935$0 ;
+  input \port$937$0 ;
+  wire \port$937$0 ;
   input [16:0] \bins ;
   wire [16:0] \bins ;
-  input \port$949$0 ;
-  wire \port$949$0 ;
-  input \port$950$0 ;
-  wire \port$950$0 ;
+  input \port$951$0 ;
+  wire \port$951$0 ;
+  input \port$952$0 ;
+  wire \port$952$0 ;
   input lasts;
   wire lasts;
   input advance;
@@ -3239,12 +3239,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$8  = ^ parity0;
   assign \$9  = ^ parity0;
   assign \$10  = \$9  ^ sign0;
-  assign \$11  = advance | \port$935$0 ;
+  assign \$11  = advance | \port$937$0 ;
   assign \$12  = { weight0_0[15], weight0_0 } ^ { 1'h0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0 };
-  assign \$13  = \port$935$0  ? { word[15], word[15:0] } : \$12 ;
-  assign \$14  = advance | \port$935$0 ;
+  assign \$13  = \port$937$0  ? { word[15], word[15:0] } : \$12 ;
+  assign \$14  = advance | \port$937$0 ;
   assign \$15  = { weight0_1[15], weight0_1 } ^ { 1'h0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0, flip0 };
-  assign \$16  = \port$935$0  ? { word[31], word[31:16] } : \$15 ;
+  assign \$16  = \port$937$0  ? { word[31], word[31:16] } : \$15 ;
   assign \$17  = index1 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$18  = ^ \$17 [7:0];
   assign \$19  = index1 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3252,12 +3252,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$21  = ^ parity1;
   assign \$22  = ^ parity1;
   assign \$23  = \$22  ^ sign1;
-  assign \$24  = advance | \port$935$0 ;
+  assign \$24  = advance | \port$937$0 ;
   assign \$25  = { weight1_0[15], weight1_0 } ^ { 1'h0, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1 };
-  assign \$26  = \port$935$0  ? { weight0_0[15], weight0_0 } : \$25 ;
-  assign \$27  = advance | \port$935$0 ;
+  assign \$26  = \port$937$0  ? { weight0_0[15], weight0_0 } : \$25 ;
+  assign \$27  = advance | \port$937$0 ;
   assign \$28  = { weight1_1[15], weight1_1 } ^ { 1'h0, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1, flip1 };
-  assign \$29  = \port$935$0  ? { weight0_1[15], weight0_1 } : \$28 ;
+  assign \$29  = \port$937$0  ? { weight0_1[15], weight0_1 } : \$28 ;
   assign \$30  = index2 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$31  = ^ \$30 [7:0];
   assign \$32  = index2 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3265,12 +3265,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$34  = ^ parity2;
   assign \$35  = ^ parity2;
   assign \$36  = \$35  ^ sign2;
-  assign \$37  = advance | \port$935$0 ;
+  assign \$37  = advance | \port$937$0 ;
   assign \$38  = { weight2_0[15], weight2_0 } ^ { 1'h0, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2 };
-  assign \$39  = \port$935$0  ? { weight1_0[15], weight1_0 } : \$38 ;
-  assign \$40  = advance | \port$935$0 ;
+  assign \$39  = \port$937$0  ? { weight1_0[15], weight1_0 } : \$38 ;
+  assign \$40  = advance | \port$937$0 ;
   assign \$41  = { weight2_1[15], weight2_1 } ^ { 1'h0, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2, flip2 };
-  assign \$42  = \port$935$0  ? { weight1_1[15], weight1_1 } : \$41 ;
+  assign \$42  = \port$937$0  ? { weight1_1[15], weight1_1 } : \$41 ;
   assign \$43  = index3 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$44  = ^ \$43 [7:0];
   assign \$45  = index3 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3278,12 +3278,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$47  = ^ parity3;
   assign \$48  = ^ parity3;
   assign \$49  = \$48  ^ sign3;
-  assign \$50  = advance | \port$935$0 ;
+  assign \$50  = advance | \port$937$0 ;
   assign \$51  = { weight3_0[15], weight3_0 } ^ { 1'h0, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3 };
-  assign \$52  = \port$935$0  ? { weight2_0[15], weight2_0 } : \$51 ;
-  assign \$53  = advance | \port$935$0 ;
+  assign \$52  = \port$937$0  ? { weight2_0[15], weight2_0 } : \$51 ;
+  assign \$53  = advance | \port$937$0 ;
   assign \$54  = { weight3_1[15], weight3_1 } ^ { 1'h0, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3, flip3 };
-  assign \$55  = \port$935$0  ? { weight2_1[15], weight2_1 } : \$54 ;
+  assign \$55  = \port$937$0  ? { weight2_1[15], weight2_1 } : \$54 ;
   assign \$56  = index4 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$57  = ^ \$56 [7:0];
   assign \$58  = index4 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3291,12 +3291,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$60  = ^ parity4;
   assign \$61  = ^ parity4;
   assign \$62  = \$61  ^ sign4;
-  assign \$63  = advance | \port$935$0 ;
+  assign \$63  = advance | \port$937$0 ;
   assign \$64  = { weight4_0[15], weight4_0 } ^ { 1'h0, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4 };
-  assign \$65  = \port$935$0  ? { weight3_0[15], weight3_0 } : \$64 ;
-  assign \$66  = advance | \port$935$0 ;
+  assign \$65  = \port$937$0  ? { weight3_0[15], weight3_0 } : \$64 ;
+  assign \$66  = advance | \port$937$0 ;
   assign \$67  = { weight4_1[15], weight4_1 } ^ { 1'h0, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4, flip4 };
-  assign \$68  = \port$935$0  ? { weight3_1[15], weight3_1 } : \$67 ;
+  assign \$68  = \port$937$0  ? { weight3_1[15], weight3_1 } : \$67 ;
   assign \$69  = index5 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$70  = ^ \$69 [7:0];
   assign \$71  = index5 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3304,12 +3304,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$73  = ^ parity5;
   assign \$74  = ^ parity5;
   assign \$75  = \$74  ^ sign5;
-  assign \$76  = advance | \port$935$0 ;
+  assign \$76  = advance | \port$937$0 ;
   assign \$77  = { weight5_0[15], weight5_0 } ^ { 1'h0, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5 };
-  assign \$78  = \port$935$0  ? { weight4_0[15], weight4_0 } : \$77 ;
-  assign \$79  = advance | \port$935$0 ;
+  assign \$78  = \port$937$0  ? { weight4_0[15], weight4_0 } : \$77 ;
+  assign \$79  = advance | \port$937$0 ;
   assign \$80  = { weight5_1[15], weight5_1 } ^ { 1'h0, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5, flip5 };
-  assign \$81  = \port$935$0  ? { weight4_1[15], weight4_1 } : \$80 ;
+  assign \$81  = \port$937$0  ? { weight4_1[15], weight4_1 } : \$80 ;
   assign \$82  = index6 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$83  = ^ \$82 [7:0];
   assign \$84  = index6 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3317,12 +3317,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$86  = ^ parity6;
   assign \$87  = ^ parity6;
   assign \$88  = \$87  ^ sign6;
-  assign \$89  = advance | \port$935$0 ;
+  assign \$89  = advance | \port$937$0 ;
   assign \$90  = { weight6_0[15], weight6_0 } ^ { 1'h0, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6 };
-  assign \$91  = \port$935$0  ? { weight5_0[15], weight5_0 } : \$90 ;
-  assign \$92  = advance | \port$935$0 ;
+  assign \$91  = \port$937$0  ? { weight5_0[15], weight5_0 } : \$90 ;
+  assign \$92  = advance | \port$937$0 ;
   assign \$93  = { weight6_1[15], weight6_1 } ^ { 1'h0, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6, flip6 };
-  assign \$94  = \port$935$0  ? { weight5_1[15], weight5_1 } : \$93 ;
+  assign \$94  = \port$937$0  ? { weight5_1[15], weight5_1 } : \$93 ;
   assign \$95  = index7 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
   assign \$96  = ^ \$95 [7:0];
   assign \$97  = index7 & { \time [0], \time [1], \time [2], \time [3], \time [4], \time [5], \time [6], \time [7], \time [8], \time [9], \time [10], \time [11], \time [12], \time [13], \time [14], \time [15] };
@@ -3330,12 +3330,12 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign \$99  = ^ parity7;
   assign \$100  = ^ parity7;
   assign \$101  = \$100  ^ sign7;
-  assign \$102  = advance | \port$935$0 ;
+  assign \$102  = advance | \port$937$0 ;
   assign \$103  = { weight7_0[15], weight7_0 } ^ { 1'h0, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7 };
-  assign \$104  = \port$935$0  ? { weight6_0[15], weight6_0 } : \$103 ;
-  assign \$105  = advance | \port$935$0 ;
+  assign \$104  = \port$937$0  ? { weight6_0[15], weight6_0 } : \$103 ;
+  assign \$105  = advance | \port$937$0 ;
   assign \$106  = { weight7_1[15], weight7_1 } ^ { 1'h0, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7, flip7 };
-  assign \$107  = \port$935$0  ? { weight6_1[15], weight6_1 } : \$106 ;
+  assign \$107  = \port$937$0  ? { weight6_1[15], weight6_1 } : \$106 ;
   assign \$108  = $signed({ weight0_0, 1'h1 }) + $signed({ weight1_0, negative0 });
   assign \$109  = $signed({ weight2_0, 1'h1 }) + $signed({ weight3_0, negative1 });
   assign \$110  = $signed({ weight4_0, 1'h1 }) + $signed({ weight5_0, negative2 });
@@ -3561,21 +3561,21 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$136  = hold;
-    if (\port$929$0 ) begin
-      \$136  = { \port$950$0 , \port$949$0 , word[25:0] };
+    if (\port$931$0 ) begin
+      \$136  = { \port$952$0 , \port$951$0 , word[25:0] };
     end
   end
   always @* begin
     if (wake) begin end
     \$137  = rest;
-    if (\port$931$0 ) begin
-      \$137  = { \port$950$0 , \port$949$0 , word[25:0] };
+    if (\port$933$0 ) begin
+      \$137  = { \port$952$0 , \port$951$0 , word[25:0] };
     end
   end
   always @* begin
     if (wake) begin end
     \$138  = has_rest;
-    if (\port$931$0 ) begin
+    if (\port$933$0 ) begin
       \$138  = lasts;
     end
   end
@@ -3592,7 +3592,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$140  = index0;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$140  = word[15:0];
     end
   end
@@ -3656,7 +3656,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$147  = index1;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$147  = index0;
     end
   end
@@ -3720,7 +3720,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$154  = index2;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$154  = index1;
     end
   end
@@ -3784,7 +3784,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$161  = index3;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$161  = index2;
     end
   end
@@ -3848,7 +3848,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$168  = index4;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$168  = index3;
     end
   end
@@ -3912,7 +3912,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$175  = index5;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$175  = index4;
     end
   end
@@ -3976,7 +3976,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$182  = index6;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$182  = index5;
     end
   end
@@ -4040,7 +4040,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   always @* begin
     if (wake) begin end
     \$189  = index7;
-    if (\port$933$0 ) begin
+    if (\port$935$0 ) begin
       \$189  = index6;
     end
   end
@@ -4381,17 +4381,17 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
       \$232  = \$124 ;
     end
   end
-  assign \$signal  = \port$929$0 ;
-  assign \$signal$4  = { \port$950$0 , \port$949$0 , word[25:0] };
-  assign \$signal$5  = \port$931$0 ;
-  assign \$signal$13  = \port$933$0 ;
-  assign \$signal$20  = \port$935$0 ;
+  assign \$signal  = \port$931$0 ;
+  assign \$signal$4  = { \port$952$0 , \port$951$0 , word[25:0] };
+  assign \$signal$5  = \port$933$0 ;
+  assign \$signal$13  = \port$935$0 ;
+  assign \$signal$20  = \port$937$0 ;
   assign \hold.ticks  = hold[25:0];
   assign \hold.one  = hold[26];
   assign \hold.two  = hold[27];
   assign \$signal$4.ticks  = word[25:0];
-  assign \$signal$4.one  = \port$949$0 ;
-  assign \$signal$4.two  = \port$950$0 ;
+  assign \$signal$4.one  = \port$951$0 ;
+  assign \$signal$4.two  = \port$952$0 ;
   assign \rest.ticks  = rest[25:0];
   assign \rest.one  = rest[26];
   assign \rest.two  = rest[27];
@@ -4415,7 +4415,7 @@ module \walsh_core.synthesizer (rst, word, clear, \port$929$0 , \port$931$0 , \p
   assign row[0] = valid6;
 endmodule
 
-module \walsh_core.walker (rst, word, clear, \port$933$0 , \port$935$0 , is_list, library_rows, count, position, advance, address, walking, list_ends, frame, clk);
+module \walsh_core.walker (rst, word, clear, \port$935$0 , \port$937$0 , is_list, library_rows, count, position, advance, address, walking, list_ends, frame, clk);
   reg wake;
   initial wake <= 0;
   input rst;
@@ -4424,10 +4424,10 @@ module \walsh_core.walker (rst, word, clear, \port$933$0 , \port$935$0 , is_list
   wire [31:0] word;
   input clear;
   wire clear;
-  input \port$933$0 ;
-  wire \port$933$0 ;
   input \port$935$0 ;
   wire \port$935$0 ;
+  input \port$937$0 ;
+  wire \port$937$0 ;
   input is_list;
   wire is_list;
   input [10:0] library_rows;
@@ -4448,202 +4448,260 @@ module \walsh_core.walker (rst, word, clear, \port$933$0 , \port$935$0 , is_list
   reg [31:0] frame = 32'd0;
   input clk;
   wire clk;
-  wire [12:0] \$1 ;
-  wire [9:0] \$10 ;
-  wire [11:0] \$11 ;
+  wire [14:0] \$1 ;
+  wire [11:0] \$10 ;
+  wire \$11 ;
   wire \$12 ;
-  wire [31:0] \$13 ;
-  wire [9:0] \$14 ;
+  wire \$13 ;
+  wire [11:0] \$14 ;
   wire [10:0] \$15 ;
-  wire [12:0] \$16 ;
-  wire [13:0] \$17 ;
-  wire [12:0] \$18 ;
-  wire \$19 ;
-  wire \$2 ;
-  reg [10:0] \$20 ;
-  reg \$21 ;
+  wire \$16 ;
+  wire \$17 ;
+  wire [31:0] \$18 ;
+  reg [19:0] \$19 ;
+  wire [12:0] \$2 ;
+  reg [31:0] \$20 ;
+  reg [12:0] \$21 ;
   reg \$22 ;
-  reg [31:0] \$23 ;
-  reg [9:0] \$24 ;
-  reg \$25 ;
-  reg \$26 ;
-  reg [12:0] \$27 ;
-  reg \$28 ;
+  reg [2:0] \$23 ;
+  reg [1:0] \$24 ;
+  reg [10:0] \$25 ;
+  reg [9:0] \$26 ;
+  reg \$27 ;
+  reg [31:0] \$28 ;
+  reg [10:0] \$29 ;
   wire \$3 ;
+  reg \$30 ;
+  reg \$31 ;
+  reg [31:0] \$32 ;
   wire [12:0] \$4 ;
   wire \$5 ;
-  wire \$6 ;
-  wire \$7 ;
-  wire [9:0] \$8 ;
+  wire [12:0] \$6 ;
+  wire [13:0] \$7 ;
+  wire [12:0] \$8 ;
   wire \$9 ;
   wire \$signal ;
-  wire \$signal$12 ;
-  wire \$signal$16 ;
+  wire \$signal$17 ;
   wire [11:0] \$signature__addr ;
-  wire [11:0] \$signature__addr$13 ;
+  wire [11:0] \$signature__addr$14 ;
   wire [19:0] \$signature__data ;
-  wire [31:0] \$signature__data$14 ;
+  wire [31:0] \$signature__data$15 ;
   wire \$signature__en ;
-  wire \$signature__en$15 ;
-  reg fetched = 1'h0;
-  reg \final  = 1'h0;
-  reg [9:0] following = 10'h000;
-  reg fresh = 1'h0;
+  wire \$signature__en$16 ;
+  reg [31:0] coming_frames = 32'd0;
+  reg [19:0] coming_spans = 20'h00000;
+  reg ends = 1'h0;
+  reg [2:0] filled = 3'h0;
+  reg [1:0] finals = 2'h0;
   reg [12:0] later = 13'h0000;
+  reg [10:0] own_address = 11'h000;
+  reg [31:0] own_frame = 32'd0;
   wire [11:0] read__addr;
-  wire [11:0] \read__addr$17 ;
+  wire [11:0] \read__addr$18 ;
   wire [19:0] read__data;
-  wire [31:0] \read__data$31 ;
+  wire [31:0] \read__data$25 ;
   wire read__en;
-  wire \read__en$18 ;
+  wire \read__en$19 ;
+  reg [9:0] rows_left = 10'h000;
+  wire step;
+  reg wraps = 1'h0;
   reg [31:0] frames [4095:0];
   always @(posedge clk) begin
-    if (\port$935$0 )
+    if (\port$937$0 )
       frames[position[11:0]] <= word;
   end
   reg [31:0] _0_;
   always @(posedge clk) begin
-    if (\read__en$18 ) begin
+    if (\read__en$19 ) begin
       _0_ <= frames[\$4 [11:0]];
     end
   end
-  assign \read__data$31  = _0_;
+  assign \read__data$25  = _0_;
   reg [19:0] spans [4095:0];
   always @(posedge clk) begin
-    if (\port$933$0 )
-      spans[position[11:0]] <= { word[25:16], word[9:0] };
+    if (\port$935$0 )
+      spans[position[11:0]] <= { \$1 [9:0], word[9:0] };
   end
   reg [19:0] _1_;
   always @(posedge clk) begin
     if (read__en) begin
-      _1_ <= spans[\$1 [11:0]];
+      _1_ <= spans[\$2 [11:0]];
     end
   end
   assign read__data = _1_;
-  assign \$1  = \final  ? count : later;
-  assign \$2  = advance & \$signal$12 ;
-  assign \$3  = ~ \port$933$0 ;
-  assign read__en = \$2  & \$3 ;
-  assign \$4  = \final  ? count : later;
-  assign \$5  = advance & \$signal$12 ;
-  assign \$6  = ~ \port$935$0 ;
-  assign \read__en$18  = \$5  & \$6 ;
-  assign \$7  = ~ fetched;
-  assign \$8  = fresh ? read__data[9:0] : following;
-  assign \$9  = \$8  == read__data[19:10];
-  assign \$signal$12  = \$7  | \$9 ;
-  assign \$10  = fresh ? read__data[9:0] : following;
-  assign \$11  = library_rows - \$10 ;
-  assign \$12  = \$signal$12  & \final ;
-  assign \$13  = is_list ? \read__data$31  : 32'd16384;
-  assign \$14  = fresh ? read__data[9:0] : following;
-  assign \$15  = \$14  + 1'h1;
-  assign \$16  = \final  ? count : later;
-  assign \$17  = \$16  - 1'h1;
-  assign \$18  = \final  ? count : later;
-  assign \$19  = \$18  == 1'h1;
+  assign step = advance & ends;
+  assign \$1  = word[29:16] - word[13:0];
+  assign \$2  = wraps ? count : later;
+  assign \$3  = ~ \port$935$0 ;
+  assign read__en = step & \$3 ;
+  assign \$4  = wraps ? count : later;
+  assign \$5  = ~ \port$937$0 ;
+  assign \read__en$19  = step & \$5 ;
+  assign \$6  = wraps ? count : later;
+  assign \$7  = \$6  - 1'h1;
+  assign \$8  = wraps ? count : later;
+  assign \$9  = \$8  == 1'h1;
+  assign \$10  = library_rows - coming_spans[9:0];
+  assign \$11  = ~ filled[1];
+  assign \$12  = ! coming_spans[19:10];
+  assign \$13  = \$11  | \$12 ;
+  assign \$14  = own_address - 1'h1;
+  assign \$15  = rows_left - 1'h1;
+  assign \$16  = rows_left == 1'h1;
+  assign \$17  = ends & finals[1];
+  assign \$18  = is_list ? own_frame : 32'd16384;
   always @(posedge clk)
-    address <= \$20 ;
+    coming_spans <= \$19 ;
   always @(posedge clk)
-    walking <= \$21 ;
+    coming_frames <= \$20 ;
   always @(posedge clk)
-    list_ends <= \$22 ;
+    later <= \$21 ;
   always @(posedge clk)
-    frame <= \$23 ;
+    wraps <= \$22 ;
   always @(posedge clk)
-    following <= \$24 ;
+    filled <= \$23 ;
   always @(posedge clk)
-    fresh <= \$25 ;
+    finals <= \$24 ;
   always @(posedge clk)
-    fetched <= \$26 ;
+    own_address <= \$25 ;
   always @(posedge clk)
-    later <= \$27 ;
+    rows_left <= \$26 ;
   always @(posedge clk)
-    \final  <= \$28 ;
+    ends <= \$27 ;
+  always @(posedge clk)
+    own_frame <= \$28 ;
+  always @(posedge clk)
+    address <= \$29 ;
+  always @(posedge clk)
+    walking <= \$30 ;
+  always @(posedge clk)
+    list_ends <= \$31 ;
+  always @(posedge clk)
+    frame <= \$32 ;
   always @* begin
     if (wake) begin end
-    \$20  = address;
-    if (advance) begin
-      \$20  = \$11 [10:0];
+    \$19  = coming_spans;
+    if (step) begin
+      \$19  = read__data;
     end
   end
   always @* begin
     if (wake) begin end
-    \$21  = walking;
-    if (advance) begin
-      \$21  = fetched;
+    \$20  = coming_frames;
+    if (step) begin
+      \$20  = \read__data$25 ;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$21  = later;
+    if (step) begin
+      \$21  = \$7 [12:0];
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$22  = wraps;
+    if (step) begin
+      \$22  = \$9 ;
     end
     if (clear) begin
-      \$21  = 1'h0;
+      \$22  = 1'h1;
     end
   end
   always @* begin
     if (wake) begin end
-    \$22  = list_ends;
-    if (advance) begin
-      \$22  = \$12 ;
-    end
-  end
-  always @* begin
-    if (wake) begin end
-    \$23  = frame;
-    if (advance) begin
-      \$23  = \$13 ;
-    end
-  end
-  always @* begin
-    if (wake) begin end
-    \$24  = following;
-    if (advance) begin
-      \$24  = \$15 [9:0];
-    end
-  end
-  always @* begin
-    if (wake) begin end
-    \$25  = fresh;
-    if (advance) begin
-      \$25  = \$signal$12 ;
-    end
-  end
-  always @* begin
-    if (wake) begin end
-    \$26  = fetched;
-    if (advance) begin
-      \$26  = 1'h1;
+    \$23  = filled;
+    if (step) begin
+      \$23  = { filled[1:0], 1'h1 };
     end
     if (clear) begin
-      \$26  = 1'h0;
+      \$23  = 3'h0;
     end
   end
   always @* begin
     if (wake) begin end
-    \$27  = later;
-    if (advance) begin
-      if (\$signal$12 ) begin
-        \$27  = \$17 [12:0];
-      end
+    \$24  = finals;
+    if (step) begin
+      \$24  = { finals[0], wraps };
     end
   end
   always @* begin
     if (wake) begin end
-    \$28  = \final ;
-    if (advance) begin
-      if (\$signal$12 ) begin
-        \$28  = \$19 ;
-      end
+    \$25  = own_address;
+    if (step) begin
+      \$25  = \$10 [10:0];
+    end else if (advance) begin
+      \$25  = \$14 [10:0];
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$26  = rows_left;
+    if (step) begin
+      \$26  = coming_spans[19:10];
+    end else if (advance) begin
+      \$26  = \$15 [9:0];
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$27  = ends;
+    if (step) begin
+      \$27  = \$13 ;
+    end else if (advance) begin
+      \$27  = \$16 ;
     end
     if (clear) begin
-      \$28  = 1'h1;
+      \$27  = 1'h1;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$28  = own_frame;
+    if (step) begin
+      \$28  = coming_frames;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$29  = address;
+    if (advance) begin
+      \$29  = own_address;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$30  = walking;
+    if (advance) begin
+      \$30  = filled[2];
+    end
+    if (clear) begin
+      \$30  = 1'h0;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$31  = list_ends;
+    if (advance) begin
+      \$31  = \$17 ;
+    end
+  end
+  always @* begin
+    if (wake) begin end
+    \$32  = frame;
+    if (advance) begin
+      \$32  = \$18 ;
     end
   end
   assign \$signature__addr  = position[11:0];
-  assign \$signature__data  = { word[25:16], word[9:0] };
-  assign \$signature__en  = \port$933$0 ;
-  assign \$signal  = \port$933$0 ;
-  assign read__addr = \$1 [11:0];
-  assign \$signature__addr$13  = position[11:0];
-  assign \$signature__data$14  = word;
-  assign \$signature__en$15  = \port$935$0 ;
-  assign \$signal$16  = \port$935$0 ;
-  assign \read__addr$17  = \$4 [11:0];
+  assign \$signature__data  = { \$1 [9:0], word[9:0] };
+  assign \$signature__en  = \port$935$0 ;
+  assign \$signal  = \port$935$0 ;
+  assign read__addr = \$2 [11:0];
+  assign \$signature__addr$14  = position[11:0];
+  assign \$signature__data$15  = word;
+  assign \$signature__en$16  = \port$937$0 ;
+  assign \$signal$17  = \port$937$0 ;
+  assign \read__addr$18  = \$4 [11:0];
 endmodule

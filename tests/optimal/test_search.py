@@ -255,11 +255,11 @@ def test_an_optimal_gate_has_no_default_limit_on_c2():
 
 
 def test_a_named_family_is_delivered_if_the_search_does_worse():
-    # One row of a table cannot cancel a detuning, but the four Walsh terms of a WAMF can.
-    device = wc.device("walsh-core", full_scale_rabi="25 MHz", rows=2, terms=4)
-    noise = {"dephasing": wc.noise.QuasiStatic(rms="50 kHz", quantity="detuning")}
-    job = replace(small_job(duration="128 ns"), device=device, noise=noise, qubit=wc.Qubit())
+    # Three rows hold SCROFULOUS, but only two Walsh bins.
+    device = wc.device("walsh-core", full_scale_rabi="25 MHz", rows=3, terms=1)
+    noise = {"amplitude": wc.noise.QuasiStatic(rms=0.01, quantity="amplitude")}
+    job = replace(small_job(duration="72 ns"), device=device, noise=noise, qubit=wc.Qubit())
     gate, report = searched(job)
-    named = wc.compile_job(replace(job, gates={"g": wc.gates.wamf("pi", duration="128 ns")}))
+    named = wc.compile_job(replace(job, gates={"g": wc.gates.scrofulous("pi", duration="72 ns")}))
     assert gate.total_error <= named.gates["g"].total_error * (1 + 1e-9)
-    assert report["search"]["winner"] == "wamf"
+    assert report["search"]["winner"] == "scrofulous"
