@@ -13,6 +13,10 @@ from .analysis.moments import taylor_coefficients as taylor_coefficients
 from .analysis.orders import instantaneous_order as instantaneous_order
 from .analysis.orders import local_order as local_order
 from .analysis.static import magnus_order as magnus_order
+from .bench.line_tables import LineTables as LineTables
+from .bench.line_tables import fit_line as fit_line
+from .bench.trace_check import TraceCheck as TraceCheck
+from .bench.trace_check import verify_trace as verify_trace
 from .build import Build as Build
 from .build import compile_job as compile_job
 from .build import load_build as load_build

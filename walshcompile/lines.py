@@ -1,15 +1,17 @@
 """The lines that can stand between the DAC and the qubit, as `walshcompile.lines`."""
 
+from .hardware.amplitude_curve import AmplitudeCurve
 from .hardware.distortions import FIR, IIR, Compression, Droop, HighPass, Reflection
 from .hardware.line import Line
-from .hardware.lowpass import Bessel, Butterworth, Gaussian
+from .hardware.lowpass import Bessel, Butterworth, Gaussian, Resonance
 from .hardware.measured import FrequencyResponse, StepResponse
 from .hardware.mixer import Mixer
-from .io.line_files import step_response, touchstone
+from .io.line_files import amplitude_curve, step_response, touchstone
 
 __all__ = [
     "FIR",
     "IIR",
+    "AmplitudeCurve",
     "Bessel",
     "Butterworth",
     "Compression",
@@ -20,7 +22,9 @@ __all__ = [
     "Line",
     "Mixer",
     "Reflection",
+    "Resonance",
     "StepResponse",
+    "amplitude_curve",
     "step_response",
     "touchstone",
 ]

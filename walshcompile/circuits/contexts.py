@@ -61,7 +61,7 @@ class DecodedCircuit:
             remaining, late = delivery.played.remaining, delivery.chain.window[1] - length
             short = np.count_nonzero(remaining > _FORGOTTEN) + max(late, 0)
             whole = min(delivery.chain.memory, 1e18)
-            wider = 1.5 if self.job.has_tolerances else 1
+            wider = 1.5 if gate.worst_case else 1
             samples = max(samples, whole / 2 if remaining[-1] > _FORGOTTEN else short * wider)
         return min(math.ceil(samples), max(run.length for run in self.placement.runs))
 

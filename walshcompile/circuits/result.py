@@ -12,7 +12,7 @@ from ..arguments import convert
 from ..arrays import ComplexArray, FloatArray, IntArray, finite_array
 from ..circuit import Circuit
 from ..compiler.checks import Check
-from ..compiler.sensitivity import hardware_cases, with_start_phases
+from ..compiler.sensitivity import fit_cases, hardware_cases, with_start_phases
 from ..errors import InputError, located
 from ..hardware.codes import Cartesian, Codes
 from ..hardware.playlist import Train
@@ -58,7 +58,7 @@ class CompiledCircuit:
         """Hold every gate and every gap in its context against the budget."""
         job, elements, leaders = played.job, played.placement.elements, played.slots[0]
         phases = 9 if len(elements.gates) <= _FEW_ELEMENTS else 3
-        cases = with_start_phases(hardware_cases(job), job, phases)
+        cases = with_start_phases(hardware_cases(job) + fit_cases(job), job, phases)
         nominal = Contexts(played, cases[0])
         worst, spill = nominal.errors, nominal.spills.max()
         for contexts in (Contexts(played, case) for case in cases[1:]):

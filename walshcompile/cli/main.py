@@ -17,7 +17,8 @@ from ..version import __version__
 COMMANDS = {
     "init": "write a commented job file to start from",
     "compile": "compile a job, verify it and write the build",
-    "verify": "decode a build's files again and judge them",
+    "verify": "decode a build's files again and judge them, or judge a record of a gate",
+    "fit-line": "print the lines that explain an oscilloscope's record of a gate",
     "upload": "verify a build, then send it to an instrument or the emulator",
     "simulate": "play a job's gates into a simulated qubit, with noise",
     "timing": "show whether the clock can play a job's gates, and at what cost",
@@ -87,7 +88,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         if list(words[:1]) == [name]:
-            module = import_module(f".{name}", __package__)
+            module = import_module(f".{name.replace('-', '_')}", __package__)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print only JSON")
             command.set_defaults(run=module.run)

@@ -1,6 +1,7 @@
 """How commands print: results on standard output, progress and remarks on standard error."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -39,6 +40,9 @@ def as_options(source: object, **options: str) -> Iterator[None]:
     try:
         yield
     except WalshCompileError as error:
+        for keyword, option in options.items():
+            if "_" in keyword:  # so it is no plain word
+                error.message = re.sub(rf"\b{keyword}\b( =)?", option, error.message)
         if (key := error.key.partition("[")[0]) in options:
             error.key = options[key] + error.key[len(key) :]
         elif not error.source:

@@ -6,12 +6,13 @@ from ..noise_spectra.base import NOISES
 from .checks import Check
 from .metrics import Metrics
 from .result import CompiledGate
-from .sensitivity import START_PHASE
+from .sensitivity import FIT, START_PHASE
 
 Cause = Literal[
     "tail",
     "tolerances",
     "start phase",
+    "fit",
     "leak",
     "step",
     "parts",
@@ -36,9 +37,13 @@ def cause_of(gate: CompiledGate, check: Check) -> Cause:
 
     job, refit = gate.judgement.sensitivity.job, gate.lowering.refit
     if check.name == "spill":
-        return "tail"
+        over = [case for case in gate.judgement.variations if case.spill > check.limit]
+        unsure = gate.spill <= check.limit and all(FIT in case.shifts for case in over)
+        return "fit" if unsure else "tail"
     if not fails(gate.stages["delivered"]):
         over = [case for case in gate.judgement.variations if fails(case.metrics)]
+        if over and all(FIT in case.shifts for case in over):
+            return "fit"
         return (
             "start phase" if over and all(START_PHASE in c.shifts for c in over) else "tolerances"
         )

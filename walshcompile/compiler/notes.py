@@ -5,7 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..gate import Gate
-from ..units import format_percent, format_time
+from ..hardware.amplitude_curve import AmplitudeCurve
+from ..hardware.line import Line
+from ..hardware.measured import fit_of
+from ..hardware.operations import Grid
+from ..line_fit.step_record import StepRecord
+from ..units import format_frequency, format_percent, format_time
 from .clock import own_segments, snap_to_ticks
 from .plan import Plan
 from .refusals import unmeasured_bands
@@ -83,18 +88,39 @@ def line_notes(plan: Plan) -> Iterator[str]:
         )
     for index, line in enumerate(plan.job.lines):
         if (delay := line.removed_delay(plan.chain.grid)) is not None:
-            samples = round(delay * device.sample_rate, 6)
+            samples = round(delay * device.sample_rate, 2) + 0.0
             delay = samples / device.sample_rate
             early = ": its data respond before time zero" if samples < -0.5 else ""
             yield f"A delay of {format_time(delay, 4)} was removed from line[{index}]{early}."
-        if (scatter := line.scatter(plan.chain.grid)) > _NOISY:
-            yield (
-                f"The data of line[{index}] scatter by {format_percent(scatter)}, and the model "
-                "takes that for real. Average the measurement before trusting the smallest figures."
-            )
+        yield from _fit_notes(f"line[{index}]", line, plan.chain.grid)
+        if isinstance(line, AmplitudeCurve) and line.absolute:
+            top = line.full_scale_rate
+            if abs(top / device.full_scale_rabi - 1) > 0.01:
+                yield (
+                    f"At level 1 the curve of line[{index}] gives {format_frequency(top)}. It was "
+                    f"scaled to device.full_scale_rabi, {format_frequency(device.full_scale_rabi)}"
+                    ". Check which is right."
+                )
     for share, problem in unmeasured_bands(plan):
         if share > _UNMEASURED:
-            yield f"The data of {problem} Its edge values stand in there."
+            yield f"The data of {problem} The fitted model stands in there."
+
+
+def _fit_notes(name: str, line: Line, grid: Grid) -> Iterator[str]:
+    if fit := fit_of(line, grid):
+        yield f"The model fitted to {name} is {fit.model}."
+        if isinstance(fit.best.data, StepRecord) and (count := fit.best.data.glitches):
+            yield f"The fit leaves out {count} glitch{'es' * (count > 1)} in the data of {name}."
+        if fit.misfit > _NOISY:
+            yield (
+                f"That model misses the data by {format_percent(fit.misfit)} rms beyond their "
+                "noise, so the worst case is only a guide. Look at the residual in the report."
+            )
+    if (scatter := line.scatter(grid)) > _NOISY:
+        yield (
+            f"The data of {name} scatter by {format_percent(scatter)}. "
+            "The worst case allows for the uncertainty of the fit."
+        )
 
 
 def _listed(segments: Sequence[int] | np.ndarray) -> str:

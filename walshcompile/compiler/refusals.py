@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import DeviceError, located
 from ..gate import Gate
-from ..hardware.operations import Grid
+from ..hardware.chain import bare_grid
 from ..limits import MAX_SAMPLES
 from ..units import format_frequency, format_percent, format_time
 from .job import Job
@@ -18,8 +18,7 @@ _MOST_UNMEASURED = 0.05  # of the signal's energy, outside the band in which a l
 
 def check_lines(job: Job) -> None:
     """Refuse, by its place in the job, a line that cannot work on the device."""
-    device = job.device
-    grid = Grid(1 / device.sample_rate, 4, 1, device.intermediate_frequency)
+    grid = bare_grid(job.device)
     for index, line in enumerate(job.lines):
         with located(f"line[{index}]"):
             line.stage(grid)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..hardware.chain import Chain
+from ..hardware.chain import Chain, bare_grid
 from ..hardware.distortions import HighPass
 from ..hardware.lowpass import LowPass
 from ..units import format_frequency
@@ -38,6 +38,7 @@ class Parameter:
 
 GAIN, DETUNING = Parameter("device", "full_scale_rabi"), Parameter("qubit", "detuning")
 START_PHASE = Parameter("compile", "start_phase")
+FIT = Parameter("line", "fit")  # its shift counts, from 1, the other lines that measurements allow
 Shifts = Mapping[Parameter, float]
 
 
@@ -72,6 +73,12 @@ def hardware_cases(job: Job) -> list[Shifts]:
     return [{}, *cases] if widths else [{}]
 
 
+def fit_cases(job: Job) -> list[Shifts]:
+    """The ways in which the measured lines may differ from their fits."""
+    count = max((len(line.alternatives(bare_grid(job.device))) for line in job.lines), default=0)
+    return [{FIT: number} for number in range(1, count + 1)]
+
+
 def with_start_phases(cases: list[Shifts], job: Job, count: int) -> list[Shifts]:
     """The cases at so many phases round the circle, if the phase at a mixer is open."""
     mixes = job.device.intermediate_frequency and any(line.mixes for line in job.lines)
@@ -96,7 +103,7 @@ class Sensitivity:
     nominal: Delivery
 
     def judged(self) -> list[Variation]:
-        """What the budget applies to: the corners of the tolerances, and a mixer's start phases."""
+        """What the budget applies to: tolerances, measured lines' fits and start phases."""
         widths = tolerances(self.job)
         signs = (-1, 0, 1) if len(widths) <= _FULL_GRID else (-1, 1)
         corners = [
@@ -104,7 +111,14 @@ class Sensitivity:
             for corner in itertools.product(signs, repeat=len(widths))
             if any(corner)
         ]
-        found = [self._varied(shifts, len(corners)) for shifts in corners]
+        fits = fit_cases(self.job)
+        found = [self._varied(shifts, len(corners + fits)) for shifts in corners + fits]
+        if corners and fits:
+            # Every pair would be too many, so the worst cases of each side meet all of the other.
+            ours, theirs = _extremes(found[: len(corners)]), _extremes(found[len(corners) :])
+            pairs = [{**a, **b} for a in ours for b in fits]
+            pairs += [{**a, **theirs[0]} for a in corners if a not in ours]
+            found += [self._varied(shifts, len(pairs)) for shifts in pairs]
         if self.nominal.chain.mixes and self.job.options.start_phase is None:
             uncertain = any(line.mixes and line.tolerance for line in self.job.lines)
             worst = sorted(found, key=_error)[-1:] if uncertain else []
@@ -190,6 +204,8 @@ class Sensitivity:
 def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
     """The job, for its qubit, and its chain, with each parameter moved by that much."""
     for key, shift in shifts.items():
+        if key == FIT:
+            continue
         changes: dict[str, Any] = {key.name: nominal_value(job, key) + shift, "tolerance": {}}
         if key == START_PHASE:
             chain = replace(chain, start_phase=shift)
@@ -202,7 +218,25 @@ def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
             chain = replace(chain, lines=lines)
         else:
             chain = replace(chain, device=replace(chain.device, **changes))
+    if FIT in shifts:
+        choices = [line.alternatives(chain.grid) or [line] for line in chain.lines]
+        chain = replace(chain, lines=[each[(int(shifts[FIT]) - 1) % len(each)] for each in choices])
     return job, chain
+
+
+def _extremes(cases: list[Variation]) -> list[Shifts]:
+    """The cases with the largest gate error, total error, C2 and spill."""
+    figures = [
+        [
+            _error(c),
+            c.metrics.budgeted().get("total_error") or 0,
+            c.metrics.dephasing.c2,
+            c.metrics.amplitude.c2,
+            c.spill,
+        ]
+        for c in cases
+    ]
+    return [cases[index].shifts for index in dict.fromkeys(np.argmax(figures, axis=0).tolist())]
 
 
 def _error(case: Variation) -> float:
@@ -212,6 +246,8 @@ def _error(case: Variation) -> float:
 def _label(job: Job, key: Parameter, shift: float) -> str:
     if key == DETUNING:
         return f"{key} {'+' * (shift > 0)}{format_frequency(shift)}"
+    if key == FIT:
+        return f"{key} {shift:.0f}"
     if key == START_PHASE:
         return f"{key} {math.degrees(shift):.0f}°"
     value = nominal_value(job, key)

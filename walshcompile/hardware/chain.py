@@ -222,3 +222,8 @@ def _two_levels(cells: ComplexArray) -> ComplexArray:
 def _still_to_come(levels: ComplexArray) -> FloatArray:
     """The sum from each entry on, or the most it ever is again: ringing passes through zero."""
     return np.maximum.accumulate(np.abs(np.cumsum(levels[::-1])))[::-1]
+
+
+def bare_grid(device: Device) -> Grid:
+    """A few samples of a device, on which to ask a line about itself."""
+    return Grid(1 / device.sample_rate, 4, 1, device.intermediate_frequency)

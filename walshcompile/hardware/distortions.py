@@ -197,6 +197,10 @@ class Compression(Line):
         excess = (10 ** (self.smoothness / 10) - 1) * power**self.smoothness
         return np.asarray(2j * self.am_pm * power - excess / (1 + excess))
 
+    def slope_at(self, levels: FloatArray) -> ComplexArray:
+        """d gain / d ln(level) at each."""
+        return self.gain_at(levels) * self.log_slope_at(levels)
+
     def stage(self, grid: Grid) -> Operation:
         """The gain, applied instant by instant."""
         return Saturation(self)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..arguments import check_fields
 from ..arrays import ComplexArray, FloatArray
 from ..errors import DeviceError
+from ..numerics.poles import PoleSum
 from ..numerics.quadrature import gauss_rule
 from ..pulse import unit_vectors
 from ..units import format_frequency
@@ -49,7 +50,7 @@ class Line(ABC):
         return False
 
     def unmirrored(self, levels: ComplexArray) -> ComplexArray:
-        """The input that undoes its swap or inversion of I and Q, if it has one."""
+        """The input that undoes what is too large for a refit to find, such as swapped I and Q."""
         return levels
 
     def echo_time(self, grid: Grid) -> float:
@@ -75,6 +76,10 @@ class Line(ABC):
     def scatter(self, grid: Grid) -> float:
         """The rms noise of one measured point, as a share of the response."""
         return 0.0
+
+    def alternatives(self, grid: Grid) -> Sequence["Line"]:
+        """For a measured line, the others that its data allow."""
+        return ()
 
     def _checked_gain(self, grid: Grid, largest: float) -> complex:
         gain = self.gain(grid)
@@ -122,3 +127,12 @@ def even_knots(memory: float, rate: float, grid: Grid) -> FloatArray:
     """Knots for a response that lasts `memory` s and changes at no more than `rate` rad/s."""
     end = min(memory, grid.cells * grid.step)
     return np.linspace(0, end, math.ceil(end * rate / 2) + 1)
+
+
+def pole_impulses(poles: PoleSum, grid: Grid) -> Impulses:
+    """The impulse response of a rational function."""
+    knots = [even_knots(DECAYS / -pole.real, abs(pole), grid) for pole in poles.poles.tolist()]
+    times, weights = sampled_impulses(
+        poles.impulse_response, np.unique(np.concatenate([[0.0], *knots])), grid
+    )
+    return np.append(0.0, times), np.append(poles.direct, weights)

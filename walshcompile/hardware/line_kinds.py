@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
+from .amplitude_curve import AmplitudeCurve
 from .distortions import FIR, IIR, Compression, Droop, HighPass, Reflection
 from .line import Line
-from .lowpass import Bessel, Butterworth, Gaussian
+from .lowpass import Bessel, Butterworth, Gaussian, Resonance
 from .measured import FrequencyResponse, StepResponse
 from .mixer import Mixer
 
@@ -12,6 +13,7 @@ PARAMETRIC_LINES = (
     Butterworth,
     Bessel,
     Gaussian,
+    Resonance,
     HighPass,
     FIR,
     IIR,
@@ -21,5 +23,5 @@ PARAMETRIC_LINES = (
     Mixer,
 )
 LINE_KINDS: Mapping[str, type[Line]] = {
-    line.kind: line for line in (*PARAMETRIC_LINES, FrequencyResponse, StepResponse)
+    line.kind: line for line in (*PARAMETRIC_LINES, FrequencyResponse, StepResponse, AmplitudeCurve)
 }

@@ -11,9 +11,9 @@ import numpy as np
 from ..arguments import Frequency, Number
 from ..arrays import ComplexArray, FloatArray
 from ..errors import DeviceError
-from ..pulse import unit_vectors
+from ..numerics.poles import PoleSum, prototype_poles
 from ..units import format_frequency
-from .line import DECAYS, Impulses, LinearLine, even_knots, sampled_impulses
+from .line import DECAYS, Impulses, LinearLine, even_knots, pole_impulses, sampled_impulses
 from .operations import Grid
 
 Domain = Literal["analog", "digital"]
@@ -73,8 +73,7 @@ class AllPole(LowPass):
     def impulses(self, grid: Grid) -> Impulses:
         """A sum of exponentials, one for each pole."""
         poles = self._poles(grid)
-        others = (1 - poles[:, None] / poles) + np.eye(self.order)
-        residues = -poles / others.prod(axis=1)
+        residues = PoleSum.low_pass(poles).residues
         if self.domain == "analog":
             knots = even_knots(self.memory(grid), float(np.abs(poles).max()), grid)
             return sampled_impulses(
@@ -96,7 +95,7 @@ class Butterworth(AllPole):
 
     def prototype(self) -> ComplexArray:
         """Poles spread evenly over the left half of the unit circle."""
-        return -unit_vectors(np.arange(1 - self.order, self.order, 2) * (np.pi / 2 / self.order))
+        return prototype_poles("butterworth", self.order)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,9 +106,35 @@ class Bessel(AllPole):
 
     def prototype(self) -> ComplexArray:
         """Poles scaled to -3 dB at the cutoff."""
-        from scipy.signal import besselap
+        return prototype_poles("bessel", self.order)
 
-        return np.asarray(besselap(self.order, norm="mag")[1], dtype=np.complex128)
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Resonance(LinearLine):
+    """Two poles: 1 / (1 + s / (`quality` ω) + (s / ω)²), where ω is `frequency`, in rad/s.
+
+    Above a `quality` of 0.5 a step overshoots and rings.
+    """
+
+    kind: ClassVar[str] = "resonance"
+    frequency: Frequency
+    quality: Annotated[float, Number(None, 0.01, 1000)]
+
+    @cached_property
+    def _poles(self) -> PoleSum:
+        return PoleSum.resonance(self.frequency, self.quality)
+
+    def memory(self, grid: Grid) -> float:
+        """Until the slower pole has died away."""
+        return float(DECAYS / -self._poles.poles.real.max())
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier."""
+        return complex(self._poles(np.array([1j * grid.carrier]))[0])
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """Two exponentials."""
+        return pole_impulses(self._poles, grid)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,91 +1,157 @@
-"""Lines known by measurement: a step response, or a transmission over frequency."""
+"""Lines known by measurement: a step response, or a transmission over frequency.
+
+The data are never played as they are, since a refit would then fit their noise. A compact causal
+model is fitted to them, and that model is the line.
+"""
 
 import functools
-import math
-from dataclasses import dataclass
-from typing import ClassVar
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..arguments import FrequencyOrZero
-from ..arrays import ComplexArray, FloatArray
+from ..arguments import FrequencyOrZero, Number
+from ..arrays import FloatArray
 from ..errors import DeviceError, InputError
+from ..line_fit.fit import LineFit
+from ..line_fit.model import LineModel
+from ..line_fit.step_record import StepRecord
+from ..line_fit.transmission import Transmission
 from ..pulse import unit_vectors
-from ..units import format_frequency
-from .line import Impulses, LinearLine, sampled_impulses
-from .operations import Convolution, Grid, Operation
+from ..units import format_frequency, format_percent, format_time
+from .line import DECAYS, Impulses, Line, LinearLine, pole_impulses, sampled_impulses
+from .operations import Grid
 
-_ONSET = 1e-4  # the share of a step that may arrive before the line's delay is over
-_MAX_POINTS = 2**16
+Edge = Annotated[int, Number(None, 1, 10**6)]
 _LEAST_GAIN = 0.03  # at the carrier, relative to the highest measured
+_SECOND_EDGE = 0.6  # an echo this large is no echo
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class StepResponse(LinearLine):
-    """`values` against `times` in s, joined by straight lines, in any unit and with any offset.
+class FittedLine(LinearLine):
+    """A `model` without its delay. A `centred` one describes the band about the carrier."""
 
-    The record starts before the edge and ends settled. The time before the edge is removed.
+    kind: ClassVar[str] = "measured"
+    model: LineModel
+    centred: bool = False
+
+    def echo_time(self, grid: Grid) -> float:
+        """The last echo, or the end of the remainder."""
+        last = self.model.remainder.knots[-1] if self.model.remainder else 0.0
+        return max(float(last), self.model.copies[-1][0])
+
+    def memory(self, grid: Grid) -> float:
+        """Until the slowest pole has died away after that."""
+        return self.echo_time(grid) + float((DECAYS / -self.model.poles.poles.real).max(initial=0))
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier."""
+        carrier = np.array([0.0 if self.centred else grid.carrier])
+        return complex(replace(self.model, delay=0.0).response(carrier)[0])
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """Those of the poles, once for each echo, and those of the remainder."""
+        times, weights = pole_impulses(self.model.poles, grid)
+        parts = [(times + late, weights * size) for late, size in self.model.copies]
+        if rest := self.model.remainder:
+            heights, inner = rest.areas / np.diff(rest.knots), rest.knots[1:-1]
+            parts += [sampled_impulses(lambda t: heights[inner.searchsorted(t)], rest.knots, grid)]
+        times, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return times, weights * unit_vectors(grid.carrier * self.centred * times)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MeasuredLine(LinearLine):
+    """A line that stands for the model fitted to its data."""
+
+    @abstractmethod
+    def _fit(self, grid: Grid) -> LineFit:
+        """The fit, for a device with that sample period and carrier."""
+
+    def _line(self, grid: Grid, model: LineModel | None = None) -> FittedLine:
+        fit = self._fit(grid)
+        return FittedLine(model=model or fit.model, centred=fit.best.data.reach.asymmetric)
+
+    def alternatives(self, grid: Grid) -> Sequence[Line]:
+        """The other models that the data allow."""
+        return [self._line(grid, model) for model in self._fit(grid).alternatives]
+
+    def removed_delay(self, grid: Grid) -> float:
+        """The time at which the model starts to respond."""
+        return self._fit(grid).model.delay
+
+    def echo_time(self, grid: Grid) -> float:
+        """That of the model."""
+        return self._line(grid).echo_time(grid)
+
+    def memory(self, grid: Grid) -> float:
+        """That of the model."""
+        return self._line(grid).memory(grid)
+
+    def gain(self, grid: Grid) -> complex:
+        """The response at the carrier, without the delay."""
+        return self._line(grid).gain(grid)
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """Those of the model."""
+        return self._line(grid).impulses(grid)
+
+
+def fit_of(line: Line, grid: Grid) -> LineFit | None:
+    """The fit behind a measured line."""
+    return line._fit(grid) if isinstance(line, MeasuredLine) else None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StepResponse(MeasuredLine):
+    """`values` against `times` in s, in any linear unit and with any offset.
+
+    The record starts before the edge and ends settled. If it has several edges, `edge` picks one,
+    counted from 1. The time before the edge is removed.
     """
 
     kind: ClassVar[str] = "step_response"
     times: FloatArray
     values: FloatArray
+    edge: Edge | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_table(self.times, "times", self.values)
-        self._step  # noqa: B018 (so that a bad record is refused now)
+        check_table(self.times, "times", self.values)
+        self._fitted  # noqa: B018 (so that a bad record is refused now)
 
     @functools.cached_property
-    def _step(self) -> tuple[FloatArray, FloatArray]:
-        """The record from the edge's onset, rising from 0 to 1."""
-        times, values = self.times, self.values
-        last, before_last = (self._mean(start, start + 0.1) for start in (0.9, 0.8))
-        if abs(last - values[0]) <= 0.2 * np.ptp(values):
-            raise InputError("shows no step: it ends where it began. Give one edge, not a pulse.")
-        middle = int(np.argmax((values - values[0]) / (last - values[0]) >= 0.5))
-        # The record is flat until as long before the edge as the edge takes to rise.
-        foot = int(np.argmax((values - values[0]) / (last - values[0]) >= 0.1))
-        quiet = values[: max(foot - 4 * (middle - foot + 1), 1)]
-        step = (values - quiet.mean()) / (last - quiet.mean())
-        if abs(last - before_last) > 0.01 * abs(last - quiet.mean()):
-            raise InputError("has not settled by its end. Record for longer.")
-        floor = max(_ONSET, float(step[: len(quiet)].std()))
-        onset = int(np.flatnonzero(step[:middle] <= floor).max(initial=0))
-        return times[onset:], np.concatenate(([0.0], step[onset + 1 : -1], [1.0]))
+    def _fitted(self) -> LineFit:
+        return _step_fit(self.times.tobytes(), self.values.tobytes(), self.edge)
 
-    def _mean(self, start: float, stop: float) -> float:
-        times = self.times[0] + np.linspace(start, stop, len(self.times)) * np.ptp(self.times)
-        return float(np.interp(times, self.times, self.values).mean())
-
-    def removed_delay(self, grid: Grid) -> float:
-        """The time of the edge's onset, on the record's own axis."""
-        return float(self._step[0][0])
+    def _fit(self, grid: Grid) -> LineFit:
+        return self._fitted
 
     def scatter(self, grid: Grid) -> float:
         """From the roughness of the record."""
-        return _scatter(self._step[1])
+        record = self._fitted.best.data
+        assert isinstance(record, StepRecord)
+        return record.scatter
 
-    def memory(self, grid: Grid) -> float:
-        """The rest of the record."""
-        return float(np.ptp(self._step[0]))
 
-    def gain(self, grid: Grid) -> complex:
-        """The response at the carrier, from the whole record."""
-        times, step = self._step
-        widths = np.diff(times)
-        phases = unit_vectors(-grid.carrier * (times[:-1] - times[0] + widths / 2))
-        return complex(np.diff(step) * np.sinc(grid.carrier * widths / (2 * np.pi)) @ phases)
-
-    def impulses(self, grid: Grid) -> Impulses:
-        """The slope of the step response."""
-        times, step = self._step
-        knots, slopes = times - times[0], np.diff(step) / np.diff(times)
-        return sampled_impulses(lambda t: slopes[np.searchsorted(knots[1:-1], t)], knots, grid)
+@functools.lru_cache(maxsize=16)  # a sweep reads the same file for each of its points
+def _step_fit(times: bytes, values: bytes, edge: int | None) -> LineFit:
+    fit = LineFit.of(StepRecord.of(np.frombuffer(times), np.frombuffer(values), edge), sharp=False)
+    for echo in fit.model.echoes:
+        size, delay = echo.values["amplitude"], echo.values["delay"]
+        if edge is None and abs(size) > _SECOND_EDGE and delay > 5 * fit.model.lag:
+            raise InputError(
+                f"shows no step on its own: a second edge, {format_percent(abs(size))} as large, "
+                f"follows after {format_time(delay, 3)}. Record one edge. If the line really has "
+                "such an echo, set edge = 1."
+            )
+    return fit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class FrequencyResponse(LinearLine):
+class FrequencyResponse(MeasuredLine):
     """A transmission, `magnitudes` exp(i `phases`), at rising `frequencies` in rad/s.
 
     `center` is the carrier. At 0 the data describe the I and Q paths themselves. A delay makes
@@ -100,132 +166,71 @@ class FrequencyResponse(LinearLine):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_table(self.frequencies, "frequencies", self.magnitudes, self.phases)
+        check_table(self.frequencies, "frequencies", self.magnitudes, self.phases)
         if self.frequencies[0] < 0:
             raise InputError("must not be negative.", "frequencies")
 
     def coverage(self, grid: Grid) -> tuple[float, float]:
         """The measured range about the carrier."""
-        frequencies, _ = self._table(grid)
-        return float(frequencies[0]), float(frequencies[-1])
-
-    def removed_delay(self, grid: Grid) -> float:
-        """The time before a step starts to arrive."""
-        return self._impulses(grid).delay
-
-    def memory(self, grid: Grid) -> float:
-        """As long as the spacing of the frequencies can tell."""
-        return float(self._impulses(grid).times[-1])
-
-    def impulses(self, grid: Grid) -> Impulses:
-        """The impulse response in the qubit's frame, with unit sum."""
-        return self._impulses(grid).times, self._impulses(grid).weights
-
-    def gain(self, grid: Grid) -> complex:
-        """The response at the carrier, without the delay."""
-        return self._impulses(grid).gain
+        low, high = self.frequencies[[0, -1]].tolist()
+        carrier = self.center or grid.carrier
+        low, high = (-high, high) if self._real else (-high, -low) if carrier < 0 else (low, high)
+        return low - carrier, high - carrier
 
     def scatter(self, grid: Grid) -> float:
         """From the roughness of the data near the carrier."""
-        return self._impulses(grid).scatter
+        data = self._fit(grid).best.data
+        assert isinstance(data, Transmission)
+        near = np.abs(data.omega - abs(grid.carrier) * self._real).argsort()[:32]
+        return float(np.median(data.noise[near]) / abs(data.response[near[0]]))
 
-    def stage(self, grid: Grid) -> Operation:
-        """The filter as the qubit sees it."""
-        return Convolution.from_impulses(*self.impulses(grid), grid)
+    @property
+    def _real(self) -> bool:
+        """A real line mirrors its response at zero, if the sweep starts near enough to tell."""
+        first, second, last = self.frequencies[[0, 1, -1]].tolist()
+        return self.center == 0 and first <= max(3 * (second - first), 0.01 * last)
 
-    def _table(self, grid: Grid) -> tuple[FloatArray, ComplexArray]:
-        """The response against the offset from the carrier."""
-        frequencies, response = self.frequencies, self.magnitudes * unit_vectors(self.phases)
-        carrier = self.center or grid.carrier
-        # A real line mirrors its response at negative frequencies. That bridges the gap at zero
-        # if the sweep starts within a few of its own steps, or far below anything in the signal.
-        reach = max(3 * (frequencies[1] - frequencies[0]), 1e-4 * frequencies[-1])
-        if self.center == 0 and frequencies[0] <= reach:
-            mirrored = slice(None, 0 if frequencies[0] == 0 else None, -1)
-            frequencies = np.concatenate((-frequencies[mirrored], frequencies))
-            response = np.concatenate((response[mirrored].conj(), response))
-        elif carrier < 0:
-            frequencies, response = -frequencies[::-1], response[::-1].conj()
-        if not frequencies[0] < carrier < frequencies[-1]:
-            low, high = (format_frequency(self.frequencies[end]) for end in (0, -1))
-            raise DeviceError(
-                f"the data cover {low} to {high}, which leaves out the carrier at "
-                f"{format_frequency(carrier)}. Set it to the carrier, or measure a wider band.",
-                "center",
-            )
-        return frequencies - carrier, response
+    def _fit(self, grid: Grid) -> LineFit:
+        key = self.center or grid.carrier, grid.period
+        if key not in self._fits:
+            low, high = self.coverage(grid)
+            if not low < 0 < high:
+                ends = (format_frequency(self.frequencies[end]) for end in (0, -1))
+                raise DeviceError(
+                    f"the data cover {' to '.join(ends)}, which leaves out the carrier at "
+                    f"{format_frequency(key[0])}. Set it to the carrier, or measure a wider band.",
+                    "center",
+                )
+            columns = np.array([self.frequencies, self.magnitudes, self.phases])
+            self._fits[key] = _transmission_fit(columns.tobytes(), *key, self._real)
+        return self._fits[key]
 
-    def _impulses(self, grid: Grid) -> "_InTime":
-        return _inverse_transform(self, Grid(grid.period, 0, 1, grid.carrier))
-
-
-@dataclass(frozen=True)
-class _InTime:
-    """Weights with unit sum at times from the onset, which comes after `delay`."""
-
-    times: FloatArray
-    weights: ComplexArray
-    delay: float
-    gain: complex
-    scatter: float
+    @functools.cached_property
+    def _fits(self) -> dict[tuple[float, float], LineFit]:
+        return {}
 
 
 @functools.lru_cache(maxsize=16)
-def _inverse_transform(line: FrequencyResponse, grid: Grid) -> _InTime:
-    from scipy.interpolate import CubicSpline
-    from scipy.special import erfc
-
-    offsets, response = line._table(grid)
-    above = int(np.searchsorted(offsets, 0.0))
-    if np.interp(0, offsets, np.abs(response)) < _LEAST_GAIN * np.abs(response).max():
-        best = format_frequency(line.frequencies[line.magnitudes.argmax()])
+def _transmission_fit(columns: bytes, carrier: float, period: float, real: bool) -> LineFit:
+    omega, magnitudes, phases = np.frombuffer(columns).reshape(3, -1)
+    if np.interp(abs(carrier), omega, np.abs(magnitudes)) <= _LEAST_GAIN * np.abs(magnitudes).max():
         raise DeviceError(
-            f"the carrier lies in the line's stop band; it passes most at {best}. "
-            "Set it to the carrier frequency.",
+            "the carrier lies in the line's stop band; it passes most at "
+            f"{format_frequency(omega[magnitudes.argmax()])}. Set it to the carrier frequency.",
             "center",
         )
-    near = slice(max(above - 4, 0), above + 4)
-    bulk = -float(np.median(np.diff(np.unwrap(np.angle(response[near]))) / np.diff(offsets[near])))
-    if not -0.3 < bulk * np.diff(offsets[near]).max() < 2:
-        raise DeviceError(
-            "its phase turns too far from one frequency to the next to be followed, or rises with "
-            "frequency. Measure in finer steps, or take the cable's delay out on the analyser."
+    response = magnitudes * unit_vectors(phases)
+    if not real:
+        omega, response = (
+            (omega, response) if carrier > 0 else (-omega[::-1], response[::-1].conj())
         )
-    spacing = np.diff(offsets[near]).min() / 2
-    # Far beyond the sample rate the held signal has nothing that moves a qubit.
-    fine, rate = spacing * _MAX_POINTS / 8, 2 * np.pi / grid.period
-    measured = min(max(-offsets[0], offsets[-1]), np.clip(fine, 4 * rate, 32 * rate))
-    reach = max(measured, min(fine, 4 * rate))
-    count = 2 ** math.ceil(math.log2(np.clip(8 * reach / spacing, 256, _MAX_POINTS)))
-    omega = np.fft.fftfreq(count) * (8 * reach)
-    prompt = response * unit_vectors(bulk * offsets)
-    values = CubicSpline(offsets, prompt)(
-        np.clip(omega, max(offsets[0], -reach), min(offsets[-1], reach))
-    )
-    # Past the data the last value is held, then faded out smoothly so that nothing rings.
-    fade = erfc((np.abs(omega) / reach - 2.25) * 3) / 2
-    weights = np.fft.fftshift(np.fft.ifft(values * fade))
-    step = np.cumsum(weights / weights.sum())
-    # What arrives long before the main response is the measurement's noise.
-    floor = max(10 * _ONSET, 2 * float(np.abs(step[: 3 * count // 8]).max()))
-    onset = int(np.argmax(np.abs(step) > min(floor, 0.1)))
-    interval = np.pi / (4 * reach)
-    delay = bulk + (onset - count // 2) * interval
-    return _InTime(
-        times=np.arange(count - onset) * interval,
-        weights=np.diff(step[onset:], prepend=0),
-        delay=delay,
-        gain=complex(values[0] * np.exp(1j * grid.carrier * delay)),
-        scatter=_scatter(prompt[max(above - 32, 0) : above + 32] / values[0]),
-    )
+        omega, carrier = omega - carrier, 0.0
+    data = Transmission.of(omega, response, abs(carrier), 2 * np.pi / period, real)
+    return LineFit.of(data, sharp=True)
 
 
-def _scatter(values: FloatArray | ComplexArray) -> float:
-    """The rms of white noise on a smooth curve, from its fourth differences."""
-    return float(np.median(np.abs(np.diff(values, 4)))) / 5.6 if len(values) > 16 else 0.0
-
-
-def _check_table(axis: FloatArray, name: str, *columns: FloatArray) -> None:
+def check_table(axis: FloatArray, name: str, *columns: FloatArray) -> None:
+    """Refuse columns that are short or unequal, and an `axis` that does not rise."""
     if axis.ndim != 1 or len(axis) < 4 or any(c.shape != axis.shape for c in columns):
         raise InputError("needs at least 4 points, with one value in each column.", name)
     if (np.diff(axis) <= 0).any():

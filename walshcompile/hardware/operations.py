@@ -175,8 +175,8 @@ class Gain(Protocol):
     def gain_at(self, levels: FloatArray) -> ComplexArray:
         """The gain at each magnitude, given as a fraction of full scale."""
 
-    def log_slope_at(self, levels: FloatArray) -> ComplexArray:
-        """d ln(gain) / d ln(level) at each."""
+    def slope_at(self, levels: FloatArray) -> ComplexArray:
+        """d gain / d ln(level) at each."""
 
 
 @dataclass(frozen=True)
@@ -194,8 +194,9 @@ class Saturation:
         """A change along the signal also changes the gain; one across it does not."""
         values, levels = _at_nodes(signal)
         direction = unit_vectors(np.angle(values))
-        scaled = self.curve.gain_at(levels).conj() * (_FROM_NODES.T @ gradient)
-        along = (scaled.conj() * self.curve.log_slope_at(levels) * direction).real
+        at_nodes = _FROM_NODES.T @ gradient
+        scaled = self.curve.gain_at(levels).conj() * at_nodes
+        along = (at_nodes.conj() * self.curve.slope_at(levels) * direction).real
         return np.asarray(_TO_NODES.T @ (scaled + along * direction))
 
 

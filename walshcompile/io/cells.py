@@ -17,6 +17,9 @@ _MAX_HEADER_LENGTH = 50_000
 _DELIMITERS = "\t;,| "
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^()\[\]]{0,40}[)\]])?')
 _NUMBER_START = re.compile(r"""[="'(\s]*[-+−–－]?\s*(?:[.,]?\d|pi\b|π)""", re.IGNORECASE)
+_WHOLE_NUMBER = re.compile(
+    r"""[="']*[-+−–]? ?[.,]?\d[\d.,]*(?:[eE][-+−]?\d+)? ?[a-zA-Zµμ]{0,2}["']*"""
+)
 _REMARK_START = re.compile(r"(?:#+|!|%|//)(\s|$)?")
 
 Row = tuple[int, list[str]]  # a line's number, from 1, and its cells
@@ -68,6 +71,90 @@ def split_bare_table(text: str, headers: Sequence[str]) -> Cells | None:
     return None
 
 
+def split_numbers(text: str) -> tuple[Cells, list[list[str]]] | None:
+    """An instrument's columns of numbers, whatever they are called, and its rows of settings.
+
+    The columns are those that hold numbers at the end of the file. The rows just above them give
+    their names and units. Settings stand above those, or beside the numbers.
+    """
+    lines = _lines(text)
+    if (layout := _numeric_layout(lines)) is None:
+        return None
+    delimiter, places = layout
+    rows = list(_rows(lines, 0, delimiter))
+
+    def count(row: Row) -> int:
+        return sum(_is_plain_number(row[1], place) for place in places)
+
+    while rows and not count(rows[-1]) and len(rows[-1][1]) < max(len(places), 2):
+        rows.pop()  # a closing word
+    starts = (k for k in range(len(rows)) if all(count(r) == len(places) for r in rows[k : k + 3]))
+    if (first := next(starts, len(rows))) >= min(len(rows), _MAX_TITLE_ROWS):
+        return None
+    # A damaged row near the top must not make the rows above it pass for settings.
+    while first and any(
+        _is_plain_number(row, places[0]) for _, row in rows[max(first - 2, 0) : first]
+    ):
+        first -= 1
+    headers, header_line = _headers_above(lines[: rows[first][0] - 1], delimiter, places)
+    picked = ((n, [row[p] if p < len(row) else "" for p in places]) for n, row in rows[first:])
+    width = max(len(row) for _, row in rows[first : first + 20])
+    for number, row in rows[first:]:
+        if places[0] == 0 and len(row) > width:
+            raise InputError(
+                f"has {len(row)} cells where others have {width}. Mend it.", f"line {number}"
+            )
+    settings = [row for _, row in rows[: first + 20 * (places[0] > 0)]]
+    return _collect(headers, picked, delimiter, header_line), settings
+
+
+def _numeric_layout(lines: Sequence[str]) -> tuple[str, list[int]] | None:
+    """The delimiter, and the places of the numbers in the last rows."""
+    last = list(itertools.islice((line for line in reversed(lines) if re.search(r"\d", line)), 9))
+    for delimiter in "\t;|, ":
+        rows = [row for _, row in _first_rows(last, 0, delimiter, 0)]
+        # Between spaces, or alone on its line, "1,5" may be one number.
+        spaced = delimiter == "," and any(re.search(r"\d,\d+\S* +[-+]?\d", line) for line in last)
+        if spaced or (
+            delimiter != " " and sum(delimiter in line for line in last) * 2 <= len(last)
+        ):
+            continue
+        columns = range(min(max(map(len, rows), default=0), MAX_COLUMNS))
+        places = [p for p in columns if 2 * sum(_is_plain_number(r, p) for r in rows) > len(rows)]
+        if places:
+            return delimiter, places
+    return None
+
+
+def _headers_above(
+    lines: Sequence[str], delimiter: str, places: list[int]
+) -> tuple[list[str], int]:
+    """Names with their units, and their line, from the last rows of words above the numbers."""
+    above = [(n, line) for n, line in enumerate(lines, 1) if line.strip(f" {delimiter}")][-2:]
+    found: list[tuple[int, list[str]]] = []
+    for number, line in reversed(above):
+        row = _header_cells(
+            line, delimiter if len(places) > 1 or delimiter in line.strip(" ") else "\0"
+        )
+        cells = [row[place] if place < len(row) else "" for place in places]
+        if not cells[-1] or (not found and any(map(_WHOLE_NUMBER.fullmatch, cells[1:]))):
+            break
+        found.insert(0, (number, cells))
+        if not _is_unit_row(cells, len(cells)):
+            break
+    if not found:
+        return [""] * len(places), 0
+    (number, names), (_, units) = found[0], found[-1]
+    if not _is_unit_row(units, len(units)):
+        return names, number
+    pairs = zip(names if len(found) > 1 else [""] * len(units), units, strict=True)
+    return [f"{name} ({unit.strip('()[] ')})".strip() for name, unit in pairs], number
+
+
+def _is_plain_number(row: Sequence[str], place: int) -> bool:
+    return place < len(row) and _WHOLE_NUMBER.fullmatch(row[place]) is not None
+
+
 def looks_numeric(cell: str) -> bool:
     """Whether a cell starts as a number does."""
     return _NUMBER_START.match(cell) is not None
@@ -117,7 +204,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
     line = re.sub(rf"^ *[#!%]+(?! *[{re.escape(delimiter.strip() or chr(9))}]) *", "", line)
     if delimiter == " " and re.search(r"[\t;,|]", re.sub(r"\([^()]*\)", "", line)):
         return []
-    if delimiter != " " and delimiter not in line:
+    if delimiter not in " \0" and delimiter not in line:  # a null keeps the line whole
         return []
     try:
         cells = next(_rows([line], 0, delimiter, remarks=False), (0, []))[1]

@@ -1,18 +1,21 @@
 """The one reader of a build.json of format 1, which it turns into format 2."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..pulse import Pulse
 from ..rotations import rotation
-from .job_record import to_json
+from .job_record import read_line, to_json
 
 
 def from_format_1(record: Mapping[str, Any]) -> dict[str, Any]:
     """The same content under the keys of format 2."""
     job = {key: record[key] for key in ("device", "lines", "options", "budget", "noise")}
+    job["lines"] = list(map(_with_edge, job["lines"]))
     job["qubit"], job["gates"], lowerings = {}, {}, {}
     for name, entry in record["gates"].items():
         refit, diagnosis = entry["refit"], entry["refit"]["diagnosis"] or {}
@@ -27,6 +30,16 @@ def from_format_1(record: Mapping[str, Any]) -> dict[str, Any]:
             | {"binds": diagnosis.get("binds"), "working_duration_s": diagnosis.get("duration")},
         }
     return {"walshcompile": record["walshcompile"], "job": job, "lowerings": lowerings}
+
+
+def _with_edge(line: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Format 1 could hold a step response with several edges. The first that settles is taken."""
+    if line["kind"] == "step_response":
+        for edge in (None, *range(1, 100)):
+            with suppress(InputError):
+                read_line(picked := {**line, "edge": edge})
+                return picked
+    return line
 
 
 def _steps(gate: Mapping[str, Any]) -> list[Any]:

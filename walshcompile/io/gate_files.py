@@ -17,6 +17,7 @@ from ..pulse import Pulse
 from ..rotations import rotation
 from ..walsh import Ordering
 from . import open_controls
+from .bruker import Shape
 from .headers import Column
 from .tables import Table, parse_table
 from .text import read_text
@@ -65,11 +66,12 @@ def file(
     max_rabi: Frequency | None = None,
     ordering: Ordering | None = None,
 ) -> Gate:
-    """The gate in a segment table, a Walsh spectrum or an Open Controls export.
+    """The gate in a segment table, Walsh spectrum, Bruker shape or Open Controls export.
 
     `phase` (rad) is added to every segment's. `angle` (rad) names the target, a rotation about
-    `phase`; without it the pulse's own unitary is the target. A Walsh spectrum has no length of its
-    own, so it alone takes `duration` (s) or `max_rabi` (rad/s), and `ordering` (by default Paley).
+    `phase`; without it the pulse's own unitary is the target. A spectrum or a shape has no length of
+    its own, so it takes `duration` (s) or `max_rabi` (rad/s). A spectrum also takes `ordering`, by
+    default Paley.
     """
     content = _read(path)
     if isinstance(content, Table):
@@ -83,7 +85,10 @@ def file(
             duration=duration,
             max_rabi=max_rabi,
         )
-    for key, value in {"duration": duration, "max_rabi": max_rabi, "ordering": ordering}.items():
+    unused = {"duration": duration, "max_rabi": max_rabi, "ordering": ordering}
+    if isinstance(content, Shape):
+        (content, angle), unused = content.scaled(angle, duration, max_rabi), {"ordering": ordering}
+    for key, value in unused.items():
         if value is not None:
             raise InputError("is for a Walsh spectrum, but this file has segments. Remove it.", key)
     pulse = Pulse(content.durations, content.rabi_rates, content.phases + phase, content.detunings)
@@ -96,14 +101,18 @@ def file(
             raise InputError(f"turns too fast, or by over {MAX_ANGLE:g} rad. Check the units.")
     parameters = {"path": path.name, "phase": phase, "duration": pulse.duration}
     if angle is None:
-        return Gate(pulse, pulse.unitary(), family="file", parameters=parameters)
+        return Gate(pulse, pulse.unitary(), max_rabi=max_rabi, family="file", parameters=parameters)
     parameters["angle"] = angle
-    return Gate(pulse, rotation(angle, phase), family="file", parameters=parameters)
+    return Gate(
+        pulse, rotation(angle, phase), max_rabi=max_rabi, family="file", parameters=parameters
+    )
 
 
-def _read(path: Path) -> Pulse | Table:
-    """The pulse in a file, or the table if it is a Walsh spectrum."""
+def _read(path: Path) -> Pulse | Shape | Table:
+    """The pulse or the shape in a file, or the table if it is a Walsh spectrum."""
     text = read_text(path, MAX_DATA_BYTES)
+    if shape := Shape.parse(text, str(path)):
+        return shape
     if re.match(r'\s*\{\s*["\'}]', text) or path.suffix.lower() == ".json":
         with located(source=str(path)):
             return open_controls.pulse_from_json(text)

@@ -14,6 +14,7 @@ from ..errors import InputError, located, shown, suggest
 from ..families.registry import FAMILIES
 from ..families.sequences import sequence
 from ..gate import Gate, GateRequest
+from ..hardware.amplitude_curve import AmplitudeCurve
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.line_kinds import PARAMETRIC_LINES
@@ -24,7 +25,7 @@ from ..limits import MAX_JOB_BYTES, MAX_LINES, MAX_QASM_BYTES, MAX_SEGMENTS
 from ..qubit.parameters import Qubit
 from .atomic import write_atomically
 from .gate_files import file
-from .line_files import step_response, touchstone
+from .line_files import amplitude_curve, step_response, touchstone
 from .noise_section import read_noise
 from .optimal_gate import optimal
 from .text import read_text
@@ -52,6 +53,7 @@ _LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
     **{line.kind: (line, line) for line in PARAMETRIC_LINES},
     "touchstone": (touchstone, FrequencyResponse),
     "step_response": (step_response, StepResponse),
+    "amplitude_curve": (amplitude_curve, AmplitudeCurve),
 }
 
 
@@ -91,7 +93,7 @@ def job_from_document(document: Mapping[str, Any], folder: Path) -> Job:
         raise InputError("is missing. `walshcompile init` writes a job to start from.", "device")
     with located("device"):
         device = _device(sections["device"], folder)
-    lines = _lines(sections.get("line", []), folder)
+    lines = lines_from_tables(sections.get("line", []), folder)
     with located("compile"):
         keys = lower_keys(sections.get("compile", {}))
         if "smooth" in keys:
@@ -124,7 +126,8 @@ def _device(table: object, folder: Path) -> Device:
     return device_from_table(model, keys, folder)
 
 
-def _lines(entries: object, folder: Path) -> tuple[Line, ...]:
+def lines_from_tables(entries: object, folder: Path) -> tuple[Line, ...]:
+    """The lines that `[[line]]` tables describe."""
     entries = entries if isinstance(entries, list) else [entries]
     if len(entries) > MAX_LINES:
         raise InputError(f"has more than {MAX_LINES} entries. Use fewer.", "line")

@@ -1,4 +1,4 @@
-"""Measured lines from users' files: a network analyser's Touchstone, an oscilloscope's step."""
+"""Measured lines from users' files: a transmission, a step response, an amplitude curve."""
 
 import re
 from collections.abc import Mapping
@@ -8,20 +8,26 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..arguments import FrequencyOrZero, Number, checked
-from ..arrays import FloatArray
-from ..errors import InputError, located, shown, suggest
-from ..hardware.measured import FrequencyResponse, StepResponse
+from ..arguments import Duration, FrequencyOrZero, Number, checked
+from ..arrays import ComplexArray, FloatArray
+from ..errors import InputError, located, shown
+from ..hardware.amplitude_curve import AmplitudeCurve
+from ..hardware.measured import Edge, FrequencyResponse, StepResponse
 from ..limits import MAX_DATA_BYTES
-from .cells import looks_numeric
-from .headers import Column, header_scale, split_header
-from .tables import Table, read_table
+from .analyser_csv import parse_analyser_csv
+from .headers import Column
+from .tables import read_table
 from .text import read_text
-from .touchstone import MAX_PORTS, parse_touchstone
+from .time_axis import TimeKeys
+from .touchstone import MAX_PORTS, is_touchstone, parse_touchstone
+from .traces import read_traces
 
 _Port = Annotated[int, Number(None, 1, MAX_PORTS)]
-_TIME = Column("time", "time", ("times", "t", "x", "x-axis"))
-_VALUE = Column("value", None, ("response", "step_response"))
+_LEVEL = Column("level", "ratio", ("levels", "amplitude", "drive"))
+_RATE = Column(
+    "rabi_rate", None, ("rabi_rates", "rabi", "rabi_frequency", "rabi_freq", "omega", "Ω")
+)
+_PHASE = Column("phase", "angle", ("phases", "phi", "φ", "ϕ"))
 
 
 @checked
@@ -32,12 +38,29 @@ def touchstone(
     ports: tuple[_Port, _Port] | None = None,
     tolerance: Mapping[str, Any] | None = None,
 ) -> FrequencyResponse:
-    """The transmission in a Touchstone file. Needs the `touchstone` extra.
+    """The transmission in a Touchstone file, which needs the `touchstone` extra, or in a CSV.
 
     `center` is the carrier in rad/s; at 0 the data describe the I and Q paths themselves. `ports`
     are the input and then the output, counted from 1. A two-port file needs none, and gives S21.
     """
     text = read_text(path, MAX_DATA_BYTES)
+    if is_touchstone(text, path.suffix):
+        omega, response = _touchstone_response(text, path, ports)
+    else:
+        omega, response = parse_analyser_csv(text, str(path), ports or (1, 2))
+    with located(source=str(path)):
+        if not response.any():
+            entry, exit_ = ports or (1, 2)
+            raise InputError(f"S{exit_}{entry} is zero throughout. Name the ports as measured.")
+        line = FrequencyResponse(
+            frequencies=omega, magnitudes=np.abs(response), phases=np.angle(response), center=center
+        )
+    return replace(line, tolerance=tolerance or {})
+
+
+def _touchstone_response(
+    text: str, path: Path, ports: tuple[int, int] | None
+) -> tuple[FloatArray, ComplexArray]:
     with located(source=str(path)):
         frequencies, parameters = parse_touchstone(text, path.suffix)
     count = parameters.shape[1]
@@ -49,74 +72,59 @@ def touchstone(
     entry, exit_ = ports or (1, 2)
     if max(entry, exit_) > count or entry == exit_:
         raise InputError(f"must be two different ports from 1 to {count}.", "ports")
-    response = parameters[:, exit_ - 1, entry - 1]
-    with located(source=str(path)):
-        if not response.any():
-            raise InputError(f"S{exit_}{entry} is zero throughout. Name the ports as measured.")
-        line = FrequencyResponse(
-            frequencies=2 * np.pi * frequencies,
-            magnitudes=np.abs(response),
-            phases=np.angle(response),
-            center=center,
-        )
-    return replace(line, tolerance=tolerance or {})
+    return 2 * np.pi * frequencies, parameters[:, exit_ - 1, entry - 1]
 
 
 @checked
 def step_response(
     path: Path,
     *,
-    column: str | None = None,
+    column: int | str | None = None,
     time_unit: str | None = None,
+    sample_interval: Duration | None = None,
+    edge: Edge | None = None,
     tolerance: Mapping[str, Any] | None = None,
 ) -> StepResponse:
-    """The step response in a table of time and value, the latter in any linear unit.
+    """The step response in an oscilloscope's record, in any linear unit.
 
-    `column` names the values where the file has several traces. `time_unit`, such as "ns", is for
-    a file that gives none.
+    `column` picks one of several traces, by its name or its position from 1. `time_unit`, such as
+    "ns", is for times with no unit, and `sample_interval`, in s, for a file with no times. `edge`
+    picks one of several edges, counted from 1.
     """
-    if time_unit is not None:
-        with located("time_unit"):
-            header_scale(time_unit, "time")
-    table = read_table(path, (_TIME, _VALUE), positional=True)
-    times = table.numbers(_TIME, time_unit, "time_unit")
-    rising = np.diff(times, prepend=-np.inf) > 0
-    if len(times) > 1 and (np.diff(times) < 0).all():
-        order = slice(None, None, -1)
-    else:
-        order = slice(None)
-        table.require(
-            _TIME, rising, "is not after the row above. Sort the rows, or save more digits."
-        )
-    values = _trace(table, column)
+    traces = read_traces(path, TimeKeys(time_unit, sample_interval))
+    values = traces.pick(column)
     with located(source=str(path)):
-        line = StepResponse(times=times[order], values=values[order])
+        line = StepResponse(times=traces.times, values=values, edge=edge)
     return replace(line, tolerance=tolerance or {})
 
 
-def _trace(table: Table, name: str | None) -> FloatArray:
-    """The values of the column that `name` gives, or of the only one that there can be."""
-    headers, time = table.cells.headers, table.found[_TIME][0]
-    others = [place for place, header in enumerate(headers) if header and place != time]
-    if name is not None:
-        spellings = {p: (headers[p].lower(), split_header(headers[p])[0].lower()) for p in others}
-        places = [place for place in others if name.strip().lower() in spellings[place]]
-        if not places:
-            choices = suggest(name, (headers[place] for place in others))
-            raise InputError(f"{shown(name)} is not in the file. {choices}", "column")
-    elif _VALUE in table:
-        places = [table.found[_VALUE][0]]
-    else:
-        places = [place for place in others if looks_numeric(table.cells.rows[0][place])]
-    if not places:
-        raise InputError("has no column of values beside the time. Add one.", source=table.source)
-    if len(places) > 1:
-        listed = ", ".join(shown(headers[place]) for place in places[:12])
-        raise InputError(f"must name one of the file's traces: {listed}.", "column")
-    in_volts = table.cells.rows[-1][places[0]].endswith("V")
-    column = Column(headers[places[0]], "voltage" if in_volts else None)
-    table = Table(table.source, table.cells.only([time, places[0]]), (_TIME, column))
-    if re.search(r"(?<![a-z])db", column.name, re.IGNORECASE):
-        with table.at(column):
-            raise InputError("is in decibels. Save the trace on a linear scale.")
-    return table.numbers(column)
+@checked
+def amplitude_curve(path: Path) -> AmplitudeCurve:
+    """The Rabi rate against the level, from columns `level`, `rabi_rate` and perhaps `phase`.
+
+    A level is a fraction of full scale. The rates are scaled so that level 1 gives the device's
+    `full_scale_rabi`.
+    """
+    table = read_table(path, (_LEVEL, _RATE, _PHASE))
+    absolute = "hz" in (
+        table.unit(_RATE) + table.texts(_RATE)[-1]
+    ).lower() or "rad/s" in table.unit(_RATE)
+    rate = replace(_RATE, dimension="frequency" if absolute else None)
+    table = replace(table, columns=(_LEVEL, rate, _PHASE))
+    levels, rates = table.numbers(_LEVEL), table.numbers(rate)
+    phases = table.numbers(_PHASE) if _PHASE in table else None
+    if not absolute and re.search("(?i)db", table.unit(rate)):
+        with table.at(rate):
+            raise InputError("is in decibels. Give the Rabi rate itself.")
+    for place in table.other_places:
+        if re.search("(?i)pha|phi|deg|rad|[φϕ°]", header := table.cells.headers[place]):
+            raise InputError(f'{shown(header)} may be a phase. Name it "phase".', source=str(path))
+    order = np.unique(levels, return_index=True)[1]
+    table.require(_LEVEL, np.isin(range(len(table)), order), "is there twice. Keep their mean.")
+    with located(source=str(path)):
+        return AmplitudeCurve(
+            levels=levels[order],
+            rabi_rates=rates[order],
+            phases=None if phases is None else phases[order],
+            absolute=absolute,
+        )

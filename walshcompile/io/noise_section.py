@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arguments import call, choose, convert, convert_table, hints, lower_keys
 from ..errors import InputError, located, shown
+from ..limits import MAX_DATA_BYTES
 from ..noise_spectra.base import (
     NOISES,
     RMS_HINTS,
@@ -22,7 +23,9 @@ from ..noise_spectra.base import (
 from ..noise_spectra.kinds import KINDS
 from ..noise_spectra.table import Table
 from .headers import Column
-from .tables import read_table
+from .phase_noise import detuning_density, is_phase_noise
+from .tables import parse_table
+from .text import read_text
 
 _MAX_TERMS = 256
 _FREQUENCY = Column("frequency", "frequency", aliases=("f", "freq", "frequencies", "omega", "ω"))
@@ -108,7 +111,9 @@ def _read_term(entry: object, noise: Noise, folder: Path) -> Spectrum:
     keys = lower_keys(entry)
     kind = _kind(keys)
     known = dict.fromkeys(hints(kind), Any)
-    convert_table(keys, {**known, "path": Any} if kind is Table else known, None)  # misspelt keys
+    convert_table(
+        keys, {**known, "path": Any, "trace": Any} if kind is Table else known, None
+    )  # misspelt keys
     if noise == "amplitude":
         keys.setdefault("quantity", "amplitude")
     if "quantity" in keys:
@@ -133,10 +138,19 @@ def _add_rows(keys: dict[str, Any], noise: Noise, folder: Path) -> None:
     with located("frequency_unit"):
         frequency_unit = convert(keys.get("frequency_unit"), str | None)
     with located("unit"):
-        unit = density_unit(convert(keys["unit"], str), noise) if "unit" in keys else None
+        unit = convert(keys.get("unit"), str | None)
     with located("path"):
         path = convert(keys.pop("path"), Path, folder)
-        table = read_table(path, [_FREQUENCY, _LEVEL], positional=True)
+        text = read_text(path, MAX_DATA_BYTES)
+        with located(source=str(path)):
+            phase_noise = is_phase_noise(text, unit)
+    if phase_noise:
+        _add_phase_noise(keys, noise, text, str(path), frequency_unit)
+        return
+    with located("unit"):
+        unit = unit and density_unit(unit, noise)
+    with located("path"):
+        table = parse_table(text, str(path), [_FREQUENCY, _LEVEL], positional=True)
         if _LEVEL not in table and any(
             re.match("(?i)asd|amplitude spec", h) for h in table.cells.headers
         ):
@@ -158,3 +172,21 @@ def _add_rows(keys: dict[str, Any], noise: Noise, folder: Path) -> None:
         if len(omega) < 2:
             raise InputError("has fewer than two rows. Add more.", source=str(path))
     keys.update(frequencies=omega, frequency_unit="rad/s", levels=levels)
+
+
+def _add_phase_noise(
+    keys: dict[str, Any], noise: Noise, text: str, source: str, frequency_unit: str | None
+) -> None:
+    """dBc/Hz fixes the conventions, so the job need not state them and must not state others."""
+    if noise != "dephasing":
+        raise InputError("holds phase noise in dBc/Hz. Put it under [noise.dephasing].", "path")
+    for key, value in {"quantity": "detuning", "sided": "one", "unit": "dBc/Hz"}.items():
+        if str(keys.get(key, value)).replace(" ", "").lower() != value.lower():
+            raise InputError(f'must be "{value}" for phase noise in dBc/Hz. Remove it.', key)
+    with located("trace"):
+        trace = convert(keys.pop("trace", None), int | None)
+    with located("path"):
+        omega, levels = detuning_density(text, source, frequency_unit, trace)
+    keys.update(quantity="detuning", sided="one", unit="Hz^2/Hz", levels=levels)
+    keys.update(frequencies=omega, frequency_unit="rad/s")
+    keys.setdefault("interpolation", "log")

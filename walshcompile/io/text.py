@@ -15,19 +15,36 @@ _MARKS = {
 }
 _CODE_PAGE = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Office document",
-    b"\x1f\x8b": "a gzip archive",
-    b"{\\rtf": "rich text",
-    b"%PDF": "a PDF document",
+    b"PK\x03\x04": ("a workbook or a zip archive", "Unpack it, or save the sheet as CSV"),
+    b"\xd0\xcf\x11\xe0": ("an Office document", "Save it as text (for a table, as CSV)"),
+    b"\x1f\x8b": ("a gzip archive", "Unpack it"),
+    b"{\\rtf": ("rich text", "Save it as plain text"),
+    b"%PDF": ("a PDF document", "Give the data as text (for a table, as CSV)"),
+    b"MATLAB ": ("a MATLAB file", "In MATLAB, export the columns as CSV with writetable"),
+    b"\x89HDF": (
+        "an HDF5 file",
+        "Export it as CSV, on the instrument or with h5py and numpy.savetxt",
+    ),
+    b"TDSm": ("a LabVIEW TDMS file", "Export the channels as CSV"),
+    b"\x93NUMPY": ("a NumPy array", "Only a trace can be one. Write it with numpy.savetxt"),
 }
+_OWN_FORMATS = (".wfm", ".isf", ".trc", ".bin", ".psdata", ".dlog", ".sal")  # of oscilloscopes
 
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a regular file of at most `limit` bytes, with every line ending in \\n."""
     content = read_bytes(path, limit)
     with located(source=str(path)):
-        return decode(content)
+        return decode_file(content, path.suffix)
+
+
+def decode_file(content: bytes, suffix: str) -> str:
+    """As `decode`, where the file's ending can help to name what is not text."""
+    if suffix.lower() in _OWN_FORMATS and b"\0" in content and not _wide_encoding(content):
+        raise InputError("is in an oscilloscope's own format. On the instrument, save it as CSV.")
+    if suffix.lower() == ".npz":
+        raise InputError("is an archive of NumPy arrays. Save the one array with numpy.save.")
+    return decode(content)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -59,9 +76,10 @@ def decode(content: bytes) -> str:
     A code page is read as the Western one. Another can only garble characters outside ASCII, and
     a garbled unit or name is refused where it is used.
     """
-    for start, kind in _NOT_TEXT.items():
-        if content.startswith(start):
-            raise InputError(f"is {kind}, not plain text. Save it as text (for a table, as CSV).")
+    for start, (kind, remedy) in _NOT_TEXT.items():
+        # A remark may also start with "MATLAB".
+        if content.startswith(start) and (start != b"MATLAB " or b"MAT-file" in content[:32]):
+            raise InputError(f"is {kind}, not plain text. {remedy}.")
     encoding = _wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")

@@ -15,6 +15,13 @@ _OPTIONS = (("ghz", "mhz", "khz", "hz"), ("s",), ("ma", "db", "ri"))  # the defa
 _EXAMPLE = '"# MHz S DB R 50"'
 
 
+def is_touchstone(text: str, suffix: str) -> bool:
+    """Whether a file's ending or its keywords say so."""
+    return bool(
+        re.fullmatch(r"\.(s\d+p|ts)", suffix.lower()) or re.search(r"(?im)^\s*\[version\]", text)
+    )
+
+
 def parse_touchstone(text: str, suffix: str) -> tuple[FloatArray, ComplexArray]:
     """Frequencies in Hz, and the S matrix at each. `suffix` is the file's, such as ".s2p"."""
     # Never skrf.Network(path), which first tries to unpickle the file.
@@ -66,8 +73,10 @@ def _regular_lines(lines: list[str], ports: int) -> list[str]:
                 line, has_options = _option_line(line), True
             elif line and line[0] not in "#[":
                 line = (line if has_points else line.replace(",", ".")).replace("−", "-")
-                _check_data_line(line.split(), has_options, ports == 2 and not keywords)
+                _check_data_line(line.split(), has_options)
         regular.append(line)
+    if ports == 2 and not keywords:
+        regular = _whole_rows(regular)
     if re.search(r"\[matrix format\]\s*(upper|lower)", keywords):
         # Half a symmetric matrix has no order. With the other, the parser mirrors the empty half.
         regular.append("[Two-Port Data Order] 12_21")
@@ -87,11 +96,26 @@ def _option_line(line: str) -> str:
     return f"# {' '.join(options)} r 50"  # the parameters are used as measured, whatever R was
 
 
-def _check_data_line(words: list[str], has_options: bool, whole_rows: bool) -> None:
+def _check_data_line(words: list[str], has_options: bool) -> None:
     for word in words:
         if not _NUMBER.fullmatch(word):
             raise InputError(f"{shown(word)} is not a finite number. Start a remark with '!'.")
     if not has_options:
         raise InputError(f"has numbers before any option line. Add one, like {_EXAMPLE}.")
-    if whole_rows and len(words) not in (9, 5):  # 5 is a row of noise data
-        raise InputError(f"has {len(words)} numbers, where a two-port file has 9. Save it again.")
+
+
+def _whole_rows(lines: list[str]) -> list[str]:
+    """A two-port file with each frequency on one line. A wrapped row goes on in whole pairs."""
+    rows: list[tuple[int, list[str]]] = []
+    for number, line in enumerate(lines, 1):
+        if (words := line.split()) and not line.startswith("#"):
+            if rows and len(words) % 2 == 0 and len(rows[-1][1]) + len(words) <= 9:
+                rows[-1][1].extend(words)
+            else:
+                rows.append((number, words))
+    for index, (number, words) in enumerate(rows):
+        if len(words) != 9 and not (index and len(words) == 5):  # 5 is a row of noise data
+            message = f"has {len(words)} numbers, where a two-port file has 9. Save it again."
+            raise InputError(message, f"line {number}")
+    options = [line for line in lines if line.startswith("#")][:1]
+    return options + [" ".join(words) for _, words in rows]

@@ -18,6 +18,7 @@ from ..qubit.parameters import IDEAL_QUBIT
 from ..units import format_frequency, format_si, format_time
 from .circuits import circuit_figure, circuit_headline, circuit_notes, circuit_reason, run_table
 from .gate_figure import compiled_figure
+from .measured_lines import line_figures, lines_json
 from .wording import (
     PARTS,
     accuracy,
@@ -52,7 +53,9 @@ def render_page(
     job: Job, gates: Gates, circuits: Circuits, plots: Mapping[str, bytes], version: str
 ) -> str:
     """One self-contained page."""
-    return _render(job, gates, circuits, plots, version=version, whole=True)
+    described = {entry["index"]: entry for entry in lines_json(job)}
+    measured = [described[k] | {"plot": data_url(svg(figure))} for k, figure in line_figures(job)]
+    return _render(job, gates, circuits, plots, version=version, whole=True, measured=measured)
 
 
 def render_fragment(job: Job, gates: Gates, circuits: Circuits, plots: Mapping[str, bytes]) -> str:

@@ -15,6 +15,7 @@ from ..compiler.walsh_terms import walsh_terms
 from ..io.job_record import to_json
 from ..io.record import buffer_json, metrics_json, refit_json, search_json
 from .circuits import circuit_json
+from .measured_lines import lines_json
 from .remarks import assumptions
 from .wording import check_json, comparison, notes, reason
 
@@ -38,6 +39,7 @@ def summary(
         "passed": passed,
         "walshcompile": version,
         "model": job.device.model,
+        "measured_lines": lines_json(job),
         **parts,
     }
 

@@ -30,7 +30,7 @@ def print_gates(console: Console, job: Job, gates: Mapping[str, CompiledGate]) -
 
 def print_verdict(console: Console, gate: CompiledGate, opening: str = "") -> None:
     """Whether the gate passed, and why."""
-    console.print(Text.assemble(opening, _verdict(gate.passed), ": ", reason(gate)))
+    console.print(verdict_line(gate.passed, reason(gate), opening))
 
 
 def print_circuits(console: Console, circuits: Mapping[str, CompiledCircuit]) -> None:
@@ -46,11 +46,13 @@ def print_circuits(console: Console, circuits: Mapping[str, CompiledCircuit]) ->
 
 def print_circuit_verdict(console: Console, circuit: CompiledCircuit, opening: str = "") -> None:
     """Whether the circuit passed, and why."""
-    console.print(Text.assemble(opening, _verdict(circuit.passed), ": ", circuit_reason(circuit)))
+    console.print(verdict_line(circuit.passed, circuit_reason(circuit), opening))
 
 
-def _verdict(passed: bool) -> tuple[str, str]:
-    return ("PASS", "bold green") if passed else ("FAIL", "bold red")
+def verdict_line(passed: bool, why: str, opening: str = "") -> Text:
+    """PASS or FAIL, in colour, and the reason."""
+    verdict = ("PASS", "bold green") if passed else ("FAIL", "bold red")
+    return Text.assemble(opening, verdict, ": ", why)
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]], bold: str = "") -> Table:

@@ -44,6 +44,8 @@ _CAUSES: Mapping[Cause, str] = {
     "tail": "The line's tail outlasts the window. Raise compile.settle past it; "
     "a tail much longer than the gate must be cured in the hardware",
     "tolerances": "The nominal figure is within budget; the tolerances take it over",
+    "fit": "The nominal figure is within budget, but the measured line is not known well enough. "
+    "Average the measurement for longer",
     "start phase": "It depends on the carrier's phase at the mixer when the buffer starts. "
     "Trim the mixer, or give compile.start_phase if that phase is always the same",
     "leak": "The mixer's leak turns the qubit during the idle at steps[{step}]. Null its offsets",
@@ -178,7 +180,12 @@ def edge_rows(
 
 def check_name(check: Check) -> str:
     """The check as a reader would call it."""
-    return _CHECKS[check.name]
+    return figure_name(check.name)
+
+
+def figure_name(key: str) -> str:
+    """A key of the budget as a reader would call it."""
+    return _CHECKS[key]
 
 
 def check_json(check: Check) -> dict[str, object]:

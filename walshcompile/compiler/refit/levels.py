@@ -20,10 +20,12 @@ def solve_levels(
     idle = chain.window[1] - plan.buffer.active[1] - plan.buffer.settle
     if len(conditions.pinned_moments["dephasing"]) and 2 * idle > chain.window[1] - chain.window[0]:
         return None  # the qubit stands still for longer than any drive could make up for
-    drive = plan.table.drive
+    scale = plan.job.device.full_scale_rabi
+    start = levels = plan.table.drive / scale
     for line in reversed(chain.lines):
-        drive = line.unmirrored(drive)
-    plan = replace(plan, table=plan.table.with_drive(drive))
+        start = line.unmirrored(start)
+    if start is not levels:
+        plan = replace(plan, table=plan.table.with_drive(start * scale))
     bound = limit = plan.rabi_limit if bounded else math.inf
     for _ in range(4):
         if (solution := _solve_coarsest(plan, chain, conditions, bound)) is None:

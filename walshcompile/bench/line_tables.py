@@ -1,0 +1,234 @@
+"""The `[[line]]` tables that explain an oscilloscope's record of a gate."""
+
+import cmath
+import math
+import os
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..build import Build
+from ..errors import InputError
+from ..hardware.line import Line
+from ..io.job import lines_from_tables
+from ..limits import MAX_TOLERANCES
+from ..line_fit.fit import SIGMAS, LineFit
+from ..line_fit.growth import low_pass
+from ..line_fit.sections import Kind, Section
+from ..line_fit.solving import Trial
+from ..numerics.resampling import cell_means
+from ..units import format_frequency, format_percent, format_time
+from .gate_record import GateRecord
+from .matching import Match
+from .mistakes import rails
+from .subject import Subject, seen
+
+_KINDS: tuple[Kind, ...] = ("butterworth", "bessel", "resonance", "shelf", "echo")
+_VAGUE = 0.35  # a cutoff that may be off by this share is not known
+_MOST_TOLERANCES = 6
+_ODD = 0.1  # an echo or a tail this large may stand for a mistake
+_WORTH_SAYING = 2e-3  # of the signal, by which the tables miss the record
+
+
+@dataclass(frozen=True, eq=False)
+class LineTables:
+    """The `tables` of a job file that explain a record, with `notes` on them."""
+
+    tables: tuple[dict[str, Any], ...]
+    notes: tuple[str, ...]
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        """The same as objects, for `Job(lines=...)`."""
+        return lines_from_tables(list(self.tables), Path())
+
+    def toml(self) -> str:
+        """The notes as remarks, and the tables."""
+        rows = [f"# {row}" for note in self.notes for row in textwrap.wrap(note, 98)]
+        for table in self.tables:
+            rows += ["", "[[line]]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+        return "\n".join(rows) + "\n"
+
+    def report(self) -> dict[str, Any]:
+        """What `fit-line --json` prints."""
+        return {"format": 1, "passed": True, "line": list(self.tables), "notes": list(self.notes)}
+
+
+def fit_line(
+    build: Build,
+    path: str | os.PathLike[str],
+    *,
+    gate: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    time_unit: str | None = None,
+    sample_interval: float | str | None = None,
+    carrier: float | str | None = None,
+) -> LineTables:
+    """Find the lines that turn a gate's samples into an oscilloscope's record of them.
+
+    They stand in place of the job's own lines, and carry the uncertainty of the fit as tolerances.
+    The arguments are those of `verify_trace`.
+    """
+    subject = Subject.read(build, path, gate, columns, time_unit, sample_interval, carrier)
+    match, data = _data(subject)
+    fit = LineFit.of(data, sharp=False, kinds=_KINDS)
+    _check_plausible(fit, match, subject)
+    subject.check_whole(replace(match, delay=fit.model.delay))
+    _check_revealing(fit, subject)
+    room = min(_MOST_TOLERANCES, MAX_TOLERANCES - len(build.job.device.tolerance))
+    return LineTables(_tables(fit, room), tuple(_notes(fit, subject)))
+
+
+def _data(subject: Subject) -> tuple[Match, GateRecord]:
+    """The record, and what the instrument put out, after its own filters."""
+    playback, chain = (
+        subject.gate.judgement.sensitivity.playback,
+        subject.gate.judgement.delivery.chain,
+    )
+    device, own = chain.device, chain.lines[: len(chain.lines) - len(subject.build.job.lines)]
+    chain = replace(chain, lines=own, window=(0, chain.length), substeps=2)
+    match = Match.best(subject.recording, seen(chain, playback.ticks, playback.levels)).alone(1, 2)
+    direct = replace(chain, device=replace(device, intermediate_frequency=0.0))
+    output = seen(direct, playback.ticks, playback.levels)
+    period = (0.25 if own else 1) / device.sample_rate
+    count = round(chain.length / device.sample_rate / period) + (256 if own else 0)
+    levels = cell_means(output.edges, output.levels, np.arange(count + 1) * period)
+    return match, GateRecord.of(match, np.append(levels / np.abs(levels).max(), 0), period, device)
+
+
+def _check_plausible(fit: LineFit, match: Match, subject: Subject) -> None:
+    """Refuse a record that a mistake explains, where a line does so badly or only if it is odd."""
+    inverted = not fit.best.data.free_phase and fit.best.gain.real < 0
+    odd = any(not s.is_low_pass and abs(s.amplitude) > _ODD for s in fit.model.sections)
+    found = list(rails(match))
+    if inverted or odd or fit.misfit > _WORTH_SAYING:
+        found = subject.mistakes(Match.best(match.recording, subject.match.waveform))
+    # The job's own lines may be far off, so a record need not look as the job expects.
+    texts = [m.text for m in found if m.kind != "unlike" or inverted or fit.misfit > _ODD / 2]
+    if texts or inverted or fit.misfit > _ODD:
+        reason = " ".join(texts) or "Check the gate, the columns and the unit of time."
+        raise InputError(f"no line explains it. {reason}", source=subject.source)
+
+
+def _check_revealing(fit: LineFit, subject: Subject) -> None:
+    """Refuse if the record cannot tell the bandwidth, unless it shows that to be ample."""
+    lags = [model.lag for model in fit.alternatives[: len(fit.alternatives) - len(fit.rivals)]]
+    data, period = fit.best.data, 1 / subject.build.job.device.sample_rate
+    others = [section for section in fit.model.sections if not section.is_low_pass]
+    ample = max(period, 1e-3 * subject.gate.delivered.duration)
+
+    def allowed(lag: float) -> bool:
+        slow = fit.model.with_sections([low_pass(data, "butterworth", 1, 1 / lag), *others])
+        delays = slow.delay + np.linspace(-0.4, 0.4, 41) * lag
+        cost = min(Trial(data, replace(slow, delay=delay)).cost for delay in delays.tolist())
+        return cost < fit.best.cost + 2 * SIGMAS**2 * fit.best.variance
+
+    vague = max(lags) - min(lags) > 2 * _VAGUE * fit.model.lag
+    if (vague and max(lags) > ample) or (fit.model.lag < ample / 2 and allowed(ample)):
+        raise InputError(
+            f"{subject.name} cannot reveal enough of the line: the record does not show its "
+            "bandwidth. Record a gate with sharp edges, such as a square `primitive`, and average "
+            "more traces.",
+            source=subject.source,
+        )
+
+
+def _tables(fit: LineFit, room: int) -> tuple[dict[str, Any], ...]:
+    """Each section with a tolerance on its values, for as many as there is `room` for."""
+    best, widths = fit.best, dict[tuple[int, str], float]()
+    spreads = 1.2 * np.linalg.norm(fit.errors, axis=0)
+    moved = best.at(best.unknowns + np.minimum(spreads, 0.4)).model.sections
+    for place, name in best.names[1:]:
+        widths[place, name] = moved[place].values[name] - best.model.sections[place].values[name]
+    sections = list(best.model.sections)
+    main = max(range(len(sections)), key=lambda place: sections[place].lag)
+    # A model of another form moves the gate in its window, as another cutoff does.
+    shift = max((abs(rival.lag - best.model.lag) for rival in fit.rivals), default=0.0)
+    share = min(shift / sections[main].lag, 0.6)
+    widths[main, "rate"] = max(widths[main, "rate"], share * sections[main].values["rate"])
+    rank = {"quadrature": 1, "amplitude": 2, "rate": 3, "quality": 3, "delay": 4}
+    kept = sorted(widths, key=lambda key: 0 if key == (main, "rate") else rank[key[1]])[:room]
+    order = sorted(range(len(sections)), key=lambda place: -sections[place].lag)
+    return tuple(
+        _table(sections[place], {name: widths[k, name] for k, name in kept if k == place})
+        for place in order
+    )
+
+
+def _table(section: Section, widths: dict[str, float]) -> dict[str, Any]:
+    """A section in the words of a job file."""
+    values, rate = section.values, section.values.get("rate", 1.0)
+    shares = {
+        name: f"{100 * abs(widths[name] / values[name]):.2g}%"
+        for name in ("rate", "quality")
+        if name in widths
+    }
+    table: dict[str, Any]
+    tolerance: dict[str, Any]
+    if section.kind == "echo":
+        size, turned = abs(section.amplitude), "quadrature" in values
+        table = {
+            "kind": "reflection",
+            "amplitude": _short(
+                min(size, 1) if turned else float(np.clip(values["amplitude"], -1, 1)), 5
+            ),
+        }
+        table["delay"] = format_time(values["delay"], 5)
+        tolerance = {"amplitude": _short(widths.get("amplitude", 0), 2)}
+        tolerance["delay"] = "delay" in widths and format_time(
+            min(widths["delay"], values["delay"] / 2), 2
+        )
+        if turned:
+            table["phase"] = f"{math.degrees(cmath.phase(section.amplitude)):.4g} deg"
+            tolerance["phase"] = _short(min(widths.get("quadrature", 0) / size, 1), 2)
+    elif section.kind == "shelf":
+        final = 1 + values["amplitude"]
+        table = {
+            "kind": "droop",
+            "amplitude": _short(1 / final - 1, 5),
+            "time_constant": format_time(1 / rate, 5),
+        }
+        tolerance = {
+            "amplitude": _short(widths.get("amplitude", 0) / final**2, 2),
+            "time_constant": shares.get("rate"),
+        }
+    elif section.kind == "resonance":
+        table = {
+            "kind": "resonance",
+            "frequency": format_frequency(rate, 5),
+            "quality": _short(values["quality"], 5),
+        }
+        tolerance = {"frequency": shares.get("rate"), "quality": shares.get("quality")}
+    else:
+        table = {"kind": section.kind, "order": section.order, "cutoff": format_frequency(rate, 5)}
+        tolerance = {"cutoff": shares.get("rate")}
+    given = {name: width for name, width in tolerance.items() if width}
+    return table | ({"tolerance": given} if given else {})
+
+
+def _short(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
+    return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+def _notes(fit: LineFit, subject: Subject) -> Iterator[str]:
+    reach = fit.best.data.reach
+    yield (
+        f"Fitted to a record of {subject.name}, and to be used in place of the job's linear lines. "
+        "The tolerances are the uncertainty of the fit. They include the oscilloscope's own "
+        f"response, and nothing later than {format_time(reach.span, 3)}."
+    )
+    if fit.misfit > _WORTH_SAYING:
+        yield (
+            f"WARNING: these tables miss the record by {format_percent(fit.misfit)} rms beyond its "
+            "noise. The line may compress, or treat I and Q differently, which this fit leaves out."
+        )

@@ -1,0 +1,31 @@
+"""`walshcompile fit-line`: print the lines that explain an oscilloscope's record of a gate."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..bench.line_tables import fit_line
+from ..build import load_build
+from .output import as_options, console, print_json
+from .trace_options import NAMES, add_trace_options, trace_keywords
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """The build folder and the record."""
+    parser.epilog = "Example: walshcompile fit-line out scope.csv --gate x90"
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the build that was played")
+    parser.add_argument("trace", type=Path, metavar="FILE", help="the record of one of its gates")
+    add_trace_options(parser)
+
+
+def run(arguments: Namespace) -> int:
+    """Print TOML alone, so that it can be put into a job. Warnings go to standard error too."""
+    build = load_build(arguments.folder)
+    with as_options(arguments.trace, **NAMES):
+        found = fit_line(build, arguments.trace, **trace_keywords(arguments))
+    if arguments.json:
+        print_json(found.report())
+    else:
+        print(found.toml(), end="")
+    for note in found.notes[1:]:
+        console(stderr=True).print(note)
+    return 0

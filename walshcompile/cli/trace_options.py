@@ -1,0 +1,28 @@
+"""The options that say how to read an oscilloscope's record."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+NAMES = {
+    "gate": "--gate",
+    "columns": "--columns",
+    "time_unit": "--time-unit",
+    "sample_interval": "--sample-interval",
+    "carrier": "--carrier",
+}
+
+
+def add_trace_options(parser: ArgumentParser) -> None:
+    """The gate, the columns, the time and the carrier."""
+    add = parser.add_argument_group("reading the record").add_argument
+    add("--gate", metavar="NAME", help="the gate that was recorded, if the build has several")
+    add("--columns", metavar="I,Q", help="names or positions, like CH1,CH2 (default: I and Q)")
+    add("--time-unit", metavar="UNIT", help="such as s, for times that have no unit")
+    add("--sample-interval", metavar="TIME", help='like "0.5 ns", for a file with no times')
+    add("--carrier", metavar="FREQUENCY", help="of the record (default: the device's own)")
+
+
+def trace_keywords(arguments: Namespace) -> dict[str, Any]:
+    """Those options as keywords."""
+    keywords = {name: getattr(arguments, name) for name in NAMES}
+    return keywords | {"columns": arguments.columns and arguments.columns.split(",")}

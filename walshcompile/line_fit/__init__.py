@@ -1,0 +1,1 @@
+"""Fitting a compact causal model of a line to noisy measurements."""
