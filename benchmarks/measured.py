@@ -1,4 +1,4 @@
-"""How good is a gate for a line that was measured with noise? `python benchmarks/measured.py [SEEDS]`
+"""Gates for lines that were measured with noise: `python benchmarks/measured.py [SEEDS]`
 
 Each gate's samples are replayed through the true line by the tests' own integrator.
 """

@@ -279,12 +279,12 @@ def test_a_sweep_too_coarse_for_its_cable_is_refused():
         compiled(X90, [cable(np.linspace(0.3, 8500, 201), 12e-9, 5000)])
 
 
-def test_a_long_noisy_record_compiles_with_a_warning():
+def test_a_long_noisy_record_compiles_and_gives_its_scatter():
     times = np.arange(-20e-9, 2e-6, 25e-12)
     noise = np.random.default_rng(0).normal(0, 0.01, len(times))
     line = lines.StepResponse(times=times, values=1 - np.exp(-times.clip(0) * 50 * MHZ) + noise)
-    notes = reported(X90.stretched(5), [line], refit=False)["notes"]
-    assert any(re.search(r"scatter by (0\.9|1\.0)", note) for note in notes)
+    notes = " ".join(reported(X90.stretched(5), [line], refit=False)["notes"])
+    assert float(re.search(r"scatter by ([\d.]+)%", notes)[1]) == pytest.approx(1, rel=0.03)
 
 
 def test_the_report_gives_the_droop_that_a_calibration_tone_has_seen():
@@ -304,9 +304,12 @@ def test_data_that_miss_the_signals_band_say_so():
 def test_vendors_touchstone_files_can_be_refitted_through():
     pytest.importorskip("skrf")
     band_pass = lines.touchstone(MEASURED / "bandpass-450-550MHz.s2p", center="500 MHz")
-    for line in (lines.touchstone(MEASURED / "lowpass-LFCN-2352.s2p"), band_pass):
-        stages = compiled(X90, [line]).stages
-        assert stages["delivered"].dephasing.c2 < 1e-10 < 1e-6 < stages["filtered"].dephasing.c2
+    stages = compiled(X90, [band_pass]).stages
+    assert stages["delivered"].dephasing.c2 < 1e-10 < 1e-6 < stages["filtered"].dephasing.c2
+    # This one passes 25 GHz, so to a gate it is only a delay.
+    stages = compiled(X90, [lines.touchstone(MEASURED / "lowpass-LFCN-2352.s2p")]).stages
+    assert stages["delivered"].dephasing.c2 < 1e-10
+    assert stages["filtered"].dephasing.c2 < 1e-7
     with pytest.raises(wc.DeviceError, match="stop band"):
         compiled(X90, [replace(band_pass, center=0)])
 

@@ -25,6 +25,10 @@ LINES = [
     lines.Reflection(amplitude=0.3, delay="2.7 ns", phase=1),
     AMPLIFIER,
     MIXER,
+    lines.Resonance(frequency=5e8, quality=1.5),
+    lines.AmplitudeCurve(
+        levels=(x := np.linspace(0, 1, 21)), rabi_rates=np.sin(1.4 * x) ** 2, phases=0.3 * x**2
+    ),
     lines.StepResponse(times=TIMES, values=1 - np.exp(-TIMES.clip(0) / 3e-9)),
     lines.FrequencyResponse(
         frequencies=OMEGA, magnitudes=1 / np.hypot(1, OMEGA / 5e8), phases=-np.arctan(OMEGA / 5e8)

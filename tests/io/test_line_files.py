@@ -167,7 +167,11 @@ def test_oscilloscope_exports_give_the_record(step, head, template, keywords):
         ("time (ns),a,b", "{t},{v},{v}", {}, "column: must name.*'a', 'b'"),
         ("time (ns),CH1", "{t},{v}", {"column": "CH2"}, "Did you mean 'CH1'"),
         ("time (ns),level (dBm)", "{t},{v}", {}, "decibels"),
-        ("time (ns),value", "{t:.0f},{v}", {}, "not after the row above"),
+        ("time (ns),value", "{v:.2f},{v}", {}, "not after the row above"),
+        ("time (ns),value", "{t},{v}", {"sample_interval": "1 ns"}, "the file says 750 ps"),
+        ("", "{v}", {"time_unit": "ns"}, "no time column. Set sample_interval"),
+        ("time (ns),a,a", "{t},{v},{v}", {"column": "a"}, "by position 2, 3"),
+        ("time (ns),a", "{t},{v}", {"column": 1}, "by position 2"),
         ("time (ns),value", "{t},1", {}, "step.csv: shows no step"),
     ],
 )

@@ -9,13 +9,17 @@ import numpy as np
 from ..arrays import ComplexArray, FloatArray
 from ..hardware.device import Device
 from ..line_fit.data import ACCURACY, Data, Reach, last_digit
+from ..line_fit.growth import simplest
 from ..line_fit.model import LineModel
+from ..numerics.resampling import cell_means
 from ..pulse import unit_vectors
 from .matching import Match
-from .mistakes import noise_of
+from .mistakes import misfit, noise_of
 from .recording import Recording
+from .subject import Subject, seen
 
 _MOST_POINTS = 3000
+_AS_EXPECTED = 0.01  # an rms misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +67,11 @@ class GateRecord(Data):
         return bool(self.recording.carrier)
 
     @property
-    def two_paths(self) -> bool:
-        """Whether the record has I and Q. On a carrier a real echo's delay sets its phase."""
-        return self.recording.paired and not self.recording.carrier
+    def turning_echoes(self) -> bool:
+        """Behind a mixer it may. At the intermediate frequency its delay sets its phase."""
+        return self.recording.carrier != self.carrier or (
+            self.recording.paired and not self.carrier
+        )
 
     @property
     def offsets(self) -> FloatArray:
@@ -96,3 +102,37 @@ def _averaged(recording: Recording, count: int) -> Recording:
     rows = np.vstack((recording.times, recording.channels))
     means = rows[:, : rows.shape[1] // count * count].reshape(len(rows), -1, count).mean(axis=2)
     return replace(recording, times=means[0], channels=means[1:])
+
+
+def record_of(subject: Subject) -> tuple[Match, GateRecord]:
+    """The record, and what the instrument put out, after its own filters."""
+    playback, chain = (
+        subject.gate.judgement.sensitivity.playback,
+        subject.gate.judgement.delivery.chain,
+    )
+    device, own = chain.device, chain.lines[: len(chain.lines) - len(subject.build.job.lines)]
+    chain = replace(chain, lines=own, window=(0, chain.length), substeps=2)
+    match = Match.best(subject.recording, seen(chain, playback.ticks, playback.levels)).alone(1, 2)
+    direct = replace(chain, device=replace(device, intermediate_frequency=0.0))
+    output = seen(direct, playback.ticks, playback.levels)
+    period = (0.25 if own else 1) / device.sample_rate
+    count = round(chain.length / device.sample_rate / period) + (256 if own else 0)
+    levels = cell_means(output.edges, output.levels, np.arange(count + 1) * period)
+    return match, GateRecord.of(match, np.append(levels / np.abs(levels).max(), 0), period, device)
+
+
+def at_onset(subject: Subject, match: Match) -> Match:
+    """The match at the time when the signal starts to arrive, if the line is not as expected.
+
+    The best overlay would hide part of what a slower line does, by moving the window along.
+    """
+    if (own := misfit(match)) < _AS_EXPECTED or own**2 * np.var(
+        match.recording.values
+    ) < 0.1 * noise_of(match) ** 2:
+        return match
+    found = simplest(data := record_of(subject)[1], sharp=False)
+    left = np.mean(found.misses**2 - data.noise**2) / (
+        np.mean(match.misses**2) - noise_of(match) ** 2
+    )
+    first = subject.gate.judgement.delivery.chain.window[0] / subject.build.job.device.sample_rate
+    return replace(match, delay=found.model.delay + first) if left < 0.25 else match

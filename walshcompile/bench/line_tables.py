@@ -20,15 +20,14 @@ from ..line_fit.fit import SIGMAS, LineFit
 from ..line_fit.growth import low_pass
 from ..line_fit.sections import Kind, Section
 from ..line_fit.solving import Trial
-from ..numerics.resampling import cell_means
 from ..units import format_frequency, format_percent, format_time
-from .gate_record import GateRecord
+from .gate_record import record_of
 from .matching import Match
 from .mistakes import rails
-from .subject import Subject, seen
+from .subject import Subject
 
 _KINDS: tuple[Kind, ...] = ("butterworth", "bessel", "resonance", "shelf", "echo")
-_VAGUE = 0.35  # a cutoff that may be off by this share is not known
+_VAGUE = 0.07  # if the gain near the cutoff may be off by this share, the cutoff is not known
 _MOST_TOLERANCES = 6
 _ODD = 0.1  # an echo or a tail this large may stand for a mistake
 _WORTH_SAYING = 2e-3  # of the signal, by which the tables miss the record
@@ -74,30 +73,13 @@ def fit_line(
     The arguments are those of `verify_trace`.
     """
     subject = Subject.read(build, path, gate, columns, time_unit, sample_interval, carrier)
-    match, data = _data(subject)
+    match, data = record_of(subject)
     fit = LineFit.of(data, sharp=False, kinds=_KINDS)
     _check_plausible(fit, match, subject)
     subject.check_whole(replace(match, delay=fit.model.delay))
     _check_revealing(fit, subject)
     room = min(_MOST_TOLERANCES, MAX_TOLERANCES - len(build.job.device.tolerance))
     return LineTables(_tables(fit, room), tuple(_notes(fit, subject)))
-
-
-def _data(subject: Subject) -> tuple[Match, GateRecord]:
-    """The record, and what the instrument put out, after its own filters."""
-    playback, chain = (
-        subject.gate.judgement.sensitivity.playback,
-        subject.gate.judgement.delivery.chain,
-    )
-    device, own = chain.device, chain.lines[: len(chain.lines) - len(subject.build.job.lines)]
-    chain = replace(chain, lines=own, window=(0, chain.length), substeps=2)
-    match = Match.best(subject.recording, seen(chain, playback.ticks, playback.levels)).alone(1, 2)
-    direct = replace(chain, device=replace(device, intermediate_frequency=0.0))
-    output = seen(direct, playback.ticks, playback.levels)
-    period = (0.25 if own else 1) / device.sample_rate
-    count = round(chain.length / device.sample_rate / period) + (256 if own else 0)
-    levels = cell_means(output.edges, output.levels, np.arange(count + 1) * period)
-    return match, GateRecord.of(match, np.append(levels / np.abs(levels).max(), 0), period, device)
 
 
 def _check_plausible(fit: LineFit, match: Match, subject: Subject) -> None:
@@ -116,7 +98,8 @@ def _check_plausible(fit: LineFit, match: Match, subject: Subject) -> None:
 
 def _check_revealing(fit: LineFit, subject: Subject) -> None:
     """Refuse if the record cannot tell the bandwidth, unless it shows that to be ample."""
-    lags = [model.lag for model in fit.alternatives[: len(fit.alternatives) - len(fit.rivals)]]
+    omega = np.array([0, 1 / fit.model.lag])
+    losses = [np.divide(*np.abs(model.response(omega))) for model in fit.alternatives]
     data, period = fit.best.data, 1 / subject.build.job.device.sample_rate
     others = [section for section in fit.model.sections if not section.is_low_pass]
     ample = max(period, 1e-3 * subject.gate.delivered.duration)
@@ -127,8 +110,8 @@ def _check_revealing(fit: LineFit, subject: Subject) -> None:
         cost = min(Trial(data, replace(slow, delay=delay)).cost for delay in delays.tolist())
         return cost < fit.best.cost + 2 * SIGMAS**2 * fit.best.variance
 
-    vague = max(lags) - min(lags) > 2 * _VAGUE * fit.model.lag
-    if (vague and max(lags) > ample) or (fit.model.lag < ample / 2 and allowed(ample)):
+    vague = max(losses) > (1 + 2 * _VAGUE) * min(losses)
+    if (vague and fit.model.lag > ample / 2) or (fit.model.lag < ample / 2 and allowed(ample)):
         raise InputError(
             f"{subject.name} cannot reveal enough of the line: the record does not show its "
             "bandwidth. Record a gate with sharp edges, such as a square `primitive`, and average "

@@ -122,7 +122,7 @@ class Match:
         return self.delay - _LEAD * duration, self.delay + 1.25 * duration
 
     def alone(self, before: float, after: float) -> Self:
-        """On the record from so many durations before to so many after, short of any other pulse."""
+        """On the record from so many durations before to so many after, but no other pulse."""
         (start, stop), duration = self.span, self.waveform.duration
         near = self.recording.between(start - before * duration, stop + after * duration)
         times = near.times

@@ -55,12 +55,12 @@ class MeasuredGate:
     def gain(self) -> complex:
         """That which gives the record the gate's area, since a line is calibrated to unit gain.
 
-        A gate with hardly any area takes the gain that fits best.
+        A gate whose parts cancel much of their area takes the gain that fits best.
         """
         match, inside = self.match, ~self._idle
         expected = match.expected if self._whole else match.expected.real
         area = complex(expected[inside].sum())
-        if abs(area) < 0.25 * np.abs(expected[inside]).sum():
+        if abs(area) < 0.6 * np.abs(expected[inside]).sum():
             return match.gain
         ratio = 1 + complex(self._differences(match.gain)[inside].sum()) / area
         return match.gain * (ratio if match.recording.carrier else ratio.real)

@@ -75,7 +75,7 @@ def misfit(match: Match) -> float:
 def _is_clear(match: Match, gained: float) -> bool:
     """Whether so much less misfit, squared, is more than noise could give."""
     chance = noise_of(match) ** 2 * (50 + 4 * len(match.misses) ** 0.5)
-    return gained * _signal(match.recording) > chance
+    return bool(gained * _signal(match.recording) > chance)
 
 
 def _explanations(
@@ -172,7 +172,7 @@ def _best_clipping(match: Match) -> tuple[float, Match]:
 
 
 def rails(match: Match) -> Iterator[Mistake]:
-    """Noise never repeats its most extreme value many times, unless that is the end of the range."""
+    """Noise does not repeat its most extreme value often, unless that is the end of the range."""
     for channel in match.recording.channels:
         values, counts = np.unique(channel, return_counts=True)
         if len(values) < 8:

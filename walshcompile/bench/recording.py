@@ -35,7 +35,7 @@ class Recording:
         keys: TimeKeys,
         carrier: float | None,
     ) -> Self:
-        """The columns named I and Q, or the only trace, unless `columns` names one or two others."""
+        """The columns named I and Q, or the only trace, unless `columns` names others."""
         traces = read_traces(path, keys)
         if columns is None:
             columns = (
@@ -57,7 +57,8 @@ class Recording:
             raise InputError("is flat, or has under 32 points. Record the gate.", source=str(path))
         carrier = device.intermediate_frequency if carrier is None else carrier
         made = cls(traces.times, channels / np.abs(channels).max(), carrier)
-        if len(columns) == 1 and carrier and abs(math.sin(carrier * made.interval)) < 0.1:
+        turn = abs(carrier) * made.interval
+        if len(columns) == 1 and turn > 1 and abs(math.sin(turn)) < 0.1:
             raise InputError(
                 f"samples the carrier of {format_frequency(carrier)} at almost the same phases "
                 "throughout. Record at another rate.",

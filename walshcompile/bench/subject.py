@@ -78,7 +78,7 @@ class Subject:
         return Match.best(self.recording, _expected(self.gate))
 
     def mistakes(self, near: Match) -> list[Mistake]:
-        """What is plainly wrong, given the match on the part of the record that is `near` the gate."""
+        """What is plainly wrong, given the match on the part of the record `near` the gate."""
         playback, chain = (
             self.gate.judgement.sensitivity.playback,
             self.gate.judgement.delivery.chain,
@@ -109,9 +109,9 @@ class Subject:
         slack = self.recording.interval + 1 / rate
         if times[0] > start + slack or times[-1] < stop - slack:
             raise InputError(
-                f"runs from {format_time(times[0], 4)} to {format_time(times[-1], 4)}, but the gate "
-                f"from {format_time(start, 4)} to {format_time(stop, 4)}. Record all of it, with "
-                "some idle time on both sides.",
+                f"runs from {format_time(times[0], 4)} to {format_time(times[-1], 4)}, but the "
+                f"gate from {format_time(start, 4)} to {format_time(stop, 4)}. Record all of it, "
+                "with some idle time on both sides.",
                 source=self.source,
             )
         if self.recording.interval > max((stop - start) / 32, 1.01 / rate):

@@ -16,6 +16,7 @@ from ..noise_spectra.base import NOISES, Noise
 from ..plots.pulses import default_omega
 from ..pulse import Pulse
 from ..report.wording import check_json, check_name, number
+from .gate_record import at_onset
 from .matching import Match
 from .measured_gate import MeasuredGate
 from .mistakes import misfit
@@ -62,7 +63,8 @@ class TraceCheck:
             return " ".join(self.mistakes.values())
         shown = [check for check in self.checks if self.passed or not check.passed]
         text = ", ".join(
-            f"{check_name(c)} {number(self.figures[c.name])} ± {number(self.uncertainties[c.name])} "
+            f"{check_name(c)} {number(self.figures[c.name])} "
+            f"± {number(self.uncertainties[c.name])} "
             f"{'<=' if c.passed else 'is not within'} {c.limit:g}"
             for c in shown
         )
@@ -133,6 +135,7 @@ def verify_trace(
     mistakes = subject.mistakes(match)
     if not mistakes:
         subject.check_whole(match)
+        match = at_onset(subject, match)
     measured, random = MeasuredGate(job, compiled, match), np.random.default_rng(0)
     draws = [measured.with_more_noise(random) for _ in range(_DRAWS)]
     figures = _figures(measured)

@@ -26,6 +26,7 @@ from .operations import Grid
 
 Edge = Annotated[int, Number(None, 1, 10**6)]
 _LEAST_GAIN = 0.03  # at the carrier, relative to the highest measured
+_NO_STEP = 0.02  # an rms misfit this large is not that of a line
 _SECOND_EDGE = 0.6  # an echo this large is no echo
 
 
@@ -139,6 +140,11 @@ class StepResponse(MeasuredLine):
 @functools.lru_cache(maxsize=16)  # a sweep reads the same file for each of its points
 def _step_fit(times: bytes, values: bytes, edge: int | None) -> LineFit:
     fit = LineFit.of(StepRecord.of(np.frombuffer(times), np.frombuffer(values), edge), sharp=False)
+    if edge is None and fit.misfit > _NO_STEP:
+        raise InputError(
+            f"shows no step on its own: the closest step misses it by {format_percent(fit.misfit)} "
+            "rms beyond its noise. Record one clean edge, from before it until it has settled."
+        )
     for echo in fit.model.echoes:
         size, delay = echo.values["amplitude"], echo.values["delay"]
         if edge is None and abs(size) > _SECOND_EDGE and delay > 5 * fit.model.lag:

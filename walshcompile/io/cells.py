@@ -105,6 +105,8 @@ def split_numbers(text: str) -> tuple[Cells, list[list[str]]] | None:
                 f"has {len(row)} cells where others have {width}. Mend it.", f"line {number}"
             )
     settings = [row for _, row in rows[: first + 20 * (places[0] > 0)]]
+    if delimiter == " ":  # a single column tells nothing of how its settings are written
+        settings = [re.split(r"\s*[\t;,]\s*", lines[n - 1].strip()) for n, _ in rows[:first]]
     return _collect(headers, picked, delimiter, header_line), settings
 
 

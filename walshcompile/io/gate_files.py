@@ -69,9 +69,9 @@ def file(
     """The gate in a segment table, Walsh spectrum, Bruker shape or Open Controls export.
 
     `phase` (rad) is added to every segment's. `angle` (rad) names the target, a rotation about
-    `phase`; without it the pulse's own unitary is the target. A spectrum or a shape has no length of
-    its own, so it takes `duration` (s) or `max_rabi` (rad/s). A spectrum also takes `ordering`, by
-    default Paley.
+    `phase`; without it the pulse's own unitary is the target. A spectrum or a shape has no length
+    of its own, so it takes `duration` (s) or `max_rabi` (rad/s). A spectrum also takes `ordering`,
+    by default Paley.
     """
     content = _read(path)
     if isinstance(content, Table):

@@ -151,12 +151,19 @@ def _unrounded(times: FloatArray, table: Table) -> FloatArray:
         return times
     digits = np.full(len(times), np.inf)
     for row in np.flatnonzero(times).tolist():
-        printed = re.match(r"\D*?(\d*)\.?(\d*)", table.respelled(TIME, row))
+        printed = re.match(r"[^\d.]*(\d*)\.?(\d*)", table.respelled(TIME, row))
         whole = int((printed[1] + printed[2])[:18] or 0) if printed else 0
         digits[row] = abs(times[row]) / whole if whole else 0
     if not np.isfinite(digits).any():
         return times
     digits = np.where(times == 0, digits.min(), digits) + 1e-3 * np.abs(steps).mean()
     rows = np.arange(len(times))
-    even = np.polyval(np.polyfit(rows, times, 1, w=digits.min() / digits), rows)
-    return even if (np.abs(even - times) <= 0.6 * digits).all() else times
+    step = np.polyfit(rows, times, 1, w=digits.min() / digits)[0] or 1.0
+    # An instrument's step, or its rate, is a round number.
+    for places in (0, 1, 2, 3, 4, 12):
+        for tried in (float(f"{step:.{places}e}"), 1 / float(f"{1 / step:.{places}e}")):
+            starts = times - rows * tried
+            early, late = (starts - 0.55 * digits).max(), (starts + 0.55 * digits).min()
+            if early <= late:
+                return np.asarray((early + late) / 2 + rows * tried)
+    return times

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Reach:
 class Data(ABC):
     """Real `values` with rms `noise`, which is never under the `floor` that is worth fitting."""
 
+    oversampling: ClassVar[int] = 1  # pieces of a remainder in each tick
     values: FloatArray
     noise: FloatArray
     floor: FloatArray
@@ -54,12 +55,12 @@ class Data(ABC):
     @property
     def free_phase(self) -> bool:
         """Whether the unknown gain is complex."""
-        return self.reach.asymmetric
+        return False
 
     @property
-    def two_paths(self) -> bool:
-        """Whether I and Q were recorded apart, so that an echo may turn one into the other."""
-        return False
+    def turning_echoes(self) -> bool:
+        """Whether an echo may have a phase, and so turn I into Q."""
+        return self.reach.asymmetric
 
     @property
     def offsets(self) -> FloatArray:
@@ -88,8 +89,9 @@ def rough_noise(values: FloatArray) -> float:
 
 
 def last_digit(values: FloatArray) -> float:
-    """The smallest gap between two of the values: one step of a converter, or of the printing."""
-    return float(np.diff(np.unique(values)).min(initial=np.ptp(values)))
+    """One step of a converter, or of the printing. Zero if no value but the extremes repeats."""
+    levels, counts = np.unique(values, return_counts=True)
+    return float(np.diff(levels).min()) if (counts[1:-1] > 1).any() else 0.0
 
 
 def long_run_variance(residuals: FloatArray, blocks: int = 50) -> float:

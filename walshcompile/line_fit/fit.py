@@ -11,8 +11,9 @@ import numpy as np
 from ..arrays import FloatArray
 from ..walsh import bins_for, walsh_function
 from .data import Data
-from .growth import ALL_KINDS, grown, with_remainder
+from .growth import ALL_KINDS, grown, simplest
 from .model import LineModel
+from .remainder import with_remainder
 from .sections import Kind, Remainder
 from .solving import Trial
 
@@ -32,12 +33,20 @@ class LineFit:
     @classmethod
     def of(cls, data: Data, sharp: bool, kinds: Collection[Kind] = ALL_KINDS) -> Self:
         """Fit sections of those `kinds`. A `sharp` line need not have a low-pass."""
-        best, tried = grown(data, kinds, sharp)
+        best, tried = grown(first := simplest(data, sharp), kinds, sharp)
         near = [t.model for t in tried if t.cost < best.cost + SIGMAS**2 * 2 * best.variance]
         # They matter where they put the onset elsewhere, since that moves the gate in its window.
+        # An echo or a tail that was turned down stays out: some can always be found in noise.
+        near = [model for model in near if _with_zeros(model) <= _with_zeros(best.model)]
         near.sort(key=lambda model: model.lag)
         rivals = tuple(dict.fromkeys([*near[:1], *near[-1:]]))
         best, errors = with_remainder(best)
+        if errors is not None:
+            # Sections that were bent to an odd shape can swing between the points. If the data are
+            # clean enough, the remainder does better without them.
+            plain = with_remainder(Trial(best.data, first.model))
+            if np.mean((plain[0].misses / best.data.floor) ** 2) < 1:
+                best, errors = plain
         return cls(best, () if best.model.remainder else rivals, errors)
 
     @property
@@ -99,6 +108,10 @@ class LineFit:
                 break
             change = change / 2
         return change
+
+
+def _with_zeros(model: LineModel) -> int:
+    return sum(not section.is_low_pass for section in model.sections)
 
 
 def sign_patterns(count: int) -> Iterator[FloatArray]:

@@ -9,18 +9,23 @@ import numpy as np
 from ..arrays import ComplexArray, FloatArray
 from .data import Data
 from .model import LineModel
-from .sections import Kind, Remainder, Section
+from .sections import Kind, Section
 from .solving import Trial
 
 ALL_KINDS: tuple[Kind, ...] = ("butterworth", "bessel", "resonance", "shelf", "ringing", "echo")
 _MOST_ORDER, _MOST_ECHOES, _MOST_UNKNOWNS, _MOST_ROUNDS = 10, 4, 22, 10
-_MOST_DELAYS, _MOST_PIECES = 800, 240
+_MOST_DELAYS = 800
 
 
-def grown(data: Data, kinds: Collection[Kind], sharp: bool) -> tuple[Trial, list[Trial]]:
-    """The best model, and the others of the last round. Unless `sharp`, it has a low-pass."""
+def simplest(data: Data, sharp: bool) -> Trial:
+    """The best low-pass, with a large echo if there is one. A `sharp` line needs no low-pass."""
     tried = [_first_fit(data, sections) for sections in _first_sections(data, sharp)]
-    best = _best_of(tried)
+    return _best_of([*tried, *_with_large_echo(data)])
+
+
+def grown(best: Trial, kinds: Collection[Kind], sharp: bool) -> tuple[Trial, list[Trial]]:
+    """The best model that grows out of a simple one, and the others of the last round."""
+    data, stalls = best.data, 0
     for _ in range(_MOST_ROUNDS):
         data = data.reweighted(best.misses)
         best = Trial(data, best.model).solved()
@@ -28,11 +33,15 @@ def grown(data: Data, kinds: Collection[Kind], sharp: bool) -> tuple[Trial, list
             return best, []  # far closer than is worth fitting
         room = min(_MOST_UNKNOWNS, len(data.values) // 3)
         starts = [Trial(data, model) for model in _neighbours(best, kinds, sharp)]
-        tried = [t.solved() for t in starts if len(t.unknowns) <= max(room, len(best.unknowns))]
+        tried = [t.solved(12) for t in starts if len(t.unknowns) <= max(room, len(best.unknowns))]
         if (better := _best_of([best, *tried])) is best:
             break
-        best = better
-    return best, tried
+        # Far above the noise, slow progress means that the sections do not suit this line.
+        stuck = better.cost > max(0.1 * best.cost, 10 * len(data.values))
+        best, stalls = better, stalls + stuck
+        if stalls == 4:
+            break
+    return best.solved(), tried
 
 
 def price(trial: Trial) -> float:
@@ -75,6 +84,16 @@ def _first_fit(data: Data, sections: list[Section]) -> Trial:
     delays = np.unique(model.delay + model.lag * np.linspace(-0.3, 0.5, 9))
     starts = (Trial(data, replace(model, delay=delay)) for delay in delays.tolist())
     return min(starts, key=lambda trial: trial.cost).solved()
+
+
+def _with_large_echo(data: Data) -> Iterator[Trial]:
+    """On its own a low-pass would smear a large echo into one slow rise, and never recover."""
+    pole = low_pass(data, "butterworth", 1, data.reach.bandwidth)
+    rough = Trial(data, LineModel(data.reach.delay).with_sections([pole]))
+    basis = np.linalg.qr(rough.columns)[0]
+    for echo in _likeliest(rough, basis, *next(_additions(rough, ()))):
+        if abs(echo.amplitude) > 0.2 and len(data.values) > 30:
+            yield Trial(data, rough.model.with_sections([pole, echo])).solved()
 
 
 def _neighbours(best: Trial, kinds: Collection[Kind], sharp: bool) -> Iterator[LineModel]:
@@ -144,7 +163,7 @@ def _additions(
         late = data.delayed(best.signal, delays)
         if not reach.asymmetric:
             yield [Section("echo", {"delay": d, **real}) for d in delays.tolist()], [late]
-        if data.free_phase or data.two_paths:
+        if data.turning_echoes:
             yield (
                 [Section("echo", {"delay": d, **both}) for d in delays.tolist()],
                 [late, 1j * late],
@@ -191,37 +210,3 @@ def _likeliest(
             ("amplitude", "quadrature"), sizes[index].clip(-0.9, 0.9).tolist(), strict=False
         )
         yield candidates[index].changed(**dict(parts))
-
-
-def with_remainder(best: Trial) -> tuple[Trial, FloatArray | None]:
-    """With as many pieces of a remainder as pay for themselves.
-
-    Also gives a matrix that turns independent errors of unit size into errors of their areas.
-    """
-    data, reach = best.data, best.data.reach
-    widths = max(reach.tick, 0.1 / reach.bandwidth) * np.maximum(
-        1, 1.04 ** (np.arange(_MOST_PIECES) - 80)
-    )
-    knots = np.append(0, np.cumsum(widths))
-    knots = knots[knots <= reach.span][: len(data.values) // 4]
-    parts = np.array([1, 1j][: 1 + reach.asymmetric])
-    if len(knots) < 3 or (pieces := data.pieces(Remainder(knots, parts), best.model.delay)) is None:
-        return best, None
-    signals = (best.gain * pieces[:, None] * parts[:, None]).reshape(-1, pieces.shape[1])
-    own, count = best.columns.shape[1], len(signals)
-    columns = np.hstack((best.columns, (data.observed(signals) / data.noise).T))
-    prior = 3 * np.eye(own + count)[own:]  # no piece holds much more than a third of the response
-    basis, triangle = np.linalg.qr(np.vstack((columns, prior)))
-    shares = best.residuals @ basis[: len(best.residuals)]
-    gains = np.append(0, np.cumsum(shares[own:] ** 2))[:: len(parts)]
-    left = best.residuals - basis[: len(best.residuals)] @ shares
-    variance = data.variance_of(left, own + count)
-    sizes = np.arange(len(gains)) * len(parts)
-    kept = int((gains - variance * (4 * sizes + 30 * (sizes > 0))).argmax())
-    if not kept:
-        return best, None
-    used = own + kept * len(parts)
-    inverse = np.linalg.inv(triangle[:used, :used])[own:]
-    areas = (inverse @ shares[:used]).reshape(kept, -1) @ parts
-    model = replace(best.model, remainder=Remainder(knots[: kept + 1], areas + 0j))
-    return Trial(data, model), inverse

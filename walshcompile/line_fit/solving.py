@@ -83,13 +83,15 @@ class Trial:
             "quality": (0.1, 100),
             "offset": (-4 * math.pi / reach.tick, 4 * math.pi / reach.tick),
             "delay": (min(reach.tick, reach.span / 2), reach.span),
-            "amplitude": (-4, 4),
-            "quadrature": (-4, 4),
+            "amplitude": (-30, 30),
+            "quadrature": (-30, 30),
         }
+        echo = ranges | {"amplitude": (-1, 1), "quadrature": (-1, 1)}
+        tables = [echo if section.kind == "echo" else ranges for section in self.model.sections]
         rows = [
             [
                 self._scaled(name, end)
-                for end in (ranges[name] if k >= 0 else (reach.earliest, np.inf))
+                for end in (tables[k][name] if k >= 0 else (reach.earliest, np.inf))
             ]
             for k, name in self.names
         ]

@@ -38,12 +38,10 @@ class StepRecord(Data):
         times, values = times[kept], values[kept]
         smooth = _running_median(values)
         step = (values - smooth[0]) / (_mean(times, values, 0.9) - smooth[0])
-        _check_settled(times, step)
-        quarter, half, most = (
-            int(np.argmax(_running_median(step) >= x)) for x in (0.25, 0.5, 0.75)
-        )
-        tick = float(np.median(np.diff(times[max(quarter - 4, 0) : most + 4])))
-        bandwidth = 1.2 / max(times[most] - times[quarter], tick / 2)
+        _check_settled(times, step, 0.1 if edge else 0.01)
+        foot, half = (int(np.argmax(_running_median(step) >= x)) for x in (0.12, 0.45))
+        tick = float(np.median(np.diff(times[max(foot - 4, 0) : half + 4])))
+        bandwidth = 0.6 / max(times[half] - times[foot], tick / 2)
         reach = Reach(
             tick, 0.8 * (times[-1] - times[half]), bandwidth, times[half], 0, False, times[0]
         )
@@ -87,7 +85,11 @@ def glitches_in(values: FloatArray) -> np.ndarray:
     least = max(8 * rough_noise(values), 0.05 * float(np.ptp(smooth)))
     moving = np.abs(padded[6:] - padded[:-6]) + 2.5 * median_filter(away, 15, mode="mirror")
     found = (away > least) & (away > 2 * moving)
-    # If nothing else happens, a lone first value is the level before the step.
+    # The first few may be left over from an earlier sweep. If nothing follows, they are the step.
+    if len(values) > 32:
+        swing, level = np.ptp(smooth[6:]), np.median(values[6:14])
+        stale = np.ptp(smooth[6:14]) < 0.1 * swing and swing > 0.25 * np.ptp(smooth)
+        found[:6] |= stale & (np.abs(values[:6] - level) > least)
     found[0] &= np.ptp(smooth) > _LEAST_STEP * rough_noise(values)
     return np.asarray(found)
 
@@ -136,9 +138,9 @@ def _mean(times: FloatArray, values: FloatArray, start: float) -> float:
     return float(np.interp(places, times, values).mean())
 
 
-def _check_settled(times: FloatArray, step: FloatArray) -> None:
+def _check_settled(times: FloatArray, step: FloatArray, drift: float) -> None:
     chance = 4 * rough_noise(step) * math.sqrt(20 / len(step))
-    if len(step) < 4 or abs(_mean(times, step, 0.9) - _mean(times, step, 0.8)) > 0.01 + chance:
+    if len(step) < 4 or abs(_mean(times, step, 0.9) - _mean(times, step, 0.8)) > drift + chance:
         raise InputError("has not settled by its end. Record for longer after the edge.")
 
 

@@ -1,7 +1,7 @@
 """A network analyser's sweep, made ready for the fit."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _DENSE = 200  # points on each side of the carrier that are all kept; further ou
 class Transmission(Data):
     """The real parts and then the imaginary parts of a response at `omega` in rad/s."""
 
+    oversampling: ClassVar[int] = 2
     omega: FloatArray
 
     @classmethod
@@ -33,7 +34,7 @@ class Transmission(Data):
         omega, response = omega[kept], response[kept]
         reach = _reach(omega, response, carrier, real)
         level = float(np.interp(carrier, omega, np.abs(response)))
-        floor = np.tile(ACCURACY * level * (1 + (4 * (omega - carrier) / rate) ** 2), 2)
+        floor = np.tile(ACCURACY * level * (1 + 8 * np.abs(omega - carrier) / rate) ** 2, 2)
         data = cls(np.append(response.real, response.imag), floor, floor, reach, omega)
         return data.reweighted(data.values)
 
@@ -41,6 +42,11 @@ class Transmission(Data):
     def response(self) -> ComplexArray:
         """The measured values."""
         return self.joined(self.values)
+
+    @property
+    def free_phase(self) -> bool:
+        """Always. No real line turns zero frequency, but an analyser's calibration may."""
+        return True
 
     def joined(self, values: FloatArray) -> ComplexArray:
         """Complex numbers from their two parts."""
