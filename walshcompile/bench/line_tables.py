@@ -161,7 +161,7 @@ def _table(section: Section, widths: dict[str, float]) -> dict[str, Any]:
             ),
         }
         table["delay"] = format_time(values["delay"], 5)
-        tolerance = {"amplitude": _short(widths.get("amplitude", 0), 2)}
+        tolerance = {"amplitude": _short(min(widths.get("amplitude", 0), max(1 - size, 0) / 2), 2)}
         tolerance["delay"] = "delay" in widths and format_time(
             min(widths["delay"], values["delay"] / 2), 2
         )
@@ -176,7 +176,7 @@ def _table(section: Section, widths: dict[str, float]) -> dict[str, Any]:
             "time_constant": format_time(1 / rate, 5),
         }
         tolerance = {
-            "amplitude": _short(widths.get("amplitude", 0) / final**2, 2),
+            "amplitude": _short(min(widths.get("amplitude", 0) / final**2, abs(0.5 / final)), 2),
             "time_constant": shares.get("rate"),
         }
     elif section.kind == "resonance":

@@ -86,7 +86,7 @@ def split_numbers(text: str) -> tuple[Cells, list[list[str]]] | None:
     def count(row: Row) -> int:
         return sum(_is_plain_number(row[1], place) for place in places)
 
-    while rows and not count(rows[-1]) and len(rows[-1][1]) < max(len(places), 2):
+    while rows and not count(rows[-1]) and sum(map(bool, rows[-1][1])) < 2:
         rows.pop()  # a closing word
     starts = (k for k in range(len(rows)) if all(count(r) == len(places) for r in rows[k : k + 3]))
     if (first := next(starts, len(rows))) >= min(len(rows), _MAX_TITLE_ROWS):
@@ -150,7 +150,7 @@ def _headers_above(
     if not _is_unit_row(units, len(units)):
         return names, number
     pairs = zip(names if len(found) > 1 else [""] * len(units), units, strict=True)
-    return [f"{name} ({unit.strip('()[] ')})".strip() for name, unit in pairs], number
+    return [f"{n} ({u.strip('()[] ')})".strip() if u.strip("-") else n for n, u in pairs], number
 
 
 def _is_plain_number(row: Sequence[str], place: int) -> bool:

@@ -20,7 +20,7 @@ def is_phase_noise(text: str, unit: str | None) -> bool:
     """Whether the file, or the job's `unit`, says so. A level in dBm is refused."""
     words = [line for line in text[:200_000].split("\n") if re.search("(?i)db|noise", line)]
     if _DBC.search(unit or "") or any(
-        _DBC.search(w) or re.match(r"(?i)mode\W+pnoise", w)
+        _DBC.search(w) or re.match(r"(?i)\W*mode\W+pnoise", w)
         for w in words
         if not w.startswith(("# ", "! "))
     ):
@@ -39,22 +39,23 @@ def detuning_density(
     """Frequencies in rad/s, and the one-sided density in Hz²/Hz: 2 f² 10^(L/10)."""
     with located(source=source):
         # Rohde & Schwarz start each trace with its number of values.
-        starts = [match.end() for match in re.finditer(r"(?im)^values;\d+.*", text)]
-        own = re.search(r"(?im)^(?:x\W*(?:axis)?\W*units?\W+|start;[^;]*;)([kMG]?Hz)", text)
+        starts = [match.end() for match in re.finditer(r'(?im)^"?values\W+\d+.*', text)]
+        own = re.search(r'(?im)^"?(?:x\W*(?:axis)?\W*units?|start\W+[\d.,]+)\W+([kMG]?Hz)', text)
         if starts:
             start = starts[_chosen(len(starts), trace)]
-            rows = re.split(r"\n[A-Za-z]", text[start:], maxsplit=1)[0]
+            rows = re.split(r'\n"?[A-Za-z]', text[start:], maxsplit=1)[0]
             text = "\n" * text.count("\n", 0, start) + rows
         found = split_numbers(text)
         if found is None or len(found[0].headers) < 2:
             raise InputError("needs a column of offset frequencies, and one in dBc/Hz. Save both.")
         cells = found[0]
-        levels = [p for p, header in enumerate(cells.headers) if p and _DBC.search(header)]
+        levels = [p for p, header in enumerate(cells.headers) if _DBC.search(header)]
         levels = levels or list(range(1, len(cells.headers)))
         place = levels[0 if starts else _chosen(len(levels), trace)]
-    unit = split_header(cells.headers[0])[1] or (own[1] if own else "")
+        offset = min(set(range(len(cells.headers))) - set(levels), default=0)
+    unit = split_header(cells.headers[offset])[1] or (own[1] if own else "")
     headers = f"offset ({unit})" if unit else "offset", "level"
-    table = Table(source, replace(cells.only([0, place]), headers=headers), (_OFFSET, _LEVEL))
+    table = Table(source, replace(cells.only([offset, place]), headers=headers), (_OFFSET, _LEVEL))
     omega, decibels = (
         table.numbers(_OFFSET, frequency_unit, "frequency_unit"),
         table.numbers(_LEVEL),

@@ -47,9 +47,8 @@ def times_of(
     with suppress(InputError):  # each cell may carry its unit
         plain = table.numbers(bare)
     counts = not unit and plain is not None and plain[0] % 1 == 0 and (np.diff(plain) == 1).all()
-    falls_or_rises = plain is None or abs(np.sign(np.diff(plain)).sum()) == np.count_nonzero(
-        np.diff(plain)
-    )
+    senses = np.ones(1) if plain is None else np.sign(np.diff(plain))
+    falls_or_rises = abs(senses.sum()) >= 0.9 * np.abs(senses).sum()  # a bad row is refused below
     has_axis = bool(named or timed) or (len(cells.headers) > 1 and (counts or falls_or_rises))
     if not (named or timed or counts) and keys.interval and plain is not None:
         has_axis = has_axis and np.ptp(np.diff(plain)) < 1.5 * np.abs(np.diff(plain)).mean()

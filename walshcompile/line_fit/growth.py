@@ -15,6 +15,7 @@ from .solving import Trial
 ALL_KINDS: tuple[Kind, ...] = ("butterworth", "bessel", "resonance", "shelf", "ringing", "echo")
 _MOST_ORDER, _MOST_ECHOES, _MOST_UNKNOWNS, _MOST_ROUNDS = 10, 4, 22, 10
 _MOST_DELAYS = 800
+_LARGE = 0.08  # an amplitude that counts as one more unknown
 
 
 def simplest(data: Data, sharp: bool) -> Trial:
@@ -56,13 +57,18 @@ def _best_of(trials: Sequence[Trial]) -> Trial:
 
 
 def _size(trial: Trial) -> float:
-    """The number of unknowns. A late echo or a slow tail counts for more: it had more chances."""
-    times = [
-        section.values.get("delay") or 1 / section.values["rate"]
-        for section in trial.model.sections
-        if not section.is_low_pass
-    ]
-    return len(trial.unknowns) + sum(math.log1p(t * trial.data.reach.bandwidth) for t in times) / 3
+    """The number of unknowns, and more for what is unlikely.
+
+    A late echo or a slow tail had more chances to fit noise. A large one is rare in a real line,
+    but can mimic another low-pass. A high order can mimic a delay, and would move the onset.
+    """
+    size = len(trial.unknowns) + sum(section.order - 1 for section in trial.model.sections) / 4
+    for section in trial.model.sections:
+        if not section.is_low_pass:
+            time = section.values.get("delay") or 1 / section.values["rate"]
+            size += math.log1p(time * trial.data.reach.bandwidth) / 3
+            size += min(abs(section.amplitude / _LARGE) ** 2, 3)
+    return size
 
 
 def low_pass(data: Data, kind: Kind, order: int, rate: float) -> Section:
@@ -104,6 +110,9 @@ def _neighbours(best: Trial, kinds: Collection[Kind], sharp: bool) -> Iterator[L
         others = [other for other in sections if other is not section]
         if sharp or passes != [section]:
             yield model.with_sections(others)
+        if len(passes) == 1 and not section.is_low_pass:  # it may have stood in for a pole
+            rest = [other for other in others if other is not passes[0]]
+            yield from (model.with_sections([new, *rest]) for new in _in_place_of(passes[0]))
         if section.is_low_pass:
             yield from (model.with_sections([new, *others]) for new in _in_place_of(section))
             if section.order > (1 if data.reach.asymmetric else 2):
@@ -127,7 +136,7 @@ def _in_place_of(section: Section) -> Iterator[Section]:
     order = 2 if section.kind == "resonance" else section.order
     kind: Kind
     for kind in ("butterworth", "bessel"):
-        for other in range(max(order - 1, 1 + (kind == "bessel")), min(order + 2, _MOST_ORDER) + 1):
+        for other in range(max(order - 3, 1 + (kind == "bessel")), min(order + 2, _MOST_ORDER) + 1):
             if (kind, other) != (section.kind, section.order):
                 yield Section(kind, values, other)
     if order <= 3 and section.kind != "resonance" and "offset" not in values:
