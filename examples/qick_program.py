@@ -5,6 +5,7 @@ program(soccfg, build, ["x90", "y180"]).run(soc).
 """
 
 import json
+import math
 from pathlib import Path
 
 from qick import QickConfig
@@ -34,13 +35,15 @@ def play_gate(prog, gate, document):
     prog.delay(prog.cycles2us(document["period_ticks"]))
 
 
-def program(soccfg, build, gates, nyquist_zone=2):
+def program(soccfg, build, gates, nyquist_zone=None):
     """A compiled program that plays the named gates in order."""
     if not build.passed:
         raise ValueError("the build is over budget")
     documents = {gate: json.loads(build.files[f"{gate}/waves.json"]) for gate in gates}
     prog = QickProgramV2(soccfg)
-    prog.declare_gen(ch=build.job.device.options["generator"], nqz=nyquist_zone)
+    generator, carrier = (build.job.device.options[key] for key in ("generator", "frequency"))
+    upper = carrier / math.tau >= soccfg["gens"][generator]["f_dds"] * 1e6 / 2
+    prog.declare_gen(ch=generator, nqz=nyquist_zone or 1 + upper)
     for gate, document in documents.items():
         add_gate(prog, gate, document)
     prog.delay(10)  # in us; lets the processor run ahead of the outputs

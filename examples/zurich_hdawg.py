@@ -14,10 +14,18 @@ def arm(hdawg, build, gate):
     if not build.passed or gate not in build.gates:
         raise ValueError(f"{gate} is not a gate of a build that passed")
     settings = json.loads(build.files["settings.json"])
-    core = prepared(hdawg, settings)
+    core = prepared(hdawg, settings, build.job.device.options)
     core.load_sequencer_program(build.files["program.seqc"].decode())
     core.userregs[0](settings["gates"][gate])  # read once, when the sequencer starts
     start(hdawg)
+
+
+def select(hdawg, build, gate):
+    """Change to another gate of the build that `arm` loaded, without loading it again."""
+    core = hdawg.awgs[0]
+    core.enable(False)
+    core.userregs[0](json.loads(build.files["settings.json"])["gates"][gate])
+    core.enable_sequencer(single=True)
 
 
 def arm_run(hdawg, build, circuit, run):
@@ -25,25 +33,34 @@ def arm_run(hdawg, build, circuit, run):
     settings = json.loads(build.files[f"{circuit}/run-{run}.json"])
     if not build.passed or settings["modulation"]:
         raise ValueError("the build is over budget, or this run needs the sines set up")
-    core = prepared(hdawg, settings)
+    core = prepared(hdawg, settings, build.job.device.options)
     core.load_sequencer_program(build.files[f"{circuit}/run-{run}.seqc"].decode())
     core.commandtable.upload_to_device(settings["command_table"])
     start(hdawg)
 
 
-def prepared(hdawg, settings):
+def prepared(hdawg, settings, options):
     """The first core, stopped and with its outputs off."""
     core = hdawg.awgs[0]
     core.enable(False)
     hdawg.system.awg.channelgrouping(0)  # each core drives two outputs
+    if options["reference"]:
+        hdawg.system.clocks.referenceclock.source(int(options["reference"] == "external"))
     hdawg.system.clocks.sampleclock.freq(settings["sample_clock_hz"])
     for output in (0, 1):
         hdawg.sigouts[output].on(False)
         core.outputs[output].modulation.mode(0)  # the codes go out as they were verified
         core.outputs[output].gains[output](1.0)
+        core.outputs[output].gains[1 - output](0.0)
+        if options["output_range"]:
+            hdawg.sigouts[output].direct(False)
+            hdawg.sigouts[output].range(options["output_range"])
+        hdawg.sigouts[output].offset(options["offsets"][output])
         core.outputs[output].hold(False)  # back to zero after the last sample
     core.auxtriggers[0].channel(0)
-    core.auxtriggers[0].slope(1)  # the rising edge
+    core.auxtriggers[0].slope({"rising": 1, "falling": 2}[options["trigger_slope"]])
+    if options["trigger_level"] is not None:
+        hdawg.triggers.in_[0].level(options["trigger_level"])
     hdawg.triggers.out[0].source(4)  # marker 1 of output 1
     return core
 

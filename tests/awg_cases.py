@@ -5,6 +5,7 @@ import runpy
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +23,18 @@ SCPI_MODELS = [
     "tektronix-awg5200",
     "tektronix-awg70000",
 ]
-MODELS = [*SCPI_MODELS, "zurich-hdawg", "qblox-qcm"]
+MODELS = [
+    *SCPI_MODELS,
+    "zurich-hdawg",
+    "zurich-shfsg",
+    "quantum-machines-opx",
+    "qblox-qcm",
+    "qblox-qcm-rf",
+]
+PATIENCE = 0.5  # s; the timeout where one is meant to pass
+SAMPLES = Path(__file__).parent / "backends" / "awg" / "samples"
+# The codes of the frozen builds, whose one gate is called "g" and has a marker.
+FROZEN = [(0, 0), *[(100, -7)] * 12, (-255, 255), (10, 1), (3, -128), *[(0, 0)] * 4]
 ONE_OF_EACH = ["keysight-33500b", "keysight-m8190a", "tektronix-awg5200"]
 
 
@@ -80,11 +92,13 @@ def example(name):
     return runpy.run_path(str(Path(__file__).parents[1] / "examples" / name))
 
 
-def seqc_waves(source, clock=2.4e9):
+def seqc_waves(source, clock=2.4e9, kind="HDAWG8"):
     """The waveforms in the ELF that the vendor's compiler makes, each shaped (samples, 2)."""
     vendor = pytest.importorskip("zhinst.seqc_compiler")
-    elf, info = vendor.compile_seqc(source, "HDAWG8", "", 0, samplerate=clock)
+    keys = {"HDAWG8": {"samplerate": clock}, "SHFQC": {"sequencer": "sg"}}.get(kind, {})
+    elf, info = vendor.compile_seqc(source, kind, "", 0, **keys)
     assert info["messages"] == ""
+    assert not info["wavemem"]["exceedsFpgaMemory"]
     (table,), (size, count, names) = (
         struct.unpack_from("<I", elf, 32),
         struct.unpack_from("<3H", elf, 46),
@@ -96,3 +110,38 @@ def seqc_waves(source, clock=2.4e9):
     }
     listed = json.loads(sections[".waveforms"])["waveforms"]
     return [np.frombuffer(sections[f".wf_{w['name']}"], "<i2").reshape(-1, 2) for w in listed]
+
+
+def fail(target, server, resource=None, gates=None, timeout=10.0):
+    """Try to upload and arm, and return the message of the failure."""
+    gates = gates or {"g": target.noise(0)}
+    with pytest.raises(wc.InstrumentError) as caught:
+        target.upload(resource or server.resource, gates, arm=True, timeout=timeout)
+    assert caught.value.exit_status == 3
+    return str(caught.value)
+
+
+class MessageBus:
+    """A resource like GPIB or VXI-11, on which each write ends a message."""
+
+    resource_info = SimpleNamespace(resource_class="INSTR")
+    timeout, read_termination = 2000, None
+
+    def __init__(self, instrument):
+        self.instrument, self.replies = instrument, [b"left over"]
+
+    def clear(self):
+        self.replies.clear()
+
+    def write_raw(self, message):
+        self.replies += self.instrument.send(message)
+        return len(message)
+
+    def read_raw(self):
+        return self.replies.pop(0) + b"\n"
+
+
+def frozen_files(model):
+    folder = SAMPLES / model
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

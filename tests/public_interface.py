@@ -55,7 +55,7 @@ def flags():
     found = {}
     for command in COMMANDS:
         parser = argparse.ArgumentParser(add_help=False)
-        import_module(f"walshcompile.cli.{command}").add_arguments(parser)
+        import_module(f"walshcompile.cli.{command.replace('-', '_')}").add_arguments(parser)
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
                 found[f"{command} {flag}"] = [action.nargs, str(action.default), action.required]

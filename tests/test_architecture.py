@@ -80,7 +80,8 @@ def today():
 
 def test_every_released_name_and_flag_is_still_there(today):
     assert not RELEASED.keys() - today.keys()
-    for flag in (key for key in today if " " in key):
+    commands = {key.split()[0] for key in RELEASED if " " in key}
+    for flag in (key for key in today if key.split()[0] in commands):
         assert today[flag] == RELEASED[flag] if flag in RELEASED else not today[flag][2], flag
 
 

@@ -48,6 +48,7 @@ SignedFrequency = Annotated[float, Number("frequency", -1e16, 1e16)]
 SampleRate = Annotated[float, Number("sample_rate", 1e-3, 1e14)]  # samples per second
 Angle = Annotated[float, Number("angle", -MAX_ANGLE, MAX_ANGLE)]
 Voltage = Annotated[float, Number("voltage", 1e-6, 1e3)]
+SignedVoltage = Annotated[float, Number("voltage", -10, 10)]
 NonNegative = Annotated[float, Number(None, 0)]
 
 

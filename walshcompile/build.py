@@ -157,6 +157,7 @@ def _judged(
     names = [*lowered, *buffer_names(placements)]
     if codes is None or not codes.keys() >= set(names):
         codes = {**backend.decode(files, names, job.device), **(codes or {})}
+    obstacles = backend.obstacles({name: codes[name] for name in names}, job.device)
     for name, (lowering, known) in lowered.items():
         with located(job.key(name)):
             # What decodes is nearly always what was encoded, and then its verdict is known.
@@ -164,6 +165,7 @@ def _judged(
                 judgement = replace(known, codes=codes[name])
             else:
                 judgement = judge(job, lowering, codes[name])
+        judgement = replace(judgement, obstacle=obstacles[name]) if name in obstacles else judgement
         gates[name] = CompiledGate(lowering, judgement, backend.codebook(job.device))
     circuits = {
         n: judge_circuit(job, n, each, gates, files, codes) for n, each in placements.items()

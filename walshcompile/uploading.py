@@ -43,6 +43,7 @@ def upload(
     force: bool = False,
     arm: bool = False,
     select: str | None = None,
+    load: bool = True,
     timeout: float | str = 10.0,
     visa_library: str = "@py",
     progress: Progress | None = None,
@@ -53,12 +54,13 @@ def upload(
     `resource` is a VISA resource name or an open pyvisa resource; a dry run ignores it. The outputs
     go on only with `arm`. `timeout` is the longest wait for the instrument, in s. `progress` gets
     the bytes moved and in all, read-back included. `notify` hears beforehand what will be cleared,
-    and by default logs a warning.
+    and by default logs a warning. With `load` false the instrument must hold the build already: the
+    selected gate is only compared with its memory, and selected.
 
     Raises InputError for a damaged build, BudgetError for one over budget unless `force` is set,
     and InstrumentError, which says what state the instrument is in.
     """
-    for key, flag in (("dry_run", dry_run), ("force", force), ("arm", arm)):
+    for key, flag in (("dry_run", dry_run), ("force", force), ("arm", arm), ("load", load)):
         with located(key):
             convert(flag, bool)  # the text "no" must not arm an instrument
     with located("timeout"):
@@ -76,6 +78,7 @@ def upload(
         resource=None if dry_run else resource,
         select=selected,
         arm=arm,
+        load=load,
         timeout=seconds,
         visa_library=visa_library,
         progress=progress or (lambda sent, total: None),

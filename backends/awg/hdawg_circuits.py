@@ -1,4 +1,4 @@
-"""Circuits on an HDAWG: for each run a SeqC program and a command table.
+"""Circuits on an HDAWG or SHFSG: for each run a SeqC program and a command table.
 
 A few phases of a gate are stored as waveforms of their own, which play exactly and with modulation
 off. If a run has too many for the cache, its table steps the phase of the sines instead.
@@ -28,11 +28,11 @@ from walshcompile.hardware.playlist import (
 from walshcompile.limits import MAX_CIRCUIT_STEPS
 
 from .limits import content_of, damaged
-from .seqc import WAVE, definitions, evaluate_gate
+from .seqc import WAVE, Core, definitions, evaluate_gate
 
 _OPENING = "// walshcompile SeqC circuit, format 1"
-_MOST_WAVES = 120  # each takes up to 2048 of the cache's 262,144 samples
-_MOST_ENTRIES, _MOST_INSTRUCTIONS = 1024, 16384 - 64
+_MOST_COPIES = 120
+_SPARE = 64  # instructions, for all but the plays
 _LONGEST_ZERO = 2**30
 _LOOP_SAMPLES = 64  # that each statement of a loop must last on average, for the loop to keep up
 _STATEMENT = re.compile(
@@ -48,12 +48,13 @@ class HDAWGSequencer(Sequencer):
 
     step, shortest = 16, 32
 
-    def __init__(self, device: Device, codebook: Codebook, clock: float, divider: int) -> None:
+    def __init__(
+        self, device: Device, codebook: Codebook, core: Core, clock: float, divider: int
+    ) -> None:
         super().__init__(device, codebook)
         self._clock, self._divider, self._marked = clock, divider, device.options["marker"]
-        self._defined = functools.cache(
-            lambda k, codes: definitions(k, codes, codebook, self._marked)
-        )
+        self._core = core
+        self._defined = functools.cache(lambda k, codes: definitions(k, codes, codebook, device))
         self._evaluated = functools.cache(self._evaluate)
 
     def notes(self, files: Files, name: str) -> list[str]:
@@ -108,11 +109,18 @@ class HDAWGSequencer(Sequencer):
             except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
                 raise damaged(path, "cannot be played with its command table") from None
 
+    @property
+    def _sense(self) -> int:
+        """The output is the waveform times exp(i sense phase)."""
+        return 1 if self._core.upconverts else -1
+
     def _entries(self, programme: Programme, run: Playlist, turned: TurnedWaves) -> list[Entry]:
-        if len(set(zip(run.gates.tolist(), run.turns.tolist(), strict=True))) <= _MOST_WAVES:
+        copies = dict.fromkeys(zip(run.gates.tolist(), run.turns.tolist(), strict=True))
+        lengths = (programme.library[gate].length for gate, _ in copies)
+        if len(copies) <= _MOST_COPIES and not self._core.overflow(lengths):
             return [(codes, None, False) for codes in turned.plays(run)]
-        # The output is the waveform times exp(-i phase). A shot's first entry sets the phase anew.
-        steps = np.round(-360 * np.diff(run.turns, prepend=0) % 360, 7) % 360
+        # A shot's first entry sets the phase anew.
+        steps = np.round(self._sense * 360 * np.diff(run.turns, prepend=0) % 360, 7) % 360
         pairs = enumerate(zip(run.gates.tolist(), steps.tolist(), strict=True))
         return [(programme.library[gate], step, k > 0) for k, (gate, step) in pairs]
 
@@ -120,13 +128,15 @@ class HDAWGSequencer(Sequencer):
         entry: dict[str, Any] = {"index": index, "waveform": {"index": wave}}
         if self._divider:
             entry["waveform"]["samplingRateDivider"] = self._divider
-        if phase is not None:  # the first sine leads the second by 90°
+        if phase is not None and self._core.upconverts:
+            entry["phase"] = {"value": phase, "increment": step}
+        elif phase is not None:  # the first sine leads the second by 90°
             entry["phase0"] = {"value": phase + 90 * (not step), "increment": step}
             entry["phase1"] = {"value": phase, "increment": step}
         return entry
 
     def _head(self, waves: int, modulated: bool, shots: int) -> list[str]:
-        first, second = ("1, 2", "1, 2") if modulated else ("1", "2")
+        first, second = self._core.routes(modulated)
         lines = [
             f"assignWaveIndex({first}, i{k}{f' + m{k}' * self._marked}, {second}, q{k}, {k});"
             for k in range(waves)
@@ -140,10 +150,11 @@ class HDAWGSequencer(Sequencer):
 
     def _check_room(self, run: int, body: list[str], entries: int, waves: Sequence[Codes]) -> None:
         instructions = sum({"e": 1, "p": 3}.get(line[0], 4) for line in body)
+        if problem := self._core.overflow(codes.length for codes in waves):
+            raise DeviceError(f"run {run} needs {problem}. Use fewer gates, or shorter ones.")
         for needed, most, what in (
-            (instructions, _MOST_INSTRUCTIONS, "instructions"),
-            (entries, _MOST_ENTRIES, "table entries, one for each gate and step of phase"),
-            (len(waves), _MOST_WAVES, "waveforms"),
+            (instructions, self._core.instructions - _SPARE, "instructions"),
+            (entries, self._core.entries, "table entries, one for each gate and step of phase"),
             (sum(codes.length for codes in waves), self.device.max_samples or 0, "samples"),
         ):
             if needed > most:
@@ -174,7 +185,11 @@ class HDAWGSequencer(Sequencer):
             raise ValueError
         table = {}
         for entry in beside["command_table"]["table"]:
-            own = entry["phase1"] if modulated else {"value": None, "increment": False}
+            own = (
+                entry.get("phase") or entry["phase1"]
+                if modulated
+                else {"value": None, "increment": False}
+            )
             fields = entry["index"], entry["waveform"]["index"], own["value"], own["increment"]
             if entry != self._table_entry(*fields) or fields[1] < 0:
                 raise ValueError
@@ -188,7 +203,7 @@ class HDAWGSequencer(Sequencer):
                 own = turned.get(codes) or turned.setdefault(
                     codes, TurnedWaves([codes], self.codebook)
                 )
-                pieces.append((time, own(0, -phase / 360) if phase else codes))
+                pieces.append((time, own(0, self._sense * phase / 360) if phase else codes))
             time += zeros
         return Train.of(pieces, time)
 

@@ -3,9 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from walshcompile.arrays import BoolArray
 from walshcompile.errors import DeviceError, InputError
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
@@ -50,18 +47,6 @@ def check_memory(gates: Mapping[str, Codes], device: Device, page: int = 1) -> N
             "the instrument has a larger memory.",
             "device.max_samples",
         )
-
-
-def active_span(codes: Codes) -> tuple[int, int]:
-    """The first sample of the gate itself, and the one after its last."""
-    return codes.active or (0, codes.length)
-
-
-def marker_samples(codes: Codes) -> BoolArray:
-    """For each sample, whether it belongs to the gate itself."""
-    marker = np.zeros(codes.length, dtype=np.bool_)
-    marker[slice(*active_span(codes))] = True
-    return marker
 
 
 def damaged(path: str, problem: str) -> InputError:

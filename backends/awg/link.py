@@ -5,6 +5,7 @@ and each call runs on a thread of its own that is abandoned at a deadline.
 """
 
 import contextlib
+import io
 import re
 import socket
 import threading
@@ -33,16 +34,28 @@ class Link:
     """
 
     def __init__(self, resource: Any, library: str, timeout: float) -> None:
-        self._timeout = timeout
+        self._timeout, self._library = timeout, library
         self._name = resource if isinstance(resource, str) else None
         self._resource: Any = None if isinstance(resource, str) else resource
         self._manager = None if self._name is None else _manager(self._name, library)
         self._saved: dict[str, Any] = {}
         self._in_step = True  # whether the next reply belongs to the next query
+        self._unended = False  # whether the line feed after a block may still come
+        self._answered = True  # whether a reply has come since the last command
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether everything that was sent is known to have been dealt with."""
+        return self._in_step and self._answered
 
     def open(self) -> None:
         """Connect, and discard any reply that an earlier user left unread."""
-        self._guard("opening the connection", self._open)
+        try:
+            self._guard("opening the connection", self._open)
+        except InstrumentError as error:
+            if self._library == "@py" and (self._name or "").upper().startswith("USB"):
+                error.message += " USB needs PyUSB and libusb: pip install pyusb."
+            raise
 
     def reconnect(self) -> None:
         """Replace a connection on which a call failed, so that no late reply is ever read."""
@@ -89,10 +102,12 @@ class Link:
 
         def exchange() -> bytes:
             self._resource.write_raw(f"{text}\n".encode("ascii"))
-            return bytes(self._resource.read_raw())
+            reply, unended, self._unended = self._resource.read_raw(), self._unended, False
+            return bytes(self._resource.read_raw() if unended and not reply.strip() else reply)
 
         doing = f"waiting for {shown(after)} to finish" if after else f"asking {shown(text)}"
-        return self._guard(doing, exchange).decode("ascii", "backslashreplace").strip()
+        reply, self._answered = self._guard(doing, exchange), True
+        return reply.decode("ascii", "backslashreplace").strip()
 
     def query_number(self, text: str) -> float:
         """Send a query whose answer is one number."""
@@ -110,13 +125,19 @@ class Link:
             resource.write_raw(f"{text}\n".encode("ascii"))
             # Stopping at each line feed among the samples would be hundreds of times slower.
             resource.read_termination = None
-            opening = resource.read_bytes(2)
-            count = resource.read_bytes(int(opening[1:])) if re.match(b"#[1-9]", opening) else b""
+            # Some instruments end a block with a line feed, and some do not. Other buses than a
+            # socket mark the end of the message; on a socket the next reply skips the line feed.
+            streams = resource.resource_info.resource_class == "SOCKET"
+            read = resource.read_bytes if streams else io.BytesIO(resource.read_raw()).read
+            opening = read(1)
+            while self._unended and opening in (b"\r", b"\n"):
+                opening = read(1)
+            opening += read(1)
+            count = read(int(opening[1:])) if re.match(b"#[1-9]", opening) else b""
             if not count.isdigit() or int(count) != size:
                 raise self.misread(text, opening + count)
-            block = bytes(resource.read_bytes(size))
-            resource.read_termination = "\n"
-            resource.read_raw()
+            block = bytes(read(size))
+            resource.read_termination, self._unended = "\n", streams
             return block
 
         return self._guard(f"asking {shown(text)}", exchange, size / _SLOWEST)
@@ -141,6 +162,9 @@ class Link:
         return InstrumentError(f"the instrument answered {shown(query)} with {shown(reply)}.")
 
     def _open(self, again: bool = False) -> None:
+        from pyvisa.constants import StatusCode
+        from pyvisa.errors import VisaIOError
+
         milliseconds = max(round(self._timeout * 1000), 1)
         if self._manager is not None:
             self._resource = self._manager.open_resource(self._name, open_timeout=milliseconds)
@@ -154,7 +178,11 @@ class Link:
             # Otherwise each command followed by a query waits 40 ms for an acknowledgement.
             raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if resource.resource_info.resource_class != "SOCKET" or not (again or self._name):
-            resource.clear()
+            try:
+                resource.clear()
+            except VisaIOError as error:
+                if error.error_code != StatusCode.error_nonsupported_operation:  # as on USB
+                    raise
 
     def _restore(self) -> None:
         for name, value in self._saved.items():
@@ -168,6 +196,7 @@ class Link:
             if count < len(message):
                 raise OSError(f"only {count} of {len(message)} bytes went out")
 
+        self._answered = False
         self._guard(doing, write, extra)
 
     def _socket(self) -> socket.socket | None:
@@ -229,7 +258,7 @@ def _manager(name: str, library: str) -> Any:
     except ValueError:
         raise InputError(
             f"{shown(name)} is not a VISA resource name. "
-            "Write it like TCPIP::<host>::5025::SOCKET or TCPIP::<host>::INSTR.",
+            "Write it like TCPIP::<host>::INSTR, or for a Keysight TCPIP::<host>::5025::SOCKET.",
             "resource",
         ) from None
     return manager

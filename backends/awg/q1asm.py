@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -21,6 +22,7 @@ _MOST_SAMPLES = 16384
 _QUEUE_DEPTH = 32
 _CYCLE = 4  # ns that the processor takes for an instruction
 _JUMPS = {"jmp": 4, "loop": 6}  # the cycles of those that take more than one
+_SWITCH_TIME = 15  # ns
 _HEAD_START = 40  # ns by which the processor leads the output at first
 
 _TIME, _LEVEL, _INDEX = (SHORTEST, LONGEST), (-UNITY, UNITY - 1), (0, _MOST_WAVEFORMS - 1)
@@ -40,6 +42,21 @@ _LINE = re.compile(r"(?:(\w+):\s*)?(\w+)\s*(?:@\w+|([-\d,]{0,40}))", re.ASCII)
 Instruction = tuple[str, list[int]]
 
 
+@dataclass(frozen=True)
+class Wiring:
+    """The bits of `set_mrk` that open a module's RF `switches`, and that of its first `marker`."""
+
+    switches: int
+    marker: int
+
+    def setting(self, high: bool) -> str:
+        """The instruction that sets the marker, and keeps the switches open."""
+        return f"set_mrk {self.switches | self.marker * high}"
+
+
+BASEBAND, RADIO = Wiring(0, 0b0001), Wiring(0b0011, 0b1000)
+
+
 def overflow(instructions: int, waveform_lengths: Sequence[int]) -> str | None:
     """What a program needs beyond the sequencer's memories, if anything."""
     for needed, most, what in (
@@ -57,7 +74,10 @@ class Processor:
 
     operands: ClassVar[Mapping[str, list[tuple[int, int]]]] = _OPERANDS
 
-    def __init__(self, program: str, waveforms: Mapping[int, FloatArray]) -> None:
+    def __init__(
+        self, program: str, waveforms: Mapping[int, FloatArray], wiring: Wiring = BASEBAND
+    ) -> None:
+        self._wiring = wiring
         self._instructions: list[Instruction] = []
         self._labels: dict[str, int] = {}
         for line in program.splitlines():
@@ -73,6 +93,7 @@ class Processor:
         """The output when the jump goes to `label`, up to the update that ends it on zero."""
         opening, routine = self._until("jmp", 0), self._until("stop", self._labels.get(label))
         check_queue(opening + routine)
+        self._check_switches(opening, routine)
         pending = {"set_awg_gain": [UNITY - 1] * 2, "set_awg_offs": [0, 0], "set_mrk": [0]}
         applied = dict(pending)
         ticks: list[IntArray] = []
@@ -89,7 +110,7 @@ class Processor:
                     rows = rows + (self._render(*operands) * applied["set_awg_gain"] >> 15)
                 words.append(rows)
                 ticks.append(np.full(len(rows), operands[-1] // len(rows)))
-                if applied["set_mrk"][0] & 1:
+                if applied["set_mrk"][0] & self._wiring.marker:
                     high += [time, time + operands[-1]]
                 time += operands[-1]
         if len(words) < 2 or words.pop().any():
@@ -99,6 +120,17 @@ class Processor:
             raise ValueError(f"{label} is over full scale, or too long")
         active = (high[0], high[-1]) if high else None
         return Codes(np.concatenate(ticks), joined.astype(np.int16), active).merged()
+
+    def _check_switches(self, opening: Sequence[Instruction], rest: Sequence[Instruction]) -> None:
+        """They must open in time for the first sample, and stay open."""
+        switches, pending, open_for = self._wiring.switches, 0, 0
+        for name, operands in opening:
+            pending = operands[0] if name == "set_mrk" else pending
+            if name == "upd_param":
+                open_for = (open_for + operands[0]) * (pending & switches == switches)
+        settings = [pending, *(operands[0] for name, operands in rest if name == "set_mrk")]
+        if switches and (open_for < _SWITCH_TIME or any(~bits & switches for bits in settings)):
+            raise ValueError("the RF outputs are not open throughout")
 
     def _parse(self, text: str) -> None:
         found = _LINE.fullmatch(text)

@@ -14,7 +14,8 @@ import numpy as np
 
 from walshcompile.errors import DeviceError
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.device import Device
 from walshcompile.hardware.playlist import (
     Playlist,
     Programme,
@@ -27,13 +28,13 @@ from walshcompile.hardware.playlist import (
 from walshcompile.limits import MAX_CIRCUIT_STEPS
 
 from .limits import damaged
-from .q1asm import LONGEST, SHORTEST, UNITY, Instruction, Processor, check_queue, overflow
+from .q1asm import LONGEST, SHORTEST, UNITY, Instruction, Processor, Wiring, check_queue, overflow
 from .q1asm_writing import (
-    LEAD_IN,
     SHORTEST_FLATS,
     UNIT_GAIN,
     document,
     hold,
+    lead_in,
     read_document,
     stretches,
 )
@@ -49,6 +50,10 @@ class QbloxSequencer(Sequencer):
 
     shortest = SHORTEST
 
+    def __init__(self, device: Device, codebook: Codebook, wiring: Wiring) -> None:
+        super().__init__(device, codebook)
+        self._wiring = wiring
+
     def notes(self, files: Files, name: str) -> list[str]:
         """Whether the oscillator must be on."""
         on = self.device.options.get("modulation")
@@ -60,7 +65,7 @@ class QbloxSequencer(Sequencer):
         for index, run in enumerate(programme.runs):
             plays, problems = self._plays(programme, run, waves), []
             for shortest_flat in (None, *SHORTEST_FLATS):
-                writer = _Writer(shortest_flat, self.device.options)
+                writer = _Writer(shortest_flat, self.device.options, self._wiring)
                 lines = writer.program(plays, run.gaps(programme.library)[0], programme)
                 problem = overflow(len(lines) - 1, [len(wave) // 2 for wave in writer.waves])
                 if problem is None:
@@ -87,7 +92,7 @@ class QbloxSequencer(Sequencer):
                 ) from None
 
     def _train(self, files: Files, path: str, pieces: dict[object, Codes]) -> Train:
-        processor = _LoopingProcessor(*read_document(files, path, _OPENING))
+        processor = _LoopingProcessor(*read_document(files, path, _OPENING), self._wiring)
         return processor.shot(self, pieces)
 
     def _slip(self, files: Files, path: str) -> str | None:
@@ -121,7 +126,10 @@ class QbloxSequencer(Sequencer):
 class _Writer:
     """One program. With no `shortest_flat`, a gate is one waveform."""
 
-    def __init__(self, shortest_flat: int | None, options: Mapping[str, object]) -> None:
+    def __init__(
+        self, shortest_flat: int | None, options: Mapping[str, object], wiring: Wiring
+    ) -> None:
+        self._wiring = wiring
         self._shortest_flat, self._options, self._labels = shortest_flat, options, 0
         self._gate = functools.cache(self._instructions_of)
         self.waves: dict[bytes, int] = {}
@@ -132,13 +140,23 @@ class _Writer:
         """The shot loop around the plays, which begin after `first` zeros."""
         marker, address = bool(self._options["marker"]), self._options.get("trigger_address")
         lines = [_OPENING, UNIT_GAIN, f"move {programme.shots},R{_SHOTS}", "wait_sync 4"]
-        lines += [f"shot: wait {LEAD_IN}", *[f"wait_trigger {address},{SHORTEST}"] * bool(address)]
-        lines += ["reset_ph"] * bool(self._options.get("modulation")) + ["set_mrk 1"] * marker
+        opening, *more = lead_in(self._wiring)
+        lines += [
+            f"shot: {opening}",
+            *more,
+            *[f"wait_trigger {address},{SHORTEST}"] * bool(address),
+        ]
+        lines += ["reset_ph"] * bool(self._options.get("modulation")) + [
+            self._wiring.setting(True)
+        ] * marker
         lines += self._zeros(first, "upd_param")
         for count, block in folded(plays):
             body = [line for play in block for line in self._play(*play)]
             lines += self._loop(count, _BLOCKS, body) if count > 1 else body
-        lines += ["set_mrk 0"] * marker + ["set_awg_offs 0,0", f"upd_param {SHORTEST}"]
+        lines += [self._wiring.setting(False)] * marker + [
+            "set_awg_offs 0,0",
+            f"upd_param {SHORTEST}",
+        ]
         pause = round(programme.pause * 1e9)
         return [
             *lines,
@@ -161,7 +179,7 @@ class _Writer:
         if self._shortest_flat is None:
             i, q = (waves.setdefault(w.astype(np.int16).tobytes(), len(waves)) for w in samples.T)
             return [f"play {i},{q}"]
-        parts = stretches(samples, self._shortest_flat)
+        parts = stretches(samples, (self._shortest_flat, 0))
         return [line for start, stop in parts for line in hold(samples[start:stop], waves)]
 
     def _zeros(self, ticks: int, first: str = "wait") -> list[str]:
@@ -211,7 +229,12 @@ class _LoopingProcessor(Processor):
         unrolled, oscillator = self._unrolled(), bool(sequencer.device.options.get("modulation"))
         check_queue(unrolled)
         names = [name for name, _ in unrolled]
-        opening = ["set_awg_gain", "move", "wait_sync", "wait"]
+        opening = [
+            "set_awg_gain",
+            "move",
+            "wait_sync",
+            *(x.split()[0] for x in lead_in(self._wiring)),
+        ]
         opening += ["wait_trigger"] * bool(sequencer.device.options.get("trigger_address"))
         opening += ["reset_ph"] * oscillator
         if (
@@ -220,6 +243,7 @@ class _LoopingProcessor(Processor):
             or "upd_param" not in names
         ):
             raise ValueError("it has no shot loop")
+        self._check_switches(unrolled[: len(opening)], unrolled[len(opening) :])
         end = len(names) - names[::-1].index("upd_param") - 1
         if unrolled[end - 1] != ("set_awg_offs", [0, 0]) or "play" in names[end:]:
             raise ValueError("it does not end on zero")

@@ -8,46 +8,65 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from walshcompile.arguments import Number, Voltage
-from walshcompile.errors import shown
-from walshcompile.hardware.backend import Backend, Files
-from walshcompile.hardware.codes import Codes
+from walshcompile.arguments import SignedVoltage, Voltage
+from walshcompile.errors import InputError, shown
+from walshcompile.gate import Gate
+from walshcompile.hardware.backend import Backend, Files, Layout
+from walshcompile.hardware.codes import Cartesian, Codes
+from walshcompile.hardware.converter import Converter
 from walshcompile.hardware.device import Device
-from walshcompile.units import format_si
+from walshcompile.units import format_frequency, format_si
 
+from ..channels import codebook_of
 from .emulator.instrument import Instrument, NotReady
 from .limits import check_limits, check_memory, check_range, damaged
 from .link import Link, block_header
+from .markers import MarkerOptions, Offsets, cut_by_marker, with_margins
 from .script import Message, read_script, write_script
-
-Offset = Annotated[float, Number("voltage", -5, 5)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScpiOptions:
+class ScpiOptions(MarkerOptions):
     """`amplitude` is the peak-to-peak voltage of the DAC's whole range, into 50 Ω.
 
-    `offsets` are the I and Q voltages that null the mixer, so they play no part in the verdict.
-    `marker` raises a marker during the gate. `read_back` checks the memory after an upload.
+    `offsets` are the I and Q voltages that null the mixer. `read_back` checks the memory after an
+    upload. The trigger's threshold and slope, and the 10 MHz `reference`, are left alone if None.
+    `unipolar` is as for the generic device.
     """
 
     amplitude: Voltage
-    offsets: tuple[Offset, Offset] = (0.0, 0.0)
-    marker: bool = False
+    offsets: Offsets = (0.0, 0.0)
     read_back: bool = True
+    trigger_level: SignedVoltage | None = None
+    trigger_slope: Literal["rising", "falling"] | None = None
+    reference: Literal["internal", "external"] | None = None
+    unipolar: bool = False
+
+
+def optional_lines(device: Device, **commands: str) -> list[str]:
+    """For each of these options that the job sets, its command with the value in for {}."""
+    values = {key: device.options[key] for key in commands}
+    words = {"rising": "POS", "falling": "NEG", "internal": "INT", "external": "EXT"}
+    return [
+        commands[key].format(words[value] if isinstance(value, str) else f"{value:.9g}")
+        for key, value in values.items()
+        if value is not None
+    ]
 
 
 class ScriptedBackend(Backend):
-    """A generator that plays I and Q on two channels, once for each trigger."""
+    """A generator that plays I and Q, or one real channel, once for each trigger."""
 
     #: Memory is handed out in pages of this many samples.
     page: ClassVar[int] = 1
     #: Whether the read-back moves all the samples a second time.
     returns_samples: ClassVar[bool] = True
+    #: The zeros at each end of a buffer, for an output that rests on its first or last sample.
+    resting: ClassVar[int] = 0
 
     @abstractmethod
     def setup(self, device: Device) -> list[str]:
@@ -84,6 +103,13 @@ class ScriptedBackend(Backend):
         `moved` gets the size in bytes of each piece that came back.
         """
 
+    def after_select(self, device: Device) -> list[str]:
+        """Settings that belong to the selected gate, and that an upload must not inherit."""
+        return []
+
+    def inspect(self, link: Link, options: Sequence[str], device: Device) -> None:
+        """Refuse an instrument whose installed `options` or whose state rule the build out."""
+
     def await_armed(self, link: Link, timeout: float) -> None:
         """Return once a trigger would play."""
 
@@ -93,9 +119,30 @@ class ScriptedBackend(Backend):
             raise damaged("", "is cut short")
         return content
 
-    def channels(self, device: Device) -> tuple[int, int]:
-        """The channels of I and Q."""
-        return 1, 2
+    def channels(self, device: Device) -> tuple[int, ...]:
+        """The channels of I and Q, or the only one."""
+        return (1, 2)[: device.options["channels"]]
+
+    def channels_of(self, product: str) -> int:
+        """How many a product has, as far as its name tells."""
+        return 2
+
+    def codebook(self, device: Device) -> Cartesian:
+        """I and Q, or one real channel."""
+        return codebook_of(device, len(self.channels(device)))
+
+    def converter(self, device: Device) -> Converter:
+        """The offsets."""
+        full_scale = self.volts_per_code(device) * self.codebook(device).full_scale
+        return Converter(offsets=complex(*device.options["offsets"]) / full_scale)
+
+    def layout(self, gate: Gate, device: Device) -> Layout:
+        """With zeros to rest on, and for the marker's lead and lag."""
+        return with_margins(device, Layout(lead=self.resting, tail=self.resting))
+
+    def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
+        """A marker that cuts its gate short."""
+        return cut_by_marker(gates, device)
 
     def volts_per_code(self, device: Device) -> float:
         """The output's step into 50 Ω."""
@@ -103,16 +150,33 @@ class ScriptedBackend(Backend):
 
     def limits(self, device: Device) -> Mapping[str, Any]:
         """The model's limits, given the device's other settings."""
-        limits: Mapping[str, Any] = self.facts()["limits"]
-        return limits
+        paths = self.facts().get("paths", {})
+        return {**self.facts()["limits"], **paths.get(device.options.get("path"), {})}
 
     def check(self, device: Device) -> None:
         """Refuse what lies outside the model's limits."""
         limits = self.limits(device)
-        check_limits(device, self.preset({"bits": device.bits}), limits)
+        check_limits(
+            device,
+            self.preset({"bits": device.bits, "channels": device.options["channels"]}),
+            limits,
+        )
         check_range(device.options["amplitude"], limits["amplitude"], "V", "amplitude", self.model)
         for offset in device.options["offsets"]:
             check_range(offset, limits["offsets"], "V", "offsets", self.model)
+        if len(self.channels(device)) == 1 and device.options["offsets"][1]:
+            raise InputError("must be zero for Q, since there is one channel.", "offsets")
+        if (level := device.options["trigger_level"]) is not None:
+            if "trigger_level" not in limits:
+                raise InputError(f"is fixed on the {self.model}. Remove the key.", "trigger_level")
+            check_range(level, limits["trigger_level"], "V", "trigger_level", self.model)
+        if abs(device.intermediate_frequency) < (lowest := math.tau * limits.get("lowest_hz", 0)):
+            raise InputError(
+                "is AC-coupled, so it needs an intermediate_frequency of "
+                f"{format_frequency(lowest)} "
+                "or more.",
+                "path",
+            )
 
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """The scripts, and each gate's I and Q data."""
@@ -125,7 +189,7 @@ class ScriptedBackend(Backend):
             load += loading
             files[f"{name}/select.scpi"] = write_script(
                 f"Make {name} the gate that a trigger plays. Run arm.scpi next.",
-                self.disarm(device) + selecting,
+                self.disarm(device) + selecting + self.after_select(device),
             )
         return files | {
             "setup.scpi": write_script(
@@ -171,18 +235,24 @@ class ScriptedBackend(Backend):
     def played(self, instrument: Instrument, device: Device) -> Codes:
         """The codes that an emulated instrument would put out on a trigger."""
         shots = [instrument.shot(channel) for channel in self.channels(device)]
-        for shot, offset in zip(shots, device.options["offsets"], strict=True):
-            if not math.isclose(shot.sample_rate, device.sample_rate, rel_tol=1e-12):
-                raise NotReady(f"the sample rate is {format_si(shot.sample_rate, 'S/s')}")
+        for shot, offset in zip(shots, device.options["offsets"], strict=False):
             if shot.rest or not math.isclose(shot.offset, offset, abs_tol=1e-9):
                 raise NotReady("an output does not rest at its offset between shots")
+            if shot.path != device.options.get("path", "direct"):
+                raise NotReady(f"the output path is {shot.path!r}")
+        moving = [shot for shot in shots if len(shot.volts)]  # the others hold their offset
+        for shot in moving:
+            if not math.isclose(shot.sample_rate, device.sample_rate, rel_tol=1e-12):
+                raise NotReady(f"the sample rate is {format_si(shot.sample_rate, 'S/s')}")
             if shot.interpolation != device.options.get("filter"):
                 raise NotReady(f"the interpolation filter is {shot.interpolation!r}")
-        if len(shots[0].volts) != len(shots[1].volts):
-            raise NotReady("I and Q differ in length")
-        words = np.rint(np.column_stack([s.volts for s in shots]) / self.volts_per_code(device))
+        if len(lengths := {len(shot.volts) for shot in moving}) != 1:
+            raise NotReady("I and Q differ in length, or neither plays")
+        words = np.zeros((lengths.pop(), 2))
+        for column, shot in enumerate(shots):
+            words[: len(shot.volts), column] = np.rint(shot.volts / self.volts_per_code(device))
         if not np.abs(words).max() <= self.codebook(device).full_scale:
             raise NotReady("an output goes beyond full scale")
-        high = np.flatnonzero(shots[0].marker)
+        high = max((np.flatnonzero(shot.marker) for shot in moving), key=len)
         active = (int(high[0]), int(high[-1]) + 1) if len(high) else None
         return Codes.from_samples(words.astype(np.int16), active)

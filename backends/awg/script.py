@@ -15,10 +15,14 @@ _BLOCK = re.compile(r"<([\w./-]+)(?: (\w+))?>$")
 
 @dataclass(frozen=True)
 class Message:
-    """A line of a script. The bytes of `block` follow the text, as a definite-length block."""
+    """A line of a script. The bytes of `block` follow the text, as a definite-length block.
+
+    They come from the build's file at `path`.
+    """
 
     text: str
     block: bytes | None = None
+    path: str = ""
 
 
 def write_script(purpose: str, lines: Iterable[str]) -> bytes:
@@ -41,7 +45,8 @@ def read_script(files: Files, path: str, extract: Callable[[bytes, str], bytes])
         if found := _BLOCK.search(line):
             data = content_of(files, found[1])
             with located(source=found[1]):
-                messages.append(Message(line[: found.start()], extract(data, found[2] or "")))
+                block = extract(data, found[2] or "")
+            messages.append(Message(line[: found.start()], block, found[1]))
         else:
             messages.append(Message(line))
     return messages

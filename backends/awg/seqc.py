@@ -1,28 +1,68 @@
 """Codes as waveforms in SeqC, and those waveforms as the vendor's compiler evaluates them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from walshcompile.arrays import FloatArray, IntArray
 from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.device import Device
 from walshcompile.limits import MAX_SAMPLES
 
-from .limits import active_span
+from .markers import marker_span
 
 _MOST_ARGUMENTS = 100  # the compiler warns of a longer vect
 _SHORTEST_RECT = 4
+_BLOCK = 1024  # samples
 WAVE = re.compile(r"wave (\w+) = join\((.*?)\);\n", re.DOTALL)
 _PIECE = re.compile(r"(rect|vect|marker)\(([^()]*)\)")
 
 
-def definitions(index: int, codes: Codes, codebook: Codebook, marked: bool) -> list[str]:
+@dataclass(frozen=True)
+class Core:
+    """One kind of AWG core: how a program routes its waves, and how much the core holds.
+
+    With `upconverts`, I and Q go to both paths of a digital mixer. A waveform takes at most
+    `cached` samples of a memory of so many `blocks`.
+    """
+
+    upconverts: bool
+    blocks: int
+    cached: int
+    entries: int
+    instructions: int
+
+    def routes(self, modulated: bool) -> tuple[str, str]:
+        """The outputs of I and of Q, as SeqC lists them."""
+        return ("1, 2", "1, 2") if modulated or self.upconverts else ("1", "2")
+
+    def overflow(self, lengths: Iterable[int]) -> str | None:
+        """What waveforms of these lengths need beyond the memory, if anything.
+
+        The vendor's compiler lets short waveforms share a block, and starts a long one on its own.
+        """
+        blocks = free = 0
+        for length in lengths:
+            if length <= free:
+                free -= length
+            else:
+                blocks += -(-min(length, self.cached) // _BLOCK)
+                free = max(_BLOCK - length, 0)
+        if blocks <= self.blocks:
+            return None
+        return (
+            f"{blocks} blocks of {_BLOCK} samples in the fast memory, and a core has {self.blocks}"
+        )
+
+
+def definitions(index: int, codes: Codes, codebook: Codebook, device: Device) -> list[str]:
     """The waves i and q with that number, and m for the marker."""
     levels = codes.samples() / codebook.full_scale
     lines = [_wave(f"{part}{index}", _pieces(levels[:, k])) for k, part in enumerate("iq")]
-    if marked:
-        start, stop = active_span(codes)
+    if device.options["marker"]:
+        start, stop = marker_span(codes, device)
         runs = ((start, 0), (stop - start, 1), (codes.length - stop, 0))
         lines.append(_wave(f"m{index}", [f"marker({n}, {bit})" for n, bit in runs if n]))
     return lines

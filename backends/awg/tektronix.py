@@ -1,5 +1,6 @@
 """Tektronix AWG5200 and AWG70000: `.wfmx` files, sent into the waveform list and read back."""
 
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,11 +13,12 @@ from walshcompile.errors import InputError, InstrumentError
 from walshcompile.hardware.backend import Files
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
+from walshcompile.units import format_si
 
 from .emulator import EmulatedTektronix, Instrument
-from .limits import marker_samples
 from .link import Link
-from .scpi import ScpiOptions
+from .markers import marker_samples
+from .scpi import ScpiOptions, optional_lines
 from .script import Message
 from .transfer import ScpiBackend
 from .wfmx import read_wfmx, write_wfmx
@@ -28,9 +30,13 @@ _READ_SAMPLES = 2**17  # in one query
 
 @dataclass(frozen=True, kw_only=True)
 class TektronixOptions(ScpiOptions):
-    """`channels` carry I and Q. `trigger` is the trigger input."""
+    """`channels` carry I and Q, or there is only one. `trigger` is the trigger input.
 
-    channels: tuple[Channel, Channel] = (1, 2)
+    `path` is the DAC's direct output, or its DC amplifier or AC output.
+    """
+
+    channels: tuple[Channel, ...] = (1, 2)
+    path: Literal["direct", "dc", "ac"] = "direct"
     trigger: Literal["A", "B"] = "A"
 
 
@@ -40,31 +46,38 @@ class Tektronix(ScpiBackend):
     Options = TektronixOptions
 
     def preset(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A marker costs the DAC one bit."""
-        defaults = super().preset(given)
+        """A marker costs the DAC one bit. One channel must suit the products that have no more."""
+        single = self.facts().get("one_channel", {}) if len(given.get("channels", ())) == 1 else {}
+        defaults = {**super().preset(given), **single}
         return {**defaults, "bits": defaults["bits"] - bool(given.get("marker"))}
 
     def limits(self, device: Device) -> Mapping[str, Any]:
         """With a marker the top resolution is out of reach."""
-        limits = super().limits(device)
+        single = self.facts().get("one_channel_limits", {}) if self.channels(device) == (1,) else {}
+        limits = {**super().limits(device), **single}
         return {**limits, "bits": limits["bits"][:-1]} if device.options["marker"] else limits
 
     def check(self, device: Device) -> None:
         """Also refuses channels that the series lacks."""
+        channels, count = self.channels(device), self.limits(device)["channels"]
+        if not 1 <= len(set(channels)) == len(channels) <= 2 or max(channels) > count:
+            message = f"must be two different channels from 1 to {count}, or only one, like [1]."
+            raise InputError(message, "channels")
         super().check(device)
-        first, second = self.channels(device)
-        count = self.limits(device)["channels"]
-        if first == second or max(first, second) > count:
-            raise InputError(f"must be two different channels from 1 to {count}.", "channels")
 
-    def channels(self, device: Device) -> tuple[int, int]:
+    def channels(self, device: Device) -> tuple[int, ...]:
         """As the job chose them."""
-        first, second = device.options["channels"]
-        return first, second
+        return tuple(device.options["channels"])
+
+    def channels_of(self, product: str) -> int:
+        """Its last digit."""
+        return int(product.rstrip("AB")[-1])
 
     def emulator(self, device: Device) -> Instrument:
-        """The product of the series that has the most channels."""
-        return EmulatedTektronix(next(iter(self.facts()["products"])), device.max_samples or 0)
+        """The product of the series with the most channels, among those that are fast enough."""
+        products = self.facts()["products"]
+        product = next(name for name, rate in products.items() if rate >= device.sample_rate)
+        return EmulatedTektronix(product, device.max_samples or 0)
 
     def extract(self, content: bytes, part: str) -> bytes:
         """A file's samples, or its marker 1 moved from bit 0 to where SCPI wants it."""
@@ -74,7 +87,7 @@ class Tektronix(ScpiBackend):
         return samples.tobytes()
 
     def disarm(self, device: Device) -> list[str]:
-        """Our two outputs off. Stopping applies to all channels."""
+        """Our outputs off. Stopping applies to all channels."""
         return [*(f"OUTP{n}:STAT 0" for n in self.channels(device)), "AWGC:STOP"]
 
     def arm(self, device: Device) -> list[str]:
@@ -82,17 +95,28 @@ class Tektronix(ScpiBackend):
         return [*(f"OUTP{n}:STAT 1" for n in self.channels(device)), "AWGC:RUN", "*OPC?"]
 
     def setup(self, device: Device) -> list[str]:
-        """No reset, which would empty the waveform list."""
-        options = device.options
-        lines = ["INST:MODE AWG", "SOUR:RCC OFF", f"CLOC:SRAT {device.sample_rate:.15g}", "*OPC?"]
-        for n, offset in zip(self.channels(device), options["offsets"], strict=True):
-            lines += [line.format(n=n, offset=offset) for line in self.facts()["output_stage"]]
+        """No reset, which would empty the waveform list. Coupled channels would all change."""
+        options, facts, trigger = device.options, self.facts(), f"{device.options['trigger']}TR"
+        lines = [f"INST:COUP:SOUR {facts['uncoupled']}", "INST:MODE AWG", "SOUR:RCC OFF"]
+        if options["reference"]:
+            lines.append(f"CLOC:SOUR {'INT' if options['reference'] == 'internal' else 'EFIX'}")
+        lines += [line.format(n=n) for n in self.channels(device) for line in facts["plain_hold"]]
+        lines += [f"CLOC:SRAT {device.sample_rate:.15g}", "*OPC?"]
+        lines += optional_lines(
+            device,
+            trigger_level=f"TRIG:LEV {{}},{trigger}",
+            trigger_slope=f"TRIG:SLOP {{}},{trigger}",
+        )
+        limits = self.limits(device)
+        for n, offset in zip(self.channels(device), options["offsets"], strict=False):
+            lines.append(f"OUTP{n}:PATH {facts['path_names'][options['path']]}")
+            lines += [f"SOUR{n}:VOLT:OFFS {offset:.9g}"] * any(limits["offsets"])
             lines += [
                 f"SOUR{n}:DAC:RES {device.bits}",
                 f"SOUR{n}:VOLT {options['amplitude']:.9g}",
                 f"OUTP{n}:WVAL:ANAL:STAT ZERO",
                 f"SOUR{n}:RMOD TRIG",
-                f"SOUR{n}:TINP {options['trigger']}TR",
+                f"SOUR{n}:TINP {trigger}",
             ]
         if options["marker"]:
             lines.append(f"OUTP{self.channels(device)[0]}:WVAL:MARK1 LOW")
@@ -104,9 +128,11 @@ class Tektronix(ScpiBackend):
         """The marker is marker 1 of the I channel."""
         samples, full_scale = codes.samples(), self.codebook(device).full_scale
         files, load, select = {}, [], []
-        for column, (part, n) in enumerate(zip("iq", self.channels(device), strict=True)):
+        for column, (part, n) in enumerate(zip("iq", self.channels(device), strict=False)):
             path, label = f"{name}/{part}.wfmx", f'"{name}_{part}"'
-            marker = marker_samples(codes) if device.options["marker"] and part == "i" else None
+            marker = (
+                marker_samples(codes, device) if device.options["marker"] and part == "i" else None
+            )
             files[path] = write_wfmx(samples[:, column] / full_scale, marker)
             load += [
                 f"WLIS:WAV:NEW {label},{codes.length}",
@@ -117,6 +143,32 @@ class Tektronix(ScpiBackend):
             load.append("*OPC?")
             select.append(f"SOUR{n}:CASS:WAV {label}")
         return files, load, [*select, "*OPC?"]
+
+    def inspect(self, link: Link, options: Sequence[str], device: Device) -> None:
+        """The top rate and amplitude are options. A switch for all outputs is left to the user."""
+        for ending, rate in self.facts()["rate_options"].items():
+            if device.sample_rate > rate and any(
+                re.fullmatch(rf"(\d-?)?{ending}", o) for o in options
+            ):
+                raise InstrumentError(
+                    f"with its options the instrument plays at most {format_si(rate, 'S/s')}. "
+                    "Set device.sample_rate to that, and compile again."
+                )
+        limits = self.limits(device)
+        needed = device.options["amplitude"] > limits.get("free_amplitude", 0) and limits.get(
+            "option"
+        )
+        if needed and not any(option.endswith(needed) for option in options):
+            raise InstrumentError(
+                f"the instrument lacks the option {needed}, which this amplitude on this "
+                "path needs. "
+                "Change device.amplitude or device.path, and compile again."
+            )
+        if link.query_number("OUTP:OFF?"):
+            raise InstrumentError(
+                "All Outputs Off is set, so nothing would come out. Clear it on the instrument, "
+                "which also turns on any other channel that is enabled."
+            )
 
     def survey(
         self, link: Link, names: Sequence[str], device: Device, notify: Callable[[str], None]

@@ -1,9 +1,10 @@
 """One upload to a SCPI generator, in an order that leaves it safe whatever fails."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from walshcompile.errors import InputError, InstrumentError, shown
+from walshcompile.errors import InstrumentError, shown
 from walshcompile.hardware.backend import Files, Receipt, Upload
 from walshcompile.hardware.device import Device
 from walshcompile.units import format_si
@@ -11,8 +12,12 @@ from walshcompile.units import format_si
 from .emulator.instrument import NotReady
 from .emulator.server import Server
 from .link import Link
+from .outputs import Outputs, stoppable
 from .scpi import ScriptedBackend
 from .script import Message, read_script
+from .settings import confirm_settings
+
+_CLEARING = re.compile(r"\*RST|VOL:CLE|DWID")  # commands that can empty a memory
 
 
 class ScpiBackend(ScriptedBackend):
@@ -24,8 +29,11 @@ class ScpiBackend(ScriptedBackend):
         """Send the scripts. A dry run then selects and arms each gate in turn on the emulator."""
         if request.resource is not None:
             return transfer(self, files, names, device, request)
-        with Server(self.emulator(device)) as server:
+        with Server(self.emulator(device).left_over(seed=0)) as server:
             local = replace(request, resource=server.resource, visa_library="@py")
+            if not request.load:
+                quiet = Upload(resource=server.resource, select=names[0], timeout=request.timeout)
+                transfer(self, files, names, device, quiet)
             receipt = transfer(self, files, names, device, local)
             link, played = Link(server.resource, "@py", request.timeout), {}
             try:
@@ -45,41 +53,61 @@ def transfer(
     backend: ScpiBackend, files: Files, names: Sequence[str], device: Device, request: Upload
 ) -> Receipt:
     """Identify, load, read back, select and perhaps arm. A failure says how it left things."""
-    paths = ("setup.scpi", "load.scpi", f"{request.select}/select.scpi", "arm.scpi")
-    setup, load, select, arm = (read_script(files, path, backend.extract) for path in paths)
+    paths = ("load.scpi", f"{request.select}/select.scpi", "arm.scpi")
+    load, select, arm = (read_script(files, path, backend.extract) for path in paths)
+    # A build of an older version has a shorter setup.scpi, which would inherit some settings.
+    setup = [Message(line) for line in backend.setup(device)]
+    select += [m for m in map(Message, backend.after_select(device)) if m not in select]
     blocks, reading = [m for m in load if m.block is not None], device.options["read_back"]
-    passes = 2 if reading and backend.returns_samples else 1
+    if not request.load:
+        blocks = [m for m in blocks if m.path.startswith(f"{request.select}/")]
+    passes = request.load + (reading and backend.returns_samples)
     moved = _counter(passes * sum(len(m.block or b"") for m in blocks), request.progress)
     link = Link(request.resource, request.visa_library, request.timeout)
-    touched = arming = False
+    outputs = Outputs(backend, link, device)
     try:
-        link.open()
-        identity = _identify(backend, link, device)
-        room = backend.survey(link, names, device, request.notify)
-        touched = True
-        send(link, [*setup, *map(Message, room), *load], moved)
-        checked = backend.read_back(link, blocks, moved) if reading else "Nothing was read back."
-        send(link, select)
-        if request.arm:
-            arming = True
-            send(link, arm)
-            backend.await_armed(link, request.timeout)
-        _confirm_outputs(backend, link, device, on=request.arm)
-        link.check_errors("the upload")
-    except BaseException as error:
-        state = _make_safe(backend, link, device, arming) if touched else "Nothing was changed."
-        if isinstance(error, InstrumentError):
-            raise InstrumentError(f"{error.message} {state}") from None
-        if not isinstance(error, InputError):
-            request.notify(state)
+        with stoppable():
+            link.open()
+            identity = _identify(backend, link, device)
+            if request.load:
+                room = backend.survey(link, names, device, request.notify)
+                commands = [*setup, *map(Message, room), *load]
+            else:
+                commands = [message for message in setup if not _CLEARING.search(message.text)]
+            outputs.turn_off()
+            send(link, commands, moved)
+            checked = (
+                backend.read_back(link, blocks, moved)
+                if reading
+                else "Nothing was read back from the memory."
+            )
+            send(link, select)
+            confirm_settings(link, [*setup, *select])
+            if request.arm:
+                outputs.arming = True
+                send(link, arm)
+                backend.await_armed(link, request.timeout)
+            outputs.confirm(on=request.arm)
+            link.check_errors("the upload")
+    except InstrumentError as error:
+        hint = "" if request.load else " Is this build loaded?"
+        raise InstrumentError(
+            f"{error.message}{hint} {outputs.made_safe(request.notify)}"
+        ) from None
+    except BaseException:
+        request.notify(outputs.made_safe(request.notify))
         raise
     finally:
         link.close()
-    outputs = "ON, and each trigger plays it once" if request.arm else "off"
+    loaded = (
+        f"Loaded {len(names)} gate{'s' * (len(names) > 1)}."
+        if request.load
+        else "Nothing was loaded."
+    )
+    state = "ON, and each trigger plays it once" if request.arm else "off"
     return Receipt(
         instrument=identity,
-        state=f"Loaded {len(names)} gate{'s' * (len(names) > 1)}. {checked} "
-        f"{request.select} is selected. The outputs are {outputs}.",
+        state=f"{loaded} {checked} {request.select} is selected. The outputs are {state}.",
     )
 
 
@@ -98,27 +126,13 @@ def _identify(backend: ScpiBackend, link: Link, device: Device) -> str:
             f"the {product} plays at most {format_si(products[product], 'S/s')}. "
             "Set device.sample_rate to that, and compile again."
         )
+    if max(backend.channels(device)) > (count := backend.channels_of(product)):
+        raise InstrumentError(
+            f"the instrument is a {shown(product)}, which has {count} channel{'s' * (count > 1)}. "
+            "Set device.channels to suit it, and compile again."
+        )
+    backend.inspect(link, re.findall(r"[\w-]+", link.query("*OPT?").upper()), device)
     return reply
-
-
-def _confirm_outputs(backend: ScpiBackend, link: Link, device: Device, *, on: bool) -> None:
-    for channel in backend.channels(device):
-        if link.query_number(query := backend.facts()["output_query"].format(channel)) != on:
-            raise InstrumentError(f"{query} shows that the output is {'off' if on else 'on'}.")
-
-
-def _make_safe(backend: ScpiBackend, link: Link, device: Device, arming: bool) -> str:
-    """After a failure, turn the outputs off if that can be done, and describe the state."""
-    advice = "Its waveforms may be incomplete: upload again before use."
-    try:
-        link.reconnect()
-        for line in backend.disarm(device):
-            link.write(line)
-        _confirm_outputs(backend, link, device, on=False)
-    except InstrumentError:
-        known = "THE OUTPUTS MAY BE ON" if arming else "It was not armed"
-        return f"{known}, and its outputs cannot be read: check the front panel. {advice}"
-    return f"It is not armed, and its outputs are off. {advice}"
 
 
 def _counter(total: int, progress: Callable[[int, int], None]) -> Callable[[int], None]:

@@ -7,11 +7,13 @@ from typing import Any, Literal, NoReturn, get_args
 
 import numpy as np
 
+from walshcompile.arguments import Frequency
 from walshcompile.compiler.clock import own_segments
 from walshcompile.errors import DeviceError, InputError, located
 from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
 from walshcompile.hardware.codes import Codes, Polar
+from walshcompile.hardware.converter import Converter, Image, Skewed, phase_sources
 from walshcompile.hardware.device import Device
 from walshcompile.limits import MAX_SAMPLES
 from walshcompile.units import format_time
@@ -38,15 +40,21 @@ _GATE_WORDS = _DEPTH - 1  # the last word is the zero on which the output rests
 _LONGEST_STEP = PROFILE.fields["step"].values[-1]
 _PROFILES = 7  # of the eight; ARTIQ keeps its single tone in the last
 _FASTEST = 250e6  # samples per second
+# In RAM mode a phase takes 94 system clocks to come out, and an amplitude 106 (data sheet, Rev. E).
+_PHASE_LEAD = 3
 
 LoadOrder = Literal["descending", "ascending"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class AD9910Options:
-    """`load_order` is the order in which the chip fills a profile's addresses from the bus."""
+    """`load_order` is the order in which the chip fills a profile's addresses from the bus.
+
+    `frequency` is the carrier in rad/s, if the DAC's image is to be judged.
+    """
 
     load_order: LoadOrder = "descending"
+    frequency: Frequency | None = None
 
 
 class AD9910(Backend):
@@ -62,10 +70,18 @@ class AD9910(Backend):
             raise InputError(
                 "is a quarter of the system clock, so at most 250 MHz. Divide by 4.", "sample_rate"
             )
+        if (device.options["frequency"] or 0) >= math.tau * 2 * device.sample_rate:
+            raise InputError("must be below half the system clock.", "frequency")
 
     def codebook(self, device: Device) -> Polar:
         """A 14-bit amplitude and a 16-bit phase."""
         return Polar(RAM.fields["amplitude"].values[-1], len(RAM.fields["phase"].values))
+
+    def converter(self, device: Device) -> Converter:
+        """The skew between phase and amplitude, and the image if the carrier is known."""
+        carrier, rate = device.options.get("frequency"), math.tau * 4 * device.sample_rate
+        image = Image.of(carrier, rate, np.sinc) if carrier else None
+        return Converter(image=image, phase_lead=_PHASE_LEAD)
 
     def layout(self, gate: Gate, device: Device) -> Layout:
         """The finest grid on which the gate fits the RAM, and its own edges if they allow that."""
@@ -115,7 +131,7 @@ class AD9910(Backend):
         return files
 
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
-        """The words from first to last address, with the last held until the period is over."""
+        """The words from first to last address, each phase a little ahead of its amplitude."""
         gates = {}
         for name in names:
             with reading(files, f"{name}/ram.json") as content:
@@ -146,8 +162,10 @@ def _ram_words(codes: Codes) -> tuple[int, list[int]]:
             f"needs {count:,} RAM words, and {_GATE_WORDS:,} fit beside the closing zero. Use "
             "fewer segments, or a shorter gate. With compile.smooth each sample takes a word."
         )
-    levels = np.repeat(driven.words, ticks // step, axis=0).tolist()
-    return step, [*(RAM.pack({"amplitude": size, "phase": phase}) for size, phase in levels), 0]
+    sizes, phases = driven.words.T
+    rows = np.column_stack((np.append(sizes, 0), phases[phase_sources(sizes > 0)]))
+    levels = np.repeat(rows, np.append(ticks // step, 1), axis=0).tolist()
+    return step, [RAM.pack({"amplitude": size, "phase": phase}) for size, phase in levels]
 
 
 def _played(fields: Mapping[str, Any]) -> Codes:
@@ -160,7 +178,7 @@ def _played(fields: Mapping[str, Any]) -> Codes:
     if profile["end"] - profile["start"] + 1 != len(sent):
         raise InputError(f"does not span the {len(sent)} words.", "profile_register")
     *driven, last = _reordered(sent, fields.get("load_order"))
-    if last:
+    if RAM.unpack(last)["amplitude"]:
         raise InputError("must end on zero, or the output stays on.", "words")
     length = len(driven) * profile["step"]
     periods = range(MAX_SAMPLES + 1)
@@ -170,4 +188,9 @@ def _played(fields: Mapping[str, Any]) -> Codes:
     levels = [RAM.unpack(word) for word in (*driven, last)]
     words = np.array([(level["amplitude"], level["phase"]) for level in levels], dtype=np.int64)
     ticks = np.array([profile["step"]] * len(driven) + [rest])
-    return Codes(ticks[ticks > 0], words[ticks > 0])
+    skewed = Skewed.of(ticks[ticks > 0], _PHASE_LEAD)
+    sizes, phases = (
+        words[skewed.amplitude_rows, 0],
+        words[skewed.phase_rows.clip(0, len(driven)), 1],
+    )
+    return Codes(skewed.ticks, np.column_stack((sizes, phases * (sizes > 0)))).merged()

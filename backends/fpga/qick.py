@@ -6,12 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
+
 from walshcompile.arguments import FrequencyOrZero, Number
-from walshcompile.errors import InputError, located
+from walshcompile.errors import DeviceError, InputError, located
 from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
 from walshcompile.hardware.codes import Codes, Polar
+from walshcompile.hardware.converter import Converter, Image
 from walshcompile.hardware.device import Device
+from walshcompile.hardware.line import Line
+from walshcompile.hardware.mixer import Mixer
 
 from .qick_board import Generator, essentials, read_board
 from .qick_circuits import QickSequencer
@@ -69,10 +74,35 @@ class Qick(Backend):
                 f"is the generator's fabric clock, {rate / 1e6:.10g} MHz. Remove the key.",
                 "sample_rate",
             )
+        cycles = device.options["frequency"] / (math.tau * generator_of(device).dds_rate)
+        if cycles > 0.5 and _mixed_mode(cycles) < 0.02:
+            raise InputError("is where the DAC puts out almost nothing. Move it.", "frequency")
 
     def codebook(self, device: Device) -> Polar:
         """A gain and a 32-bit phase."""
         return Polar(generator_of(device).largest_gain, TURN)
+
+    def lines(self, device: Device) -> tuple[Line, ...]:
+        """With no carrier, the one real output puts out I alone."""
+        return () if device.options["frequency"] else (Mixer(gain_imbalance=-1),)
+
+    def converter(self, device: Device) -> Converter:
+        """The image of the one real DAC, which runs in mixed mode above its first Nyquist zone."""
+        generator, carrier = generator_of(device), device.options["frequency"]
+        response = np.sinc if nyquist_zone(device) == 1 else _mixed_mode
+        image = Image.of(carrier, math.tau * generator.dds_rate, response) if carrier else None
+        return Converter(image=image, samples_per_tick=generator.cycles_per_tick)
+
+    def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
+        """All gates share the wave table."""
+        needed = sum(len(gate_fields(codes, device)["waves"]) for codes in gates.values())
+        if needed <= (most := generator_of(device).table_size):
+            return {}
+        problem = (
+            f"the gates need {needed:,} waves together, and the wave table holds {most:,}. "
+            "Split the job, or use fewer segments."
+        )
+        return dict.fromkeys(gates, problem)
 
     def layout(self, gate: Gate, device: Device) -> Layout:
         """No segment is so short that the next could arrive late."""
@@ -96,6 +126,8 @@ class Qick(Backend):
         for name, codes in gates.items():
             with located(name):
                 files[f"{name}/waves.json"] = seal(self.model, gate_fields(codes, device))
+        for problem in self.obstacles(gates, device).values():
+            raise DeviceError(problem, "gates")
         return files
 
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
@@ -105,3 +137,13 @@ class Qick(Backend):
             with reading(files, f"{name}/waves.json") as content:
                 gates[name] = played(unseal(self.model, content), device)
         return gates
+
+
+def nyquist_zone(device: Device) -> int:
+    """The `nqz` to declare the generator with: 1 below half the DAC's rate, and 2 above."""
+    return 1 if device.options["frequency"] < math.pi * generator_of(device).dds_rate else 2
+
+
+def _mixed_mode(cycles: float) -> float:
+    """The response of a DAC that inverts the second half of each sample."""
+    return abs(math.sin(math.pi * cycles / 2) * float(np.sinc(cycles / 2)))

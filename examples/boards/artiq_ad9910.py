@@ -5,6 +5,7 @@
 
 It is written for ARTIQ 7 and 8, and needs no walshcompile on the ARTIQ host. The four channels of
 an Urukul share their profile pins and I/O update, so the other three change profile with this one.
+On ARTIQ 9, `set_profile` takes the channel too.
 """
 
 import json
@@ -70,7 +71,7 @@ class PlayGate(EnvExperiment):
     @kernel
     def load(self):
         self.dds.set_cfr1(ram_enable=0)
-        self.dds.set_cfr2(matched_latency_enable=1)  # else amplitude and phase change apart
+        self.dds.set_cfr2(matched_latency_enable=1)  # as the verdict assumes
         self.dds.set_frequency(self.frequency)
         self.dds.write64(PROFILE_0 + self.profile, self.high, self.low)
         self.dds.cpld.set_profile(self.profile)

@@ -29,6 +29,9 @@ TARGETS = {
     "tektronix-awg5200": {},
     "qblox-qcm": {},
     "zurich-hdawg": {},
+    "qblox-qcm-rf": {},
+    "zurich-shfsg": {},
+    "quantum-machines-opx": {},
     "qick": QICK,
     "walsh-core": {},
 }
@@ -53,7 +56,7 @@ def test_every_target_plays_the_circuit_from_a_stored_build(model, tmp_path):
     )
 
 
-@pytest.mark.parametrize("model", ["qblox-qcm", "zurich-hdawg", "qick", "walsh-core"])
+@pytest.mark.parametrize("model", list(TARGETS)[5:])
 def test_a_sequencer_holds_long_runs_in_small_programs(model):
     build = on_target(model, RB_1000, **TARGETS[model])
     assert (
@@ -104,6 +107,8 @@ def test_what_a_target_cannot_hold_or_keep_up_with_is_refused(model, keys, steps
         ("zurich-hdawg", "c/run-0.seqc", b"waitWave", b"playZero(32);\nwaitWave"),
         ("zurich-hdawg", "c/run-0.seqc", b"waitDigTrigger(1);", b""),
         ("zurich-hdawg", "c/run-0.json", b'"index": 1,', b'"index": 2,'),
+        ("quantum-machines-opx", "c/run-0.py", b"wait(250", b"wait(251"),
+        ("quantum-machines-opx", "c/run-0.py", b"    with qua.strict_timing_():", b"    if True:"),
         ("qick", "c/run-0.json", b"CALL GATE_0", b"CALL GATE_1"),
         ("walsh-core", "c/run-0.list.bin", b"\x00\x40", b"\x01\x40"),
         ("generic", "c-0/waveform.bin", bytes(3000), bytes(1500) + b"\x01" + bytes(1499)),
@@ -183,7 +188,7 @@ def test_the_qblox_assembler_takes_a_triggered_program(tmp_path, monkeypatch):
         cluster.module2.sequencer0.sequence(document)
 
 
-def by_laboneq(program, table, waves, rate, samples):
+def by_laboneq(program, table, waves, rate, samples, kind="HDAWG"):
     """Its simulator evaluates no waveforms, so they come from the vendor's compiler."""
     with warnings.catch_warnings(action="ignore"):
         parser = pytest.importorskip("laboneq.simulator.seqc_parser")
@@ -194,7 +199,7 @@ def by_laboneq(program, table, waves, rate, samples):
         f"w{k}_{p}.wave": w[:, n] / 32767 for k, w in enumerate(waves) for n, p in enumerate("iq")
     }
     descriptor = parser.SeqCDescriptor(
-        "run", "hdawg", "HDAWG", 0, 0, 0.0, 16, rate, 0.0, program, [0, 1], named, table
+        "run", "hdawg", kind, 0, 0, 0.0, 16, rate, 0.0, program, [0, 1], named, table
     )
     simulation = parser.run_single_source(descriptor, data, 1.0)
     view = scroller.WaveScroller(ch=[0, 1], sim_targets=scroller.SimTarget.PLAY, sim=simulation)
@@ -217,6 +222,18 @@ def test_zurichs_compiler_takes_the_program_and_laboneq_plays_it(circuit):
     assert np.abs(played[: len(expected)] - expected).max() < (
         0.72 if beside["modulation"] else 1e-6
     )
+
+
+@pytest.mark.parametrize(
+    "circuit", [RB_1000, wc.Circuit(steps=ODD_PHASES)], ids=["copies", "phases"]
+)
+def test_laboneq_plays_an_shfsg_program_with_its_own_sign_of_the_phase(circuit):
+    build = on_target("zurich-shfsg", circuit, duration=208e-9, trigger="none")
+    program, beside = build.files["c/run-0.seqc"].decode(), json.loads(build.files["c/run-0.json"])
+    expected = only_run(build).samples @ [1, -1j]  # it writes exp(-i phase), and conjugates
+    waves, table = seqc_waves(program, kind="SHFSG8"), beside["command_table"]["table"]
+    played = by_laboneq(program, table, waves, 2e9, len(expected), "SHFSG") * (8191 / 32767)
+    assert np.abs(played[: len(expected)] - expected).max() < 0.9
 
 
 @pytest.mark.parametrize("keys", [{"marker": True}, {"sample_rate": "1.2 GS/s"}])

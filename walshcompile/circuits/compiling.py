@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..compiler.job import Job
+from ..compiler.refusals import check_amplitude_only
 from ..compiler.result import CompiledGate, Lowering
+from ..compiler.synthesis import Synthesis
 from ..errors import DeviceError, InputError, located
 from ..hardware.backend import Files
-from ..hardware.codes import Cartesian, Codes
+from ..hardware.codes import Cartesian, Codes, Real
 from ..hardware.playlist import Programme, TurnedWaves
 from ..hardware.registry import backend_for
 from ..limits import MAX_NAME_LENGTH, MAX_SAMPLES
+from ..pulse import unit_vectors
 from .cliffords import write_benchmarking
 from .contexts import DecodedCircuit
 from .decoding import Aligner
@@ -58,7 +61,7 @@ def encode_with_circuits(
     for name, runs in scores.items():
         with located(f"circuits.{name}"):
             placement = Placement.of(runs, lengths, device, sequencer)
-            programme = _programme(job, name, placement, codes)
+            programme = _programme(job, name, placement, codes, lowerings)
             if sequencer is None:
                 placement = _buffered(job, name, placement, programme, buffers)
             else:
@@ -100,7 +103,8 @@ def judge_circuit(
             if sequencer := backend.sequencer(job.device):
                 decoded = sequencer.decode(files, name, len(runs))
             else:
-                programme = _programme(job, name, placement, codes)
+                lowerings = {n: gate.lowering for n, gate in gates.items()}
+                programme = _programme(job, name, placement, codes, lowerings)
                 waves = TurnedWaves(programme.library, backend.codebook(job.device))
                 decoded = map(waves.train, programme.runs)
             trains = [
@@ -114,14 +118,35 @@ def judge_circuit(
         return CompiledCircuit.of(job.circuits[name], played, trains)
 
 
-def _programme(job: Job, name: str, placement: Placement, codes: Mapping[str, Codes]) -> Programme:
-    library = []
+def _programme(
+    job: Job,
+    name: str,
+    placement: Placement,
+    codes: Mapping[str, Codes],
+    lowerings: Mapping[str, Lowering],
+) -> Programme:
+    library, codebook = [], backend_for(job.device.model).codebook(job.device)
+    runs, circuit = [run.playlist(job.device) for run in placement.runs], job.circuits[name]
+    if isinstance(codebook, Real) and not job.device.intermediate_frequency:
+        turns = np.concatenate([run.turns for run in runs])
+        check_amplitude_only(unit_vectors(2 * np.pi * turns), codebook)
     for gate, length in zip(placement.gates, placement.lengths, strict=True):
         whole = codes[gate].merged()
+        if isinstance(codebook, Real) and job.device.intermediate_frequency:
+            whole = _with_quadrature(job, lowerings[gate], whole, codebook)
         ticks = np.diff(np.minimum(np.cumsum(whole.ticks), length), prepend=0)
         library.append(Codes(ticks[ticks > 0], whole.words[ticks > 0]))
-    runs, circuit = [run.playlist(job.device) for run in placement.runs], job.circuits[name]
     return Programme(library, runs, circuit.shots, circuit.pause)
+
+
+def _with_quadrature(job: Job, lowering: Lowering, codes: Codes, codebook: Real) -> Codes:
+    """One channel's codes with the Q that is never put out. Turning their phase needs it."""
+    table = lowering.table
+    synthesis = Synthesis(table.ticks, lowering.buffer, job.device, job.options.smooth)
+    words = Cartesian(codebook.full_scale).nearest(synthesis.levels(table.drive))
+    return Codes.from_samples(
+        np.column_stack((codes.samples()[:, 0], np.repeat(words[:, 1], synthesis.ticks)))
+    )
 
 
 def _buffered(

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..compiler.job import Job
-from ..compiler.plan import chain_for
+from ..compiler.plan import chain_for, with_image
 from ..compiler.result import CompiledGate
 from ..compiler.sensitivity import Shifts, moved
 from ..compiler.table import BufferParts
@@ -131,7 +131,7 @@ class Contexts:
         self.played, self._elements = played, played.placement.elements
         job, self._rate = played.job, played.job.device.sample_rate
         steps = max((gate.judgement.delivery.chain.substeps for gate in played.library), default=1)
-        chain = replace(chain_for(job, BufferParts(0, 1, 0, 0), 1), substeps=steps)
+        chain = replace(with_image(chain_for(job, BufferParts(0, 1, 0, 0), 1)), substeps=steps)
         job, self._chain = moved(job, chain, shifts)
         self.gain = self._chain.device.full_scale_rabi / job.device.full_scale_rabi
         self.detunings, self.shares = np.array(detuning_shares(job.qubit)).T

@@ -13,9 +13,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     """The build, where it goes, and how the instrument is left."""
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="a folder that compile wrote")
-    add("--resource", metavar="NAME", help="the instrument, like TCPIP::<host>::5025::SOCKET")
+    add("--resource", metavar="NAME", help="the instrument, like TCPIP::<host>::INSTR")
     add("--dry-run", action="store_true", help="send to the emulator, and judge what it would play")
     add("--select", metavar="GATE", help="the gate that a trigger plays (default: the first)")
+    add("--no-load", action="store_true", help="only select: the build is loaded already")
     add("--arm", action="store_true", help="turn the outputs on once all has been checked")
     add("--force", action="store_true", help="upload a build that is over budget")
     add("--timeout", default="10 s", metavar="TIME", help="the longest wait (default: 10 s)")
@@ -38,6 +39,7 @@ def run(arguments: Namespace) -> int:
             force=arguments.force,
             arm=arguments.arm,
             select=arguments.select,
+            load=not arguments.no_load,
             timeout=_seconds_if_bare(arguments.timeout),
             visa_library=arguments.visa_library,
             progress=progress,

@@ -1,18 +1,21 @@
 """Where a failed check comes from."""
 
+from dataclasses import replace
 from typing import Literal
 
 from ..noise_spectra.base import NOISES
 from .checks import Check
 from .metrics import Metrics
 from .result import CompiledGate
-from .sensitivity import FIT, START_PHASE
+from .sensitivity import FIT, PERIOD, START_PHASE
 
 Cause = Literal[
     "tail",
     "tolerances",
     "start phase",
     "fit",
+    "image",
+    "period",
     "leak",
     "step",
     "parts",
@@ -40,8 +43,17 @@ def cause_of(gate: CompiledGate, check: Check) -> Cause:
         over = [case for case in gate.judgement.variations if case.spill > check.limit]
         unsure = gate.spill <= check.limit and all(FIT in case.shifts for case in over)
         return "fit" if unsure else "tail"
+    chain = gate.judgement.delivery.chain
+    if chain.image and not fails(
+        gate.judgement.sensitivity.playback.replay(job, replace(chain, image=None)).metrics
+    ):
+        plain = [c for c in gate.judgement.variations if START_PHASE not in c.shifts]
+        if fails(gate.stages["delivered"]) or not any(fails(case.metrics) for case in plain):
+            return "image"
     if not fails(gate.stages["delivered"]):
         over = [case for case in gate.judgement.variations if fails(case.metrics)]
+        if over and all(PERIOD in case.shifts for case in over):
+            return "period"
         if over and all(FIT in case.shifts for case in over):
             return "fit"
         return (

@@ -81,10 +81,24 @@ def line_notes(plan: Plan) -> Iterator[str]:
     """What the model takes for granted about the carrier and about measured lines."""
     device = plan.job.device
     droop = float(np.sinc(device.intermediate_frequency / (2 * np.pi * device.sample_rate)))
-    if droop < 1 - 1e-5:
+    if device.intermediate_frequency and plan.synthesis.real:
+        zone = int(device.intermediate_frequency / (np.pi * device.sample_rate)) + 1
+        yield (
+            f"One channel puts out the carrier in Nyquist zone {zone}, and is judged with its "
+            "images. full_scale_rabi is that of a full-scale tone at this frequency."
+        )
+    elif droop < 1 - 1e-5:
         yield (
             f"The hold droops to {droop:.5f} at the intermediate frequency. If you measured "
             "full_scale_rabi with a tone at that frequency, enter it divided by this."
+        )
+    if image := plan.backend.converter(device).image:
+        passed = (
+            image.ratio * image.passed_by(plan.chain.lines, plan.chain.grid) if image.offset else 1
+        )
+        yield (
+            f"The DAC's image lies {format_frequency(image.offset)} from the carrier, and reaches "
+            f"the qubit with {format_percent(float(f'{passed:.2g}'))} of its amplitude."
         )
     for index, line in enumerate(plan.job.lines):
         if (delay := line.removed_delay(plan.chain.grid)) is not None:

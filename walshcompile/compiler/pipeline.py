@@ -17,7 +17,7 @@ from .ideal_filter import IdealFilter, ideal_filter
 from .job import Job
 from .metrics import Metrics, measure, worst_of
 from .notes import angle_notes, code_notes, line_notes, lost_segments, timing_notes
-from .plan import Plan, chain_for
+from .plan import Plan, chain_for, synthesis_for, with_image
 from .planning import plan_gate
 from .refit.choice import Candidate
 from .refit.diagnosis import Diagnosis, diagnose
@@ -110,8 +110,12 @@ def judge(
     gate, codebook = lowering.gate, backend_for(job.device.model).codebook(job.device)
     spans = step_spans(job, gate, lowering.unrefitted, lowering.buffer)
     playback = Playback.of(codes, codebook, gate.target, spans)
-    chain = chain_for(job, lowering.buffer, codes.length)
-    delivery = (delivery or playback.deliver(job, chain)).without_gradients()
+    if delivery is None:  # decoded codes have any skew in them already
+        chain = replace(chain_for(job, lowering.buffer, codes.length), phase_lead=0)
+        delivery = playback.deliver(job, with_image(chain))
+    elif (chain := with_image(delivery.chain)) is not delivery.chain:
+        delivery = playback.deliver(job, chain)
+    delivery = delivery.without_gradients()
     sensitivity = Sensitivity(
         job, playback, delivery := playback.with_accurate_total(job, delivery)
     )
@@ -136,7 +140,7 @@ def clocked_metrics(plan: Plan) -> Metrics:
 def unrefitted_pulse(job: Job, lowering: Lowering) -> Pulse:
     """What the clocked table would have delivered with no refit, and with ideal codes."""
     table, buffer = lowering.unrefitted, lowering.buffer
-    synthesis = Synthesis(table.ticks, buffer, job.device, job.options.smooth)
+    synthesis = synthesis_for(job, table.ticks, buffer)
     chain = chain_for(job, buffer, buffer.length)
     return chain.play(synthesis.ticks, synthesis.levels(table.drive)).pulse
 

@@ -15,7 +15,7 @@ from ..qubit.total_error import TotalError
 from ..rotations import error_vector
 from .delivery import Playback
 from .job import Job
-from .plan import LIMIT_SLACK, Plan
+from .plan import LIMIT_SLACK, Plan, with_image
 from .planning import plan_gate
 from .quantize import nearest_codes
 from .refit.choice import ROTATION_SLACK, Candidate, least_complete
@@ -44,7 +44,10 @@ def plain_pulse(job: Job, target: ComplexArray, peak: float) -> PlainPulse | Non
         return None
     plan, candidate = found
     playback = Playback.of(candidate.codes, plan.codebook, plan.gate.target)
-    delivery = playback.with_accurate_total(job, candidate.delivery)
+    delivery = candidate.delivery
+    if (chain := with_image(delivery.chain)) is not delivery.chain:
+        delivery = playback.deliver(job, chain)
+    delivery = playback.with_accurate_total(job, delivery)
     assert delivery.metrics.total is not None
     duration = plan.buffer.gate / job.device.sample_rate
     return PlainPulse(duration, playback.exposure(job, delivery.played), delivery.metrics.total)

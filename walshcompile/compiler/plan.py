@@ -13,7 +13,9 @@ from ..errors import DeviceError
 from ..gate import Gate
 from ..hardware.backend import Backend, Layout
 from ..hardware.chain import Chain
-from ..hardware.codes import Codebook
+from ..hardware.codes import Codebook, Real
+from ..hardware.device import Device
+from ..hardware.mixer import Mixer
 from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
 from ..qubit.exposure import Exposure
@@ -105,7 +107,7 @@ class Plan:
     @cached_property
     def synthesis(self) -> Synthesis:
         """From the table's drives to the buffer's levels."""
-        return Synthesis(self.table.ticks, self.buffer, self.job.device, self.job.options.smooth)
+        return synthesis_for(self.job, self.table.ticks, self.buffer)
 
     @cached_property
     def chain(self) -> Chain:
@@ -124,7 +126,8 @@ class Plan:
         """The largest Rabi rate in the buffer made from these drives, in rad/s."""
         if self.job.options.smooth is None:
             return float(np.abs(drive).max())
-        return float(np.abs(self.synthesis.levels(drive)).max()) * self.job.device.full_scale_rabi
+        envelope = replace(self.synthesis, real=False) if self.synthesis.real else self.synthesis
+        return float(np.abs(envelope.levels(drive)).max()) * self.job.device.full_scale_rabi
 
     def settled(self, samples: int) -> "Plan":
         """The same plan with that many samples to settle, and the padding that follows."""
@@ -160,7 +163,35 @@ class Plan:
 
 
 def chain_for(job: Job, buffer: BufferParts, length: int) -> Chain:
-    """The instrument's own filters and the job's lines, for a buffer of that length."""
-    lines = (*backend_for(job.device.model).lines(job.device), *job.lines)
-    window = buffer.window(job.options.window, length)
-    return Chain(job.device, lines, length, window, start_phase=job.options.start_phase or 0.0)
+    """What a buffer of that length goes through, as a refit sees it.
+
+    That is the instrument's own output stage and filters, and the job's lines. It leaves out a real
+    DAC's image, which no refit can undo since its phase differs from shot to shot.
+    """
+    backend, device = backend_for(job.device.model), job.device
+    converter, lines = backend.converter(device), (*backend.lines(device), *job.lines)
+    if converter.offsets and any(line.leaks for line in job.lines):
+        # With no leak in the job, they are taken to null one that it does not mention.
+        lines = (Mixer(offset_i=converter.offsets.real, offset_q=converter.offsets.imag), *lines)
+    gain, carrier = 1.0, device.intermediate_frequency
+    if carrier and is_real(device):
+        # Half of a real signal turns with the qubit. The calibration has seen the hold's droop.
+        gain = 2 / float(np.sinc(carrier / (math.tau * device.sample_rate)))
+    window, phase = buffer.window(job.options.window, length), job.options.start_phase or 0.0
+    return Chain(device, lines, length, window, 1, phase, gain, None, converter.phase_lead)
+
+
+def with_image(chain: Chain) -> Chain:
+    """The chain as a verdict sees it."""
+    image = backend_for(chain.device.model).converter(chain.device).image
+    return replace(chain, image=image) if image else chain
+
+
+def is_real(device: Device) -> bool:
+    """Whether the device has one output, in place of I and Q."""
+    return isinstance(backend_for(device.model).codebook(device), Real)
+
+
+def synthesis_for(job: Job, table_ticks: IntArray, buffer: BufferParts) -> Synthesis:
+    """From the drives of rows with those ticks to the levels of the job's device."""
+    return Synthesis(table_ticks, buffer, job.device, job.options.smooth, is_real(job.device))

@@ -13,14 +13,15 @@ from ..limits import MAX_SAMPLES
 from .clock import clock, exact_ticks, own_segments
 from .job import Job
 from .plan import LIMIT_SLACK, Plan
-from .refusals import too_strong
+from .refusals import check_one_channel, too_strong
 from .settling import with_settling
 from .table import BufferParts
 
 
 def plan_gate(job: Job, gate: Gate) -> Plan:
     """Clock a gate and size its buffer. One over full scale is refused, with advice."""
-    return with_settling(_within_limit(job, _with_steps_within_limits(job, gate)))
+    check_one_channel(plan := _within_limit(job, _with_steps_within_limits(job, gate)))
+    return with_settling(plan)
 
 
 def plan_as_given(job: Job, gate: Gate, settle: int) -> Plan:

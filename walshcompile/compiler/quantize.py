@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..hardware.codes import Cartesian, Codes
+from ..hardware.codes import Cartesian, Codes, Real
 from ..pulse import unit_vectors
 from .plan import Plan
 
@@ -17,7 +17,7 @@ def nearest_codes(plan: Plan) -> Codes:
     words = plan.codebook.nearest(levels)
     if plan.basis is not None:
         words[synthesis.rows] = _nearest_combination(levels[synthesis.rows], plan.basis, plan)
-    return Codes(synthesis.ticks, words, plan.buffer.active)
+    return Codes(synthesis.ticks, words, plan.buffer.active).covered()
 
 
 def carried_codes(plan: Plan) -> Codes:
@@ -25,13 +25,15 @@ def carried_codes(plan: Plan) -> Codes:
     assert isinstance(plan.codebook, Cartesian)
     ticks, levels = plan.synthesis.ticks, plan.synthesis.levels(plan.table.drive)
     device = plan.job.device
+    if isinstance(plan.codebook, Real) and not plan.codebook.signed:
+        levels = levels.real.clip(0) + 0j
     if device.intermediate_frequency:
         turn = device.intermediate_frequency / device.sample_rate
         words = _carried_on_carrier(levels, turn, plan.codebook)
     else:
         cell = max(plan.buffer.gate // _CELLS, 1)
         ticks, words = _carried(*_cells(ticks, levels, cell), plan.codebook)
-    return Codes(ticks, words, plan.buffer.active)
+    return Codes(ticks, words, plan.buffer.active).covered()
 
 
 def _cells(ticks: IntArray, levels: ComplexArray, cell: int) -> tuple[IntArray, ComplexArray]:
@@ -67,11 +69,12 @@ def _carried_on_carrier(levels: ComplexArray, turn: float, codebook: Cartesian) 
     """The error turns with the carrier, `turn` rad a sample, to cancel in the qubit's frame."""
     words, largest, error = codebook.nearest(levels), codebook.full_scale, 0j
     driven, pairs = np.flatnonzero(levels), []  # idle samples stay at zero
+    real = isinstance(codebook, Real)
     turns = unit_vectors(np.diff(driven, prepend=0) * turn)
     for level, since_last in zip((levels[driven] * largest).tolist(), turns.tolist(), strict=True):
         level += error * since_last
         i = max(-largest, min(largest, round(level.real)))
-        q = max(-largest, min(largest, round(level.imag)))
+        q = 0 if real else max(-largest, min(largest, round(level.imag)))
         error = level - complex(i, q)
         pairs.append((i, q))
     words[driven] = np.reshape(pairs, (-1, 2))

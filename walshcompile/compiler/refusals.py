@@ -5,13 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import ComplexArray
 from ..errors import DeviceError, located
 from ..gate import Gate
 from ..hardware.chain import bare_grid
+from ..hardware.codes import Real
+from ..hardware.line import LinearLine
+from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
 from ..units import format_frequency, format_percent, format_time
 from .job import Job
-from .plan import LIMIT_SLACK, Plan
+from .plan import LIMIT_SLACK, Plan, is_real
 
 _MOST_UNMEASURED = 0.05  # of the signal's energy, outside the band in which a line is known
 
@@ -22,9 +26,40 @@ def check_lines(job: Job) -> None:
     for index, line in enumerate(job.lines):
         with located(f"line[{index}]"):
             line.stage(grid)
+            if is_real(job.device) and (
+                line.mixes or (grid.carrier and not isinstance(line, LinearLine))
+            ):
+                raise DeviceError(
+                    f"a {line.kind} line is not modelled behind one channel"
+                    f"{' that holds the carrier' * (not line.mixes)}. Remove it, or use I and Q."
+                )
+            if line.leaks and backend_for(job.device.model).converter(job.device).offsets is None:
+                raise DeviceError(
+                    "has a leak, and how far device.offsets null it is not known on this target. "
+                    "Give only what is left of the leak, and set the offsets yourself."
+                )
     if job.options.smooth is not None:
         with located("compile.smooth"):
             job.options.smooth.stage(replace(grid, carrier=0.0))
+
+
+def check_one_channel(plan: Plan) -> None:
+    """Refuse a gate that needs a phase, on an output that only sets an amplitude."""
+    codebook, drive = plan.codebook, plan.table.drive
+    if isinstance(codebook, Real) and not plan.job.device.intermediate_frequency:
+        check_amplitude_only(drive / (plan.table.peak or 1), codebook)
+
+
+def check_amplitude_only(levels: ComplexArray, codebook: Real) -> None:
+    """Refuse levels, of up to 1 in size, that the output cannot put out."""
+    if np.abs(levels.imag).max(initial=0) > 1e-6 or (
+        not codebook.signed and levels.real.min(initial=0) < -1e-6
+    ):
+        axes = "+x and -x" if codebook.signed else "+x"
+        raise DeviceError(
+            f"needs a phase, but one channel with no carrier drives only about {axes}. Use phases "
+            "that it can play, or set device.intermediate_frequency."
+        )
 
 
 def check_total(samples: float) -> None:

@@ -75,6 +75,7 @@ class Judgement:
     """What decoded codes deliver.
 
     `variations` are the other models that the budget applies to, and `worst` is across them all.
+    An `obstacle` says why the target would not play the codes as they were judged.
     """
 
     codes: Codes
@@ -82,6 +83,7 @@ class Judgement:
     variations: tuple[Variation, ...]
     worst: Metrics | None
     checks: tuple[Check, ...]
+    obstacle: str = ""
 
     @property
     def delivery(self) -> Delivery:
@@ -107,7 +109,7 @@ class Judgement:
     @property
     def passed(self) -> bool:
         """Whether every limit of the budget holds."""
-        return all(check.passed for check in self.checks)
+        return not self.obstacle and all(check.passed for check in self.checks)
 
     @cached_property
     def informative(self) -> list[Variation]:

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..hardware.chain import Chain, bare_grid
 from ..hardware.distortions import HighPass
 from ..hardware.lowpass import LowPass
+from ..hardware.registry import backend_for
 from ..units import format_frequency
 from ..walsh import bins_for, walsh_function
 from .delivery import Delivery, Playback
@@ -39,6 +40,7 @@ class Parameter:
 GAIN, DETUNING = Parameter("device", "full_scale_rabi"), Parameter("qubit", "detuning")
 START_PHASE = Parameter("compile", "start_phase")
 FIT = Parameter("line", "fit")  # its shift counts, from 1, the other lines that measurements allow
+PERIOD = Parameter("device", "period")  # in samples
 Shifts = Mapping[Parameter, float]
 
 
@@ -82,7 +84,8 @@ def fit_cases(job: Job) -> list[Shifts]:
 def with_start_phases(cases: list[Shifts], job: Job, count: int) -> list[Shifts]:
     """The cases at so many phases round the circle, if the phase at a mixer is open."""
     mixes = job.device.intermediate_frequency and any(line.mixes for line in job.lines)
-    if not mixes or job.options.start_phase is not None:
+    image = backend_for(job.device.model).converter(job.device).image
+    if not (mixes or image) or job.options.start_phase is not None:
         return cases
     phases = np.arange(count) * (math.tau / count)
     return [{**case, START_PHASE: phase} for case in cases for phase in phases.tolist()]
@@ -106,7 +109,7 @@ class Sensitivity:
         """What the budget applies to: tolerances, measured lines' fits and start phases."""
         widths = tolerances(self.job)
         signs = (-1, 0, 1) if len(widths) <= _FULL_GRID else (-1, 1)
-        corners = [
+        corners: list[Shifts] = [
             {key: sign * widths[key] for key, sign in zip(widths, corner, strict=True) if sign}
             for corner in itertools.product(signs, repeat=len(widths))
             if any(corner)
@@ -119,13 +122,28 @@ class Sensitivity:
             pairs = [{**a, **b} for a in ours for b in fits]
             pairs += [{**a, **theirs[0]} for a in corners if a not in ours]
             found += [self._varied(shifts, len(pairs)) for shifts in pairs]
+        if short := self._shorter_period():
+            corners = [*corners, short, *({**case, **short} for case in _extremes(found))]
+            found += [self._varied(c, len(corners)) for c in corners if PERIOD in c]
         if self.nominal.chain.mixes and self.job.options.start_phase is None:
             uncertain = any(line.mixes and line.tolerance for line in self.job.lines)
             worst = sorted(found, key=_error)[-1:] if uncertain else []
             turned = [c for base in ({}, *(w.shifts for w in worst)) for c in self._turned(base)]
             phase = {START_PHASE: max(turned, key=_error).shifts[START_PHASE]}
-            found += turned + [self._varied(shifts | phase, len(corners)) for shifts in corners]
+            found += turned + [
+                self._varied({**shifts, **phase}, len(corners)) for shifts in corners
+            ]
         return self._with_accurate_totals(found)
+
+    def _shorter_period(self) -> Shifts:
+        """In a train, the next gate may start before this one's window is over."""
+        chain = self.nominal.chain
+        period = (
+            backend_for(chain.device.model).converter(chain.device).shortest_period(chain.length)
+        )
+        return (
+            {PERIOD: period - chain.window[1]} if chain.window[0] < period < chain.window[1] else {}
+        )
 
     def informative(self) -> list[Variation]:
         """Each cutoff, the gain and the detuning a little off, unless they have a tolerance."""
@@ -204,7 +222,9 @@ class Sensitivity:
 def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
     """The job, for its qubit, and its chain, with each parameter moved by that much."""
     for key, shift in shifts.items():
-        if key == FIT:
+        if key == PERIOD:
+            chain = replace(chain, window=(chain.window[0], chain.window[1] + int(shift)))
+        if key in (FIT, PERIOD):
             continue
         changes: dict[str, Any] = {key.name: nominal_value(job, key) + shift, "tolerance": {}}
         if key == START_PHASE:
@@ -226,6 +246,8 @@ def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
 
 def _extremes(cases: list[Variation]) -> list[Shifts]:
     """The cases with the largest gate error, total error, C2 and spill."""
+    if not cases:
+        return []
     figures = [
         [
             _error(c),
@@ -246,7 +268,7 @@ def _error(case: Variation) -> float:
 def _label(job: Job, key: Parameter, shift: float) -> str:
     if key == DETUNING:
         return f"{key} {'+' * (shift > 0)}{format_frequency(shift)}"
-    if key == FIT:
+    if key in (FIT, PERIOD):
         return f"{key} {shift:.0f}"
     if key == START_PHASE:
         return f"{key} {math.degrees(shift):.0f}°"

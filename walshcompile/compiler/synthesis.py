@@ -16,12 +16,16 @@ from .table import BufferParts
 
 @dataclass(frozen=True)
 class Synthesis:
-    """Turns drives for rows of `table_ticks` samples into levels, as fractions of full scale."""
+    """Turns drives for rows of `table_ticks` samples into levels, as fractions of full scale.
+
+    One `real` output puts out only their real parts.
+    """
 
     table_ticks: IntArray
     buffer: BufferParts
     device: Device
     smooth: Line | None
+    real: bool = False
 
     @property
     def per_sample(self) -> bool:
@@ -50,12 +54,12 @@ class Synthesis:
         elif self.per_sample:
             body = np.repeat(body, self.table_ticks)
         levels = np.zeros(len(self.ticks), dtype=np.complex128)
-        levels[self.rows] = body * self._carrier
+        levels[self.rows] = (body * self._carrier).real if self.real else body * self._carrier
         return levels
 
     def pullback(self, drive: ComplexArray, gradient: ComplexArray) -> ComplexArray:
         """From gradients with respect to the levels to those with respect to the drives."""
-        body = gradient[:, self.rows] * np.conj(self._carrier)
+        body = (gradient.real if self.real else gradient)[:, self.rows] * np.conj(self._carrier)
         if self.smooth is not None:
             signal = self._signal(drive / self.device.full_scale_rabi)
             cells = np.zeros((len(body), *signal.shape), dtype=np.complex128)
@@ -64,7 +68,7 @@ class Synthesis:
         if self.per_sample:
             starts = np.cumsum(self.table_ticks) - self.table_ticks
             body = np.add.reduceat(body[:, : self.buffer.gate], starts, axis=1)
-        return body / self.device.full_scale_rabi
+        return np.asarray(body / self.device.full_scale_rabi, dtype=np.complex128)
 
     @property
     def _body(self) -> int:

@@ -13,6 +13,7 @@ from ..arrays import ComplexArray, FloatArray, IntArray
 from ..errors import InputError
 from ..gate import Gate
 from .codes import Cartesian, Codebook, Codes
+from .converter import Converter
 from .device import Device
 from .line import Line
 from .playlist import Sequencer
@@ -43,7 +44,8 @@ class Upload:
 
     `resource` is a VISA resource name or an open pyvisa resource, and None in a dry run. `select`
     is the gate that a trigger plays. `timeout` is in s. `progress` gets the bytes sent and the
-    total, and `notify` gets anything that the user should know before it happens.
+    total, and `notify` gets anything that the user should know before it happens. Without `load`
+    the instrument holds the build already.
     """
 
     resource: Any = None
@@ -53,6 +55,7 @@ class Upload:
     visa_library: str = "@py"
     progress: Progress = lambda sent, total: None
     notify: Callable[[str], None] = lambda message: None
+    load: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +117,10 @@ class Backend(ABC):
         """The instrument's own filters, which act ahead of the job's lines."""
         return ()
 
+    def converter(self, device: Device) -> Converter:
+        """What the output stage adds to the codes."""
+        return Converter()
+
     def layout(self, gate: Gate, device: Device) -> Layout:
         """How the target will hold this gate."""
         return Layout()
@@ -141,6 +148,10 @@ class Backend(ABC):
     @abstractmethod
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
         """What the target would play from these files. Damage is an InputError naming the file."""
+
+    def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
+        """For decoded gates that would not play as they are judged: why not. They then fail."""
+        return {}
 
     def upload(
         self, files: Files, names: Sequence[str], device: Device, request: Upload

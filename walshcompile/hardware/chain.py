@@ -12,6 +12,7 @@ from ..arrays import ComplexArray, FloatArray, IntArray
 from ..errors import DeviceError
 from ..limits import MAX_FILTERED_SAMPLES
 from ..pulse import Pulse
+from .converter import Image, ImageLine, Skewed
 from .device import Device
 from .line import Line
 from .operations import Grid, Operation, Rotation
@@ -47,7 +48,8 @@ class Chain:
     """A device and its lines, for buffers of `length` samples cut into `substeps` cells each.
 
     `start_phase` is that of the carrier where the buffer starts, as the first line sees it.
-    None stands for the mean over all phases.
+    None stands for the mean over all phases. `gain` multiplies the levels. `image` and
+    `phase_lead` are as in a `Converter`; no gradient passes through an image.
     """
 
     device: Device
@@ -56,11 +58,14 @@ class Chain:
     window: Window
     substeps: int = 1
     start_phase: float | None = 0.0
+    gain: float = 1.0
+    image: Image | None = None
+    phase_lead: int = 0
 
     @property
     def transparent(self) -> bool:
         """Whether the qubit sees the held levels as they are."""
-        return not self.lines and not self.device.intermediate_frequency
+        return not (self.lines or self.device.intermediate_frequency or self.image)
 
     @cached_property
     def memory(self) -> float:
@@ -107,11 +112,17 @@ class Chain:
     @property
     def mixes(self) -> bool:
         """Whether the result depends on `start_phase`."""
-        carrier = self.device.intermediate_frequency and self.start_phase is not None
-        return bool(carrier) and any(line.mixes for line in self.lines)
+        mixer = self.device.intermediate_frequency and any(line.mixes for line in self.lines)
+        return bool(mixer or self.image) and self.start_phase is not None
 
     def play(self, ticks: IntArray, levels: ComplexArray) -> Played:
         """Hold each level, a fraction of full scale, for its ticks."""
+        if self.phase_lead:
+            skewed = Skewed.of(ticks, self.phase_lead).with_sources(levels != 0)
+            played = self._unskewed.play(skewed.ticks, skewed.levels(levels))
+            return replace(played, pullback=lambda g: skewed.pullback(levels, played.pullback(g)))
+        if self.image:
+            return self._with_image(self.image, ticks, levels)
         if self.transparent:
             return self._held(ticks, levels)
         changing = np.minimum(ticks, self.memory + 2).sum()
@@ -119,6 +130,25 @@ class Chain:
         if not self.device.intermediate_frequency and changing < self.length / 2 and ends_in_window:
             return self._abridged(ticks, levels)
         return self._filtered(ticks, levels)
+
+    @cached_property
+    def _unskewed(self) -> "Chain":
+        return replace(self, phase_lead=0)
+
+    def _with_image(self, image: Image, ticks: IntArray, levels: ComplexArray) -> Played:
+        phase, period = -2 * (self.start_phase or 0), 1 / self.device.sample_rate
+        far = image.is_far(float(np.abs(levels).max()) * self.device.full_scale_rabi)
+        kicked = image.with_kicks(
+            ticks, levels, period, phase, image.edge_time(others_only=not far)
+        )
+        if far:
+            played = replace(self, image=None).play(*kicked)
+            passed = image.passed_by(self.lines, bare_grid(self.device))
+            played = replace(played, pulse=image.with_shift(played.pulse, passed))
+        else:
+            lines = (ImageLine(image=image, phase=phase), *self.lines)
+            played = replace(self, image=None, lines=lines)._filtered(*kicked)
+        return replace(played, pullback=lambda g: np.zeros((len(g), len(levels)), np.complex128))
 
     def _held(self, ticks: IntArray, levels: ComplexArray) -> Played:
         edges, rate = np.concatenate(([0], np.cumsum(ticks))), self.device.sample_rate
@@ -168,7 +198,7 @@ class Chain:
                 f"has {self.length:,} changing samples; through a line or on a carrier the limit "
                 f"is {MAX_FILTERED_SAMPLES:,}. Shorten it, or lower device.sample_rate."
             )
-        grid, scale = self.grid, self.device.full_scale_rabi
+        grid, scale = self.grid, self.device.full_scale_rabi * self.gain
         held = np.zeros((2, grid.cells), dtype=np.complex128)
         buffer, inside = (
             slice(*((grid.early + edge) * self.substeps for edge in span))

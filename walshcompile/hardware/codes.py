@@ -1,6 +1,6 @@
-"""Integer codes in time, and the two ways in which a pair of codes stands for a drive level."""
+"""Integer codes in time, and the ways in which a pair of codes stands for a drive level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -41,6 +41,15 @@ class Codes:
             f"V{2 * words.itemsize}" if words.itemsize > 4 else f"u{2 * words.itemsize}"
         )
         return np.repeat(pairs[:, 0], self.ticks).view(words.dtype).reshape(-1, 2)
+
+    def covered(self) -> Self:
+        """With `active` widened to every sample that is not zero, such as those of a smooth end."""
+        driven = (self.words[:, 0] != 0) | (self.words[:, 1] != 0)
+        if self.active is None or not driven.any():
+            return self
+        rows = int(driven.argmax()), len(driven) - int(driven[::-1].argmax())
+        start, stop = (int(self.ticks[:row].sum()) for row in rows)
+        return replace(self, active=(min(start, self.active[0]), max(stop, self.active[1])))
 
     def same_as(self, other: Self) -> bool:
         """Whether both give the same output."""
@@ -83,6 +92,27 @@ class Cartesian:
     def wrapped(self, words: IntArray) -> IntArray:
         """The words with any periodic field brought into its range."""
         return words
+
+
+@dataclass(frozen=True)
+class Real(Cartesian):
+    """The words of one output, in the place of I. Q is zero. Unless `signed`, none is negative."""
+
+    signed: bool = True
+
+    def nearest(self, levels: ComplexArray) -> IntArray:
+        """The nearest words to the real parts."""
+        return super().nearest((levels.real if self.signed else levels.real.clip(0)) + 0j)
+
+    def levels(self, words: IntArray) -> ComplexArray:
+        """The levels that the words stand for, as fractions of full scale."""
+        return np.asarray(words[:, 0] / self.full_scale + 0j)
+
+    def holds(self, words: IntArray) -> BoolArray:
+        """Which rows the output can play."""
+        return np.asarray(
+            super().holds(words) & (words[..., 1] == 0) & (self.signed | (words[..., 0] >= 0))
+        )
 
 
 @dataclass(frozen=True)

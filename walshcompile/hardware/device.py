@@ -7,17 +7,18 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..arguments import Frequency, Number, SampleRate, SignedFrequency, check_fields
-from ..errors import InputError
+from ..errors import InputError, located
 from ..limits import MAX_SAMPLES
 from ..units import format_frequency
 from .tolerance import absolute_tolerances
 
+_MOST_ZONES = 8
 SampleCount = Annotated[int, Number(None, 1, MAX_SAMPLES)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
-    """An I/Q output with a sample clock. `walshcompile.device` fills one in from a preset.
+    """An output with a sample clock. `walshcompile.device` fills one in from a preset.
 
     `sample_rate` is in samples per second. `full_scale_rabi` is the Rabi rate at the largest code
     and `intermediate_frequency` the carrier in the samples, both in rad/s. A buffer is a multiple
@@ -41,9 +42,26 @@ class Device:
         object.__setattr__(self, "tolerance", absolute_tolerances(self, ("full_scale_rabi",)))
         if self.tolerance.get("full_scale_rabi", 0) >= self.full_scale_rabi:
             raise InputError("must be less than the value itself.", "tolerance.full_scale_rabi")
-        nyquist = np.pi * self.sample_rate
-        if abs(self.intermediate_frequency) >= nyquist:
+        if "channels" not in self.options:  # the model knows whether that makes it one real output
+            check_carrier(self, real=False)
+
+
+def check_carrier(device: Device, real: bool) -> None:
+    """Refuse a carrier that I and Q cannot hold, or that one `real` output cannot put out."""
+    nyquist, carrier = np.pi * device.sample_rate, device.intermediate_frequency
+    zones = carrier / nyquist
+    with located("intermediate_frequency"):
+        if not real and abs(zones) >= 1:
+            raise InputError(f"must be below half the sample rate ({format_frequency(nyquist)}).")
+        if real and not 0 <= zones < _MOST_ZONES:
+            top = format_frequency(_MOST_ZONES * nyquist)
+            raise InputError(f"must be from zero to {top} on one channel.")
+        if (
+            real
+            and carrier
+            and (abs(zones - round(zones)) < 1e-9 or abs(np.sinc(zones / 2)) < 0.02)
+        ):
             raise InputError(
-                f"must be below half the sample rate ({format_frequency(nyquist)}).",
-                "intermediate_frequency",
+                "lies on its own image, or where the DAC puts out almost nothing. Keep it away "
+                f"from the multiples of {format_frequency(nyquist)}, or change the sample rate."
             )

@@ -104,6 +104,19 @@ class LinearLine(Line):
         times, weights = self.impulses(grid)
         return complex(weights @ unit_vectors(-grid.carrier * times))
 
+    def passes(self, offset: float, grid: Grid) -> float:
+        """The size of the response so many rad/s from the carrier, over that at the carrier."""
+        cell = min(grid.period, 2 / abs(offset))
+        samples = min(
+            math.ceil(self.memory(grid) / grid.period) + 1, math.ceil(2**14 * cell / grid.period)
+        )
+        times, weights = self.impulses(
+            Grid(grid.period, samples, math.ceil(grid.period / cell), grid.carrier)
+        )
+        return float(
+            abs(weights @ unit_vectors(-(grid.carrier + offset) * times) / self.gain(grid))
+        )
+
     def stage(self, grid: Grid) -> Operation:
         """The filter as the qubit sees it."""
         times, weights = self.impulses(grid)

@@ -9,7 +9,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from .codes import Cartesian, Codebook, Codes
+from .codes import Cartesian, Codebook, Codes, Real
 from .device import Device
 
 _T = TypeVar("_T", bound=Hashable)
@@ -111,7 +111,8 @@ class TurnedWaves:
         """The same object for the same gate and turn."""
         if (gate, turn) not in self._known:
             codes, book = self._library[gate], self._codebook
-            levels = book.levels(codes.words) * np.exp(1j * math.tau * turn)
+            both = Cartesian(book.full_scale) if isinstance(book, Real) else book
+            levels = both.levels(codes.words) * np.exp(1j * math.tau * turn)
             if isinstance(book, Cartesian):  # rounding may have left a level a code past the circle
                 levels = np.clip(levels.real, -1, 1) + 1j * np.clip(levels.imag, -1, 1)
             self._known[gate, turn] = Codes(codes.ticks, book.nearest(levels))

@@ -10,7 +10,8 @@ from typing import Any
 from ..arguments import choose, convert_table, hints
 from ..errors import InputError, located
 from .backend import Backend
-from .device import Device
+from .codes import Real
+from .device import Device, check_carrier
 from .tolerance import require_units
 
 GROUP = "walshcompile.backends"
@@ -62,6 +63,7 @@ def completed(device: Device) -> Device:
     options = backend.Options(**convert_table(device.options, hints(backend.Options), None))
     device = dataclasses.replace(device, model=backend.model, options=dataclasses.asdict(options))
     backend.check(device)
+    check_carrier(device, isinstance(backend.codebook(device), Real))
     return device
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
 from ..compiler.job import Job
-from ..compiler.plan import chain_for
+from ..compiler.plan import chain_for, synthesis_for
 from ..compiler.sensitivity import Shifts, moved
-from ..compiler.synthesis import Synthesis
 from ..compiler.table import BufferParts
 from ..hardware.chain import Chain, Played
 from ..pulse import Pulse, with_tail
@@ -36,7 +35,7 @@ class StepAreas:
         buffer = BufferParts(0, min(samples, _LONGEST_PROBE), 0, 0)
         chain = moved(job, chain_for(job, buffer, buffer.length), shifts)[1]
         chain = replace(chain, start_phase=None if chain.mixes else chain.start_phase)
-        synthesis = Synthesis(np.array([buffer.gate]), buffer, job.device, job.options.smooth)
+        synthesis = synthesis_for(job, np.array([buffer.gate]), buffer)
         *steps, still = (
             chain.play(synthesis.ticks, synthesis.levels(np.array([drive + 0j]))).pulse
             for drive in (level, 1j * level, 0)

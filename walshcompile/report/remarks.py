@@ -8,6 +8,7 @@ from ..arguments import hints, number_of
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
 from ..compiler.sensitivity import nominal_value, tolerances
+from ..hardware.registry import backend_for
 from ..hardware.tolerance import RelativeWidth
 from ..noise_spectra.base import NOISES
 from ..qubit.parameters import decay_rates
@@ -25,6 +26,9 @@ def assumptions(job: Job) -> str:
         "no noise" if missing[1:] else f"no {''.join(missing)} noise": missing,
         "a perfect line": not job.lines,
         "exact calibration": not job.has_tolerances,
+        "offsets that null the mixer": backend_for(job.device.model).converter(job.device).offsets
+        != 0
+        and not any(line.leaks for line in job.lines),
     }
     return ", ".join(name for name, assumed in left_out.items() if assumed)
 

@@ -44,6 +44,10 @@ _CAUSES: Mapping[Cause, str] = {
     "tail": "The line's tail outlasts the window. Raise compile.settle past it; "
     "a tail much longer than the gate must be cured in the hardware",
     "tolerances": "The nominal figure is within budget; the tolerances take it over",
+    "image": "It comes from the DAC's image. Move the carrier away from the multiples of half the "
+    "DAC's rate, or filter the image out and add that filter as a line",
+    "period": "It comes when the next gate starts one sample early, as the target's two clocks "
+    "allow. Lengthen the gate, or set a device.granularity that holds whole ticks",
     "fit": "The nominal figure is within budget, but the measured line is not known well enough. "
     "Average the measurement for longer",
     "start phase": "It depends on the carrier's phase at the mixer when the buffer starts. "
@@ -195,6 +199,8 @@ def check_json(check: Check) -> dict[str, object]:
 
 def reason(gate: CompiledGate) -> str:
     """Why a gate passed or failed."""
+    if gate.judgement.obstacle:
+        return gate.judgement.obstacle
     checks = gate.judgement.checks
     shown = checks if gate.passed else [check for check in checks if not check.passed]
     metrics = ", ".join(

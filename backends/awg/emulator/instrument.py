@@ -4,9 +4,9 @@ import inspect
 import io
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,7 +26,10 @@ class NotReady(Exception):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Shot:
-    """What one trigger puts out on a channel. `volts`, and `rest` between shots, omit `offset`."""
+    """What one trigger puts out on a channel. `volts`, and `rest` between shots, omit `offset`.
+
+    A channel that only holds its offset has no `volts`.
+    """
 
     volts: FloatArray
     sample_rate: float
@@ -34,15 +37,19 @@ class Shot:
     rest: float
     marker: BoolArray = field(default_factory=lambda: np.zeros(0, dtype=np.bool_))
     interpolation: str | None = None
+    path: str = "direct"
 
 
 class Instrument(ABC):
     """A SCPI state machine with no socket. `settings[name, channel]` holds each plain setting.
 
     A setting of the whole instrument is under channel 1. `log` lists every header received.
+    `options` is the reply to *OPT?.
     """
 
-    def __init__(self, identity: str, channels: int) -> None:
+    def __init__(self, identity: str, channels: int, options: str = "0") -> None:
+        self.options = options
+        self._left_over: dict[str, Sequence[object]] = {}
         self.channels = range(1, channels + 1)
         self.errors: list[ScpiError] = []
         self.settings: dict[tuple[str, int], Any] = {}
@@ -51,6 +58,7 @@ class Instrument(ABC):
         self._defaults: dict[tuple[str, int], Any] = {}
         self._table: list[tuple[re.Pattern[str], Handler, inspect.Signature]] = []
         self.on("*IDN?", lambda _: identity)
+        self.on("*OPT?", lambda _: self.options)
         self.on("*OPC?", lambda _: 1)
         self.on("*WAI", lambda _: None)
         self.on("*STB?", lambda _: 4 if self.errors else 0)
@@ -72,6 +80,14 @@ class Instrument(ABC):
         """Return each setting to its default."""
         self.settings.update(self._defaults)
 
+    def left_over(self, seed: int) -> Self:
+        """The same instrument, with random settings such as an earlier user might leave."""
+        random = np.random.default_rng(seed)
+        for name, channel in self.settings:
+            if choices := self._left_over.get(name):
+                self.settings[name, channel] = choices[int(random.integers(len(choices)))]
+        return self
+
     def settle(self) -> None:  # noqa: B027
         """At the end of a message, resolve settings that conflict, and raise a ScpiError."""
 
@@ -80,9 +96,15 @@ class Instrument(ABC):
         self._table.append((pattern(notation), handler, inspect.signature(handler)))
 
     def setting(
-        self, name: str, notation: str, read: Callable[[Argument], Any], default: object
+        self,
+        name: str,
+        notation: str,
+        read: Callable[[Argument], Any],
+        default: object,
+        *others: object,
     ) -> None:
-        """Add a setting, with its command and its query."""
+        """Add a setting, with its command and its query. `others` are values it may be left at."""
+        self._left_over[name] = (default, *others) if others else ()
         for channel in self.channels:
             self.settings[name, channel] = self._defaults[name, channel] = default
         self.on(notation, lambda n, value: self.settings.update({(name, n): read(value)}))

@@ -1,4 +1,4 @@
-"""An emulated Keysight M8190A with two channels."""
+"""An emulated Keysight M8190A."""
 
 import numpy as np
 
@@ -10,29 +10,50 @@ from .syntax import Argument, ScpiError, block_of, one_of, real, switch, whole
 # For each data width: unused low bits, granularity, shortest segment.
 _WIDTHS = {"WPR": (2, 48, 240), "WSP": (4, 64, 320)}
 _LAST_SEGMENT = 2**19
+_PATHS = {"DAC": "direct", "DC": "dc", "AC": "ac"}
 
 
 class EmulatedM8190A(Instrument):
     """`segments[channel][number]` holds the words. `memory` is in samples for each channel."""
 
-    def __init__(self, memory: int = 2**27) -> None:
-        super().__init__("Keysight Technologies,M8190A,EMULATOR,1", 2)
+    def __init__(self, memory: int = 2**27, options: str = "002,12G,14B,AMP") -> None:
+        super().__init__("Keysight Technologies,M8190A,EMULATOR,1", 2 - ("001" in options), options)
         self.segments: dict[int, dict[int, IntArray]] = {1: {}, 2: {}}
         self._memory = memory
         add, trace = self.setting, "TRACe#"
-        add("byte_order", "FORMat:BORDer", one_of("NORMal", "SWAPped"), "SWAP")
-        add("sample_rate", "[SOURce:]FREQuency:RASTer", lambda r: real(r, 125e6, 12e9), 7.2e9)
-        add("coupled", "INSTrument:COUPle:STATe#", switch, False)
+        add("byte_order", "FORMat:BORDer", one_of("NORMal", "SWAPped"), "SWAP", "NORM")
+        add("sample_rate", "[SOURce:]FREQuency:RASTer", lambda r: real(r, 125e6, 12e9), 7.2e9, 1e9)
+        sources = one_of("INTernal", "EXTernal")
+        add("clock", "[SOURce:]FREQuency:RASTer:SOURce#", sources, "INT")
+        add(
+            "outside_rate",
+            "[SOURce:]FREQuency:RASTer:EXTernal",
+            lambda r: real(r, 1e9, 12e9),
+            7.2e9,
+        )
+        add(
+            "reference", "[SOURce:]ROSCillator:SOURce", one_of("AXI", "INTernal", "EXTernal"), "AXI"
+        )
+        add("reference_rate", "[SOURce:]ROSCillator:FREQuency", lambda r: real(r, 1e6, 200e6), 1e8)
+        add("trigger", "ARM:TRIGger:SOURce", sources, "EXT", "INT")
+        add("trigger_level", "ARM:TRIGger:LEVel", lambda volts: real(volts, -5, 5), 0.25)
+        add("trigger_slope", "ARM:TRIGger:SLOPe", one_of("POSitive", "NEGative", "EITHer"), "POS")
+        add("enable", "INITiate:CONTinuous#:ENABle", one_of("SELF", "ARMed"), "SELF", "ARM")
+        add("marker", f"{trace}:MARKer", switch, True, False)
+        for route in _PATHS:
+            shapes = one_of("NRZ", "RZ", "DNRZ", "DOUBlet")
+            add(f"{route}_shape", f"[SOURce:]{route}#:FORMat", shapes, "NRZ", "RZ", "DOUB")
+        add("coupled", "INSTrument:COUPle:STATe#", switch, False, True)
         add("continuous", "INITiate:CONTinuous#[:STATe]", switch, True)
-        add("gated", "INITiate:GATE#[:STATe]", switch, False)
-        add("mode", "[SOURce:]FUNCtion#:MODE", one_of("ARBitrary", "STSequence"), "ARB")
-        add("output", "OUTPut#[:NORMal][:STATe]", switch, False)
-        add("complement", "OUTPut#:COMPlement[:STATe]", switch, False)
-        add("route", "OUTPut#:ROUTe[:SELect]", one_of("DAC", "DC", "AC"), "DAC")
-        add("amplitude", "[SOURce:]VOLTage#[:AMPLitude]", lambda v: real(v, 0.1, 0.7), 0.5)
-        add("offset", "[SOURce:]VOLTage#:OFFSet", lambda v: real(v, -0.02, 0.02), 0.0)
-        add("advance", f"{trace}:ADVance", one_of("AUTO", "CONDitional", "SINGle"), "AUTO")
-        add("count", f"{trace}:COUNt", lambda count: whole(count, 1, 2**32 - 1), 1)
+        add("gated", "INITiate:GATE#[:STATe]", switch, False, True)
+        add("mode", "[SOURce:]FUNCtion#:MODE", one_of("ARBitrary", "STSequence"), "ARB", "STS")
+        add("output", "OUTPut#[:NORMal][:STATe]", switch, False, True)
+        add("complement", "OUTPut#:COMPlement[:STATe]", switch, False, True)
+        add("route", "OUTPut#:ROUTe[:SELect]", one_of("DAC", "DC", "AC"), "DAC", "AC")
+        add("amplitude", "[SOURce:]VOLTage#[:AMPLitude]", lambda v: real(v, 0.1, 2), 0.5, 0.2)
+        add("offset", "[SOURce:]VOLTage#:OFFSet", lambda v: real(v, -1, 3.3), 0.0, 0.01)
+        add("advance", f"{trace}:ADVance", one_of("AUTO", "CONDitional", "SINGle"), "AUTO", "COND")
+        add("count", f"{trace}:COUNt", lambda count: whole(count, 1, 2**32 - 1), 1, 5)
         self.on(f"{trace}:DWIDth", self._set_width)
         add("width", f"{trace}:DWIDth", str, "WSP")
         self.on(f"{trace}:SELect", self._select)
@@ -62,9 +83,12 @@ class EmulatedM8190A(Instrument):
 
     def shot(self, channel: int) -> Shot:
         """The selected segment. The output then rests on its last sample."""
-        self.require(1, coupled=True)
-        self.require(channel, output=True, route="DAC", mode="ARB", advance="AUTO", count=1)
-        self.require(channel, continuous=False, gated=False)
+        route, outside = self.settings["route", channel], self.settings["clock", channel] == "EXT"
+        if channel == 2:
+            self.require(1, coupled=True)
+        self.require(1, trigger="EXT")
+        self.require(channel, output=True, mode="ARB", advance="AUTO", count=1, enable="SELF")
+        self.require(channel, continuous=False, gated=False, **{f"{route}_shape": "NRZ"})
         words = self.segments[channel].get(self.settings["segment", channel])
         if words is None or not self.running[channel]:
             raise NotReady(f"channel {channel} has no segment, or is stopped")
@@ -72,10 +96,11 @@ class EmulatedM8190A(Instrument):
         volts = (words >> shift) * (self.settings["amplitude", channel] / 2 / (32767 >> shift))
         return Shot(
             volts=volts,
-            sample_rate=self.settings["sample_rate", 1],
-            offset=self.settings["offset", channel],
+            sample_rate=self.settings["outside_rate" if outside else "sample_rate", 1],
+            offset=self.settings["offset", channel] * (route != "AC"),
+            path=_PATHS[route],
             rest=float(volts[-1]),
-            marker=words & 1 > 0,
+            marker=(words & 1 > 0) & self.settings["marker", channel],
         )
 
     def _run(self, n: int, running: bool) -> None:

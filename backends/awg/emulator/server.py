@@ -18,11 +18,12 @@ class Fault:
     """Strikes once, at the first command whose header matches the regular expression `at`.
 
     "late" holds the reply back for `seconds`, and "stall" freezes the whole instrument for as
-    long. "drop" closes the connection, "error" refuses the command, and "corrupt" inverts the last
-    byte but one of its block.
+    long. "delay" holds the command itself back, while other connections go on. "drop" closes the
+    connection, "error" refuses the command, "ignore" drops it silently, and "corrupt" inverts the
+    last byte but one of its block. "unended" leaves the line feed off the reply.
     """
 
-    kind: Literal["late", "stall", "drop", "error", "corrupt"]
+    kind: Literal["late", "stall", "delay", "drop", "error", "ignore", "corrupt", "unended"]
     at: str
     seconds: float = 3600.0
 
@@ -64,19 +65,30 @@ class Server:
         with contextlib.suppress(OSError):  # the client may leave at any moment
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             for command in commands(lambda: connection.recv(2**16)):
-                if (reply := self._execute(command)) is not None:
+                fault = self._fault_at(command)
+                if (reply := self._execute(command, fault)) is not None:
                     replies.append(reply)
                 if command.last and replies:
-                    connection.sendall(b";".join(replies) + b"\n")
+                    connection.sendall(
+                        b";".join(replies) + b"\n" * (not fault or fault.kind != "unended")
+                    )
                     replies.clear()
         self._connections.discard(connection)
 
-    def _execute(self, command: Command) -> bytes | None:
+    def _fault_at(self, command: Command) -> Fault | None:
         with self._busy:
             fault = next((f for f in self.faults if re.search(f.at, command.header)), None)
             if fault:
                 self.faults.remove(fault)
+        return fault
+
+    def _execute(self, command: Command, fault: Fault | None) -> bytes | None:
+        if fault and fault.kind == "delay":
+            self._closing.wait(fault.seconds)
+        with self._busy:
             match fault:
+                case Fault(kind="ignore"):
+                    return None
                 case Fault(kind="drop"):
                     raise ConnectionAbortedError
                 case Fault(kind="error"):

@@ -1,5 +1,6 @@
-"""An emulated Tektronix AWG5200 or AWG70002."""
+"""An emulated Tektronix AWG5200 or AWG70000."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
@@ -14,6 +15,15 @@ from .syntax import Argument, ScpiError, block_of, one_of, real, switch, text_of
 
 _SHORTEST = 2400
 _LARGEST_BLOCK = 650_000_000
+_PATHS = {
+    "DCHB": "direct",
+    "DIR": "direct",
+    "DCHV": "dc",
+    "DCA": "dc",
+    "ACD": "ac",
+    "AC": "ac",
+    "ACAM": "amplified ac",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,34 +37,72 @@ class Waveform:
 class EmulatedTektronix(Instrument):
     """`waveforms` is the waveform list, by name. `memory` is in samples for each channel."""
 
-    def __init__(self, product: str = "AWG5208", memory: int = 2_000_000_000) -> None:
-        super().__init__(f"TEKTRONIX,{product},EMULATOR,FV:1", int(product.rstrip("AB")[-1]))
+    def __init__(
+        self, product: str = "AWG5208", memory: int = 2_000_000_000, options: str | None = None
+    ) -> None:
+        slower, count = product.startswith("AWG52"), int(product.rstrip("AB")[-1])
+        every = f"{count}50,DC,HV,AC" if slower else "150,AC" if count == 1 else "225,AC"
+        super().__init__(
+            f"TEKTRONIX,{product},EMULATOR,FV:1", count, every if options is None else options
+        )
         self.waveforms: dict[str, Waveform] = {}
         self.files: dict[str, bytes] = {}
         self.running = False
         self._memory = memory
-        slower = product.startswith("AWG52")
-        rates, bits = ((300, 5e9), (12, 16)) if slower else ((1490, 25e9), (8, 10))
-        volts = (0.025, 1.5) if slower else (0.125, 0.5)
+        rates, bits = ((300, 5e9), (12, 16)) if slower else ((1490, 50e9 / count), (8, 10))
+        volts = (0.01, 5) if slower else (0.031, 1.2)
         self._all_bits, self._marker_one = bits[1], 0x80 if slower else 0x40
         add, source = self.setting, "[SOURce#:]"
-        add("mode", "INSTrument:MODE", one_of("AWG", "FGEN"), "AWG")
-        add("sample_rate", "CLOCk:SRATe", lambda rate: real(rate, *rates), rates[1] / 2)
+        add("mode", "INSTrument:MODE", one_of("AWG", "FGEN"), "AWG", "FGEN")
+        add("sample_rate", "CLOCk:SRATe", lambda rate: real(rate, *rates), rates[1] / 2, 1e6)
+        add("jitter_reduction", "CLOCk:JITTer", switch, False)
+        add("all_off", "OUTPut:OFF", switch, False)
+        links = ("NONE", "ALL", "PAIR") if slower else ("OFF", "ON")
+        add("linked", "INSTrument:COUPle:SOURce", one_of(*links), *links[:2])
+        self.on(
+            f"{source}VOLTage[:AMPLitude]",
+            lambda n, span: self._set_level(n, "amplitude", real(span, *volts)),
+        )
+        self.on(
+            f"{source}VOLTage:OFFSet",
+            lambda n, level: self._set_level(n, "offset", real(level, -2, 2)),
+        )
+        self.triggering: dict[tuple[str, str], object] = {}
+        for key, read in (
+            ("LEVel", lambda level: real(level, -5, 5)),
+            ("SLOPe", one_of("POSitive", "NEGative")),
+        ):
+            self._add_trigger_setting(key, read)
         add("clock", "CLOCk:SOURce", one_of("INTernal", "EFIXed", "EVARiable", "EXTernal"), "INT")
-        add("coupled", "[SOURce:]RCCouple", switch, False)
+        add("coupled", "[SOURce:]RCCouple", switch, False, True)
         add("output", "OUTPut#[:STATe]", switch, False)
-        add("waiting", "OUTPut#:WVALue[:ANALog][:STATe]", one_of("ZERO", "FIRSt"), "ZERO")
+        add("waiting", "OUTPut#:WVALue[:ANALog][:STATe]", one_of("ZERO", "FIRSt"), "ZERO", "FIRS")
         add("marker_waiting", "OUTPut#:WVALue:MARKer1", one_of("FIRSt", "LOW", "HIGH"), "LOW")
-        add("bits", f"{source}DAC:RESolution", lambda count: whole(count, *bits), bits[1])
-        add("amplitude", f"{source}VOLTage[:AMPLitude]", lambda span: real(span, *volts), 0.5)
-        add("run_mode", f"{source}RMODe", one_of("CONTinuous", "TRIGgered", "TCONtinuous"), "CONT")
-        add("trigger", f"{source}TINPut", one_of("ATRigger", "BTRigger", "ITRigger"), "ATR")
+        add("bits", f"{source}DAC:RESolution", lambda count: whole(count, *bits), *bits[::-1])
+        add("amplitude", f"{source}VOLTage[:AMPLitude]", lambda span: real(span, *volts), 0.5, 0.3)
+        add(
+            "run_mode",
+            f"{source}RMODe",
+            one_of("CONTinuous", "TRIGgered", "TCONtinuous"),
+            "CONT",
+            "TCON",
+        )
+        add("trigger", f"{source}TINPut", one_of("ATRigger", "BTRigger", "ITRigger"), "ATR", "ITR")
         self.on(f"{source}CASSet:WAVeform", self._assign)
         add("waveform", f"{source}WAVeform", text_of, "")
         if slower:
-            add("offset", f"{source}VOLTage:OFFSet", lambda level: real(level, -2, 2), 0.0)
-            add("path", "OUTPut#:PATH", one_of("DCHB", "DCHV", "ACDirect", "ACAMplified"), "DCHB")
-            add("shape", f"{source}DMODe", one_of("NRZ", "MIX", "RZ"), "NRZ")
+            add("offset", f"{source}VOLTage:OFFSet", lambda level: real(level, -2, 2), 0.0, 0.1)
+            add(
+                "path",
+                "OUTPut#:PATH",
+                one_of("DCHB", "DCHV", "ACDirect", "ACAMplified"),
+                "DCHB",
+                "ACD",
+            )
+            add("shape", f"{source}DMODe", one_of("NRZ", "MIX", "RZ"), "NRZ", "MIX")
+            add("doubled", f"{source}DDR", switch, False, True)
+        else:
+            add("path", "OUTPut#:PATH", one_of("DIRect", "AC", "DCAmplified"), "DIR", "AC")
         self.on("AWGControl:RUN[:IMMediate]", lambda _: setattr(self, "running", True))
         self.on("AWGControl:STOP[:IMMediate]", lambda _: setattr(self, "running", False))
         self.on("AWGControl:RSTate?", self._run_state)
@@ -84,10 +132,13 @@ class EmulatedTektronix(Instrument):
 
     def shot(self, channel: int) -> Shot:
         """The waveform at the channel's resolution. Each bit given up frees one marker."""
-        self.require(1, mode="AWG")
+        self.require(1, mode="AWG", all_off=False)
         self.require(channel, output=True, run_mode="TRIG")
-        if ("path", channel) in self.settings:
-            self.require(channel, path="DCHB", shape="NRZ")
+        if self.settings["trigger", channel] == "ITR":
+            raise NotReady(f"channel {channel} triggers itself")
+        if ("shape", channel) in self.settings:
+            self.require(channel, shape="NRZ", doubled=False)
+        path = _PATHS[self.settings["path", channel]]
         wave = self.waveforms.get(self.settings["waveform", channel])
         if wave is None or not self.running:
             raise NotReady(f"channel {channel} has no waveform, or is stopped")
@@ -98,10 +149,30 @@ class EmulatedTektronix(Instrument):
         return Shot(
             volts=volts,
             sample_rate=self.settings["sample_rate", 1],
-            offset=self.settings.get(("offset", channel), 0.0),
+            offset=self.settings.get(("offset", channel), 0.0) * (path != "ac"),
+            path=path,
             rest=float(volts[0]) if self.settings["waiting", channel] == "FIRS" else 0.0,
             marker=(wave.markers & self._marker_one > 0) & (bits < self._all_bits),
         )
+
+    def settle(self) -> None:
+        """To reduce jitter, the clock moves to a multiple of its reference."""
+        if self.settings["jitter_reduction", 1]:
+            self.settings["sample_rate", 1] = (
+                max(round(self.settings["sample_rate", 1] / 1e7), 1) * 1e7
+            )
+
+    def _set_level(self, n: int, name: str, volts: float) -> None:
+        if (name, n) not in self.settings:
+            raise ScpiError(-113, "Undefined header")
+        for channel in [n] if self.settings["linked", 1] in ("NONE", "OFF") else self.channels:
+            self.settings[name, channel] = volts
+
+    def _add_trigger_setting(self, key: str, read: Callable[[Argument], object]) -> None:
+        def write(_: int, value: Argument, source: Argument = "ATR") -> None:
+            self.triggering[key[:3], one_of("ATRigger", "BTRigger")(source)] = read(value)
+
+        self.on(f"TRIGger:{key}", write)
 
     def _add_transfers(self, node: str, part: str) -> None:
         def window(name: Argument, bounds: tuple[Argument, ...]) -> NDArray[np.generic]:

@@ -19,10 +19,16 @@ class EmulatedTrueform(Instrument):
     """`waveforms[channel][NAME]` holds the words. `memory` is in samples for each channel.
 
     The documents leave open whether VOLT is the span of the data or of the DAC: `spans` chooses.
+    With `refuses_flat`, VOLT is an error on a waveform with no span, as the guide suggests.
     """
 
     def __init__(self, product: str = "33522B", memory: int = 2**20, spans: str = "data") -> None:
-        super().__init__(f"Agilent Technologies,{product},EMULATOR,1", 2 - int(product[4]) % 2)
+        super().__init__(
+            f"Agilent Technologies,{product},EMULATOR,1",
+            2 - int(product[4]) % 2,
+            '"0,MEM"' if memory > 2**20 else '"0"',
+        )
+        self.refuses_flat = False
         self.waveforms: dict[int, dict[str, IntArray]] = {n: {} for n in self.channels}
         self._memory, self._spans = memory, spans
         newer = product.startswith("336")
@@ -32,21 +38,29 @@ class EmulatedTrueform(Instrument):
         functions = one_of("SINusoid", "SQUare", "RAMP", "PULSe", "NOISe", "DC", "ARBitrary")
         triggers = one_of("IMMediate", "EXTernal", "TIMer", "BUS")
         add = self.setting
-        add("byte_order", "FORMat:BORDer", one_of("NORMal", "SWAPped"), "NORM")
-        add("output", "OUTPut#[:STATe]", switch, False)
-        add("load", "OUTPut#:LOAD", _load, 50.0)
-        add("polarity", "OUTPut#:POLarity", one_of("NORMal", "INVerted"), "NORM")
-        add("sync", "OUTPut:SYNC", switch, True)
-        add("function", f"{source}FUNCtion", functions, "SIN")
+        add("byte_order", "FORMat:BORDer", one_of("NORMal", "SWAPped"), "NORM", "SWAP")
+        add("output", "OUTPut#[:STATe]", switch, False, True)
+        add("load", "OUTPut#:LOAD", _load, 50.0, 9.9e37)
+        add("polarity", "OUTPut#:POLarity", one_of("NORMal", "INVerted"), "NORM", "INV")
+        add("sync", "OUTPut:SYNC", switch, True, False)
+        add("sync_source", "OUTPut:SYNC:SOURce", one_of("CH1", "CH2"), "CH1", "CH2")
+        add("reference", f"{source}ROSCillator:SOURce", one_of("INTernal", "EXTernal"), "INT")
+        add("automatic_reference", f"{source}ROSCillator:SOURce:AUTO", switch, True)
+        add("trigger_slope", "TRIGger#:SLOPe", one_of("POSitive", "NEGative"), "POS", "NEG")
+        add("trigger_delay", "TRIGger#:DELay", lambda seconds: real(seconds, 0, 1000), 0.0, 1e-3)
+        if newer:
+            add("trigger_level", "TRIGger#:LEVel", lambda volts: real(volts, 0.9, 3.8), 3.3)
+        add("function", f"{source}FUNCtion", functions, "SIN", "NOIS", "DC")
         add("filter", f"{arb}:FILTer", one_of("NORMal", "STEP", "OFF"), "STEP")
         add("sample_rate", f"{arb}:SRATe", lambda rate: real(rate, 1e-6, top_rate), 40e3)
-        add("unit", f"{source}VOLTage:UNIT", one_of("VPP", "VRMS", "DBM"), "VPP")
-        add("amplitude", f"{source}VOLTage", lambda volts: real(volts, 1e-3, 10), 0.1)
-        add("offset", f"{source}VOLTage:OFFSet", lambda volts: real(volts, -5, 5), 0.0)
+        add("unit", f"{source}VOLTage:UNIT", one_of("VPP", "VRMS", "DBM"), "VPP", "DBM")
+        self.on(f"{source}VOLTage", self._set_amplitude)
+        add("amplitude", f"{source}VOLTage", lambda volts: real(volts, 1e-3, 10), 0.1, 3.0)
+        add("offset", f"{source}VOLTage:OFFSet", lambda volts: real(volts, -5, 5), 0.0, 1.0)
         add("burst", f"{burst}:STATe", switch, False)
-        add("burst_mode", f"{burst}:MODE", one_of("TRIGgered", "GATed"), "TRIG")
-        add("burst_count", f"{burst}:NCYCles", lambda count: whole(count, 1, 1e8), 1)
-        add("burst_phase", f"{burst}:PHASe", lambda degrees: real(degrees, -360, 360), 0.0)
+        add("burst_mode", f"{burst}:MODE", one_of("TRIGgered", "GATed"), "TRIG", "GAT")
+        add("burst_count", f"{burst}:NCYCles", lambda count: whole(count, 1, 1e8), 1, 5)
+        add("burst_phase", f"{burst}:PHASe", lambda degrees: real(degrees, -360, 360), 0.0, 90.0)
         add("trigger", "TRIGger#:SOURce", triggers, "IMM")
         self.on(arb, self._select)  # ahead of the plain setting, whose query it shares
         add("waveform", arb, text_of, "")
@@ -57,6 +71,10 @@ class EmulatedTrueform(Instrument):
         self.on(f"{data}:VOLatile:CLEar", self._clear)
         self.on(f"{data}:VOLatile:FREE?", self._free)
         self.on(f"{data}:VOLatile:CATalog?", lambda n: '"' + '","'.join(self.waveforms[n]) + '"')
+        self.on(
+            f"{data}:ATTRibute:PTPeak?",
+            lambda n, name: self._span(self._words(n, name)) / 2 / _FULL_SCALE,
+        )
         self.on(f"{data}:ATTRibute:POINts?", lambda n, name: len(self._words(n, name)))
         self.on(
             f"{data}:ATTRibute:AVERage?",
@@ -73,23 +91,42 @@ class EmulatedTrueform(Instrument):
 
     def shot(self, channel: int) -> Shot:
         """The burst, into 50 Ω. The output rests on the first sample."""
-        self.require(channel, output=True, function="ARB", unit="VPP", load=50, polarity="NORM")
+        self.require(channel, output=True, load=50, polarity="NORM")
+        if self.settings["function", channel] == "DC":
+            return Shot(
+                volts=np.zeros(0), sample_rate=0, offset=self.settings["offset", channel], rest=0
+            )
+        self.require(channel, function="ARB", unit="VPP")
         self.require(channel, burst=True, burst_mode="TRIG", burst_count=1, burst_phase=0)
         if self.settings["trigger", channel] not in ("BUS", "EXT"):
             raise NotReady(f"channel {channel} triggers itself")
         words = self.waveforms[channel].get(self.settings["waveform", channel])
         if words is None:
             raise NotReady(f"channel {channel} has no waveform selected")
-        span = int(words.max()) - int(words.min()) if self._spans == "data" else 0
+        span = self._span(words) if self._spans == "data" else 0
         volts = words * (self.settings["amplitude", channel] / (span or 2 * _FULL_SCALE))
         return Shot(
             volts=volts,
             sample_rate=self.settings["sample_rate", channel],
             offset=self.settings["offset", channel],
             rest=float(volts[0]),
-            marker=np.full(len(volts), self.settings["sync", 1]),
+            marker=np.full(
+                len(volts),
+                self.settings["sync", 1] and self.settings["sync_source", 1] == f"CH{channel}",
+            ),
             interpolation=_FILTERS[self.settings["filter", channel]],
         )
+
+    @staticmethod
+    def _span(words: IntArray) -> int:
+        return int(words.max()) - int(words.min())
+
+    def _set_amplitude(self, n: int, volts: Argument) -> None:
+        words = self.waveforms[n].get(self.settings["waveform", n])
+        playing = self.settings["function", n] == "ARB"
+        if self.refuses_flat and playing and words is not None and not self._span(words):
+            raise ScpiError(-221, "Settings conflict; the waveform has no span")
+        self.settings["amplitude", n] = real(volts, 1e-3, 10)
 
     def _store(self, n: int, name: Argument, values: tuple[Argument, ...], kind: str) -> None:
         if not re.fullmatch(r"[A-Z]\w{0,11}", name := text_of(name).upper(), re.ASCII):

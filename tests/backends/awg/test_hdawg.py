@@ -1,4 +1,6 @@
+import bisect
 import json
+from dataclasses import replace
 from unittest.mock import MagicMock
 
 import numpy as np
@@ -8,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walshcompile as wc
+from walshcompile.hardware.codes import Codes
 
 
 def waves_of(target, **gates):
@@ -88,3 +91,65 @@ def test_the_example_hands_over_a_program_and_the_number_of_the_gate():
     waves = seqc_waves(core.load_sequencer_program.call_args.args[0])
     chosen = waves[core.userregs[0].call_args.args[0]]
     np.testing.assert_array_equal(chosen >> 1, build.gates["y90"].samples)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind"), [("zurich-hdawg", "HDAWG8"), ("zurich-shfsg", "SHFSG8")]
+)
+@pytest.mark.parametrize("longest", [3, 20, 70, 150, 300])
+def test_the_vendor_takes_every_build_up_to_the_memorys_limit(model, kind, longest):
+    target, random = Target(model), np.random.default_rng(longest)
+    lengths = 16 * random.integers(2, longest, 1024)
+    gates = {f"g{k}": Codes(np.array([n]), np.array([[k + 1, 7]])) for k, n in enumerate(lengths)}
+
+    def first(count):
+        return dict(list(gates.items())[:count])
+
+    fitting = bisect.bisect(
+        range(1, 1025), False, key=lambda n: bool(target.backend.obstacles(first(n), target.device))
+    )
+    assert (
+        len(seqc_waves(target.encode(**first(fitting))["program.seqc"].decode(), kind=kind))
+        == fitting
+    )
+    if fitting < 1024:
+        with pytest.raises(wc.DeviceError, match="together"):
+            target.encode(**first(fitting + 1))
+
+
+def test_the_cache_holds_128_long_gates_and_an_older_build_with_more_fails():
+    target = Target("zurich-hdawg")
+    gates = {f"g{k}": Codes(np.array([2400]), np.array([[k + 1, 7]])) for k in range(129)}
+    assert "258 blocks" in target.backend.obstacles(gates, target.device)["g0"]
+    del gates["g0"]
+    assert len(waves_of(target, **gates)) == 128
+
+
+@pytest.mark.parametrize("kind", ["SHFSG8", "SHFQC"])
+@pytest.mark.parametrize("marker", [False, True])
+def test_the_shfsg_stores_our_codes_with_our_sign_on_both_paths(kind, marker):
+    target = Target("zurich-shfsg", {"marker": marker})
+    codes = target.noise(0)
+    program = target.encode(g=codes)["program.seqc"].decode()
+    assert "playWave(1, 2, i0" in program and ", 1, 2, q0)" in program
+    [wave] = seqc_waves(program, kind=kind)
+    np.testing.assert_array_equal(np.rint((wave & ~int(marker)) * (8191 / 32767)), codes.samples())
+
+
+def test_the_examples_set_what_the_job_asks_for():
+    script, shfsg = example("zurich_shfsg.py"), MagicMock()
+    script["arm"](shfsg, build := script["compile_gates"](), "y90")
+    [wave] = seqc_waves(
+        shfsg.sgchannels[0].awg.load_sequencer_program.call_args.args[0], kind="SHFSG8"
+    )
+    np.testing.assert_array_equal(np.rint(wave * (8191 / 32767)), build.gates["y90"].samples)
+    script, hdawg = example("zurich_hdawg.py"), MagicMock()
+    keys = {"output_range": "1 V", "offsets": ["0 V", "5 mV"], "trigger_slope": "falling"}
+    device = wc.device("zurich-hdawg", full_scale_rabi="12.5 MHz", **keys)
+    build = wc.compile_job(replace(script["compile_gates"]().job, device=device))
+    script["arm"](hdawg, build, "x90")
+    script["select"](hdawg, build, "y90")
+    hdawg.sigouts[1].offset.assert_called_with(0.005)
+    hdawg.awgs[0].auxtriggers[0].slope.assert_called_with(2)
+    hdawg.awgs[0].userregs[0].assert_called_with(1)
+    hdawg.awgs[0].load_sequencer_program.assert_called_once()

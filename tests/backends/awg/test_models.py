@@ -1,22 +1,13 @@
 """What holds for every AWG model."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from awg_cases import MODELS, Target
+from awg_cases import FROZEN, MODELS, Target, frozen_files
 
 import walshcompile as wc
-
-SAMPLES = Path(__file__).parent / "samples"
-# The codes of the frozen builds, whose one gate is called "g" and has a marker.
-FROZEN = [(0, 0), *[(100, -7)] * 12, (-255, 255), (10, 1), (3, -128), *[(0, 0)] * 4]
-
-
-def frozen_files(model):
-    folder = SAMPLES / model
-    paths = (path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+from walshcompile.hardware.registry import backend_for
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -64,6 +55,9 @@ def test_a_dry_run_plays_each_of_several_gates(model, marker):
         ("tektronix-awg70000", {}, 25e9, 511),
         ("zurich-hdawg", {}, 2.4e9, 32767),
         ("qblox-qcm", {}, 1e9, 32767),
+        ("zurich-shfsg", {}, 2e9, 8191),
+        ("qblox-qcm-rf", {}, 1e9, 32767),
+        ("quantum-machines-opx", {}, 1e9, 32767),
     ],
 )
 def test_a_preset_compiles_a_y_gate_onto_plus_q(model, keys, rate, full_scale):
@@ -97,6 +91,18 @@ def test_a_preset_compiles_a_y_gate_onto_plus_q(model, keys, rate, full_scale):
         ("zurich-hdawg", {"sample_rate": "1.1 GS/s"}),
         ("zurich-hdawg", {"marker": True, "bits": 16}),
         ("qblox-qcm", {"sample_rate": "2 GS/s"}),
+        ("qblox-qcm", {"marker_lag": "5 ns"}),
+        ("qblox-qcm-rf", {"offsets": ["0.1 V", "0 V"]}),
+        ("zurich-hdawg", {"output_range": "0.7 V"}),
+        ("zurich-shfsg", {"sample_rate": "1 GS/s"}),
+        ("quantum-machines-opx", {"element": 'q"; import os'}),
+        ("keysight-33500b", {"trigger_level": "1 V"}),
+        ("keysight-33500b", {"channels": 1, "offsets": ["0 V", "1 mV"]}),
+        ("keysight-m8190a", {"path": "ac"}),
+        ("keysight-m8190a", {"unipolar": True}),
+        ("keysight-m8190a", {"intermediate_frequency": "5 GHz"}),
+        ("keysight-m8190a", {"channels": 1, "intermediate_frequency": "4 GHz"}),
+        ("tektronix-awg70000", {"sample_rate": "50 GS/s"}),
     ],
 )
 def test_what_the_instrument_cannot_do_is_refused_by_key(model, keys):
@@ -105,10 +111,69 @@ def test_what_the_instrument_cannot_do_is_refused_by_key(model, keys):
     assert caught.value.key == list(keys)[-1]
 
 
-@pytest.mark.parametrize("model", MODELS[:-1])
+@pytest.mark.parametrize("model", MODELS[:-2])
 def test_gates_that_fit_alone_may_not_fit_together(model):
-    target = Target(model, {"max_samples": 4000})
+    target = Target(model, {"max_samples": 4000 + 2000 * ("opx" in model)})
     codes = target.noise(0, 2400)
     assert target.decode(target.encode(a=codes), "a")["a"].length == 2400
     with pytest.raises(wc.DeviceError, match="samples of memory together"):
         target.encode(a=codes, b=codes)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_marker_covers_a_smooth_end_with_its_lead_and_lag(model):
+    device = wc.device(
+        model, full_scale_rabi="2 MHz", marker=True, marker_lead="40 ns", marker_lag="64 ns"
+    )
+    options = wc.Options(smooth=wc.lines.Gaussian(cutoff="20 MHz"))
+    job = wc.Job(
+        device=device, gates={"x": wc.gates.primitive("pi", duration="1 us")}, options=options
+    )
+    gate = wc.upload(wc.compile_job(job), dry_run=True).build.gates["x"]
+    driven, (rise, fall) = np.flatnonzero(gate.samples.any(axis=1)), gate.codes.active
+    assert (driven[-1] - driven[0]) / device.sample_rate > 1.02e-6
+    assert (driven[0] - rise) / device.sample_rate > 39.99e-9
+    assert (fall - 1 - driven[-1]) / device.sample_rate > 63.99e-9
+
+
+@pytest.mark.parametrize("model", MODELS[2:])
+def test_a_stored_marker_that_cuts_its_gate_short_fails_it(model):
+    build = wc.compile_job(
+        wc.Job(
+            device=wc.device(model, full_scale_rabi="2 MHz", marker=True),
+            gates={"x": wc.gates.primitive("pi", duration="1 us")},
+        )
+    )
+    codes, backend = build.gates["x"].codes, backend_for(model)
+    cut = replace(codes, active=(codes.active[0], codes.active[1] - 20))
+    with pytest.raises(wc.BudgetError):
+        wc.upload(replace(build, files=backend.encode({"x": cut}, build.job.device)), dry_run=True)
+    assert "marker is low" in build.judged({"x": cut}).report()["gates"]["x"]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "volts"),
+    [
+        ("keysight-33600a", {}, 0.5),
+        ("tektronix-awg5200", {}, 0.25),
+        ("zurich-hdawg", {"output_range": "0.8 V"}, 0.8),
+        ("qblox-qcm", {}, 2.5),
+        ("quantum-machines-opx", {}, 0.5),
+    ],
+)
+def test_offsets_add_to_a_mixers_leak(model, keys, volts):
+    def built(offset, lines):
+        device = wc.device(model, full_scale_rabi="2 MHz", offsets=[offset * volts, 0], **keys)
+        gates = {"x": wc.gates.primitive("pi", duration="1 us")}
+        return wc.compile_job(
+            wc.Job(device=device, gates=gates, lines=lines, options=wc.Options(refit=False))
+        )
+
+    leak = [wc.lines.Mixer(offset_i=0.01)]
+    # What remains is the rounding of one level to the DAC's codes.
+    assert built(-0.01, leak).gates["x"].stages["delivered"].gate_error < 1e-7
+    doubled = built(0.01, leak).gates["x"].stages["delivered"]
+    assert doubled.gate_error == pytest.approx(
+        np.sin(0.02 * 2e6 * np.pi * doubled.duration) ** 2, rel=0.01
+    )
+    assert "offsets that null the mixer" in built(0.01, []).report()["gates"]["x"]["assumptions"]

@@ -164,3 +164,72 @@ def test_the_vendor_assembler_accepts_our_programs(tmp_path, monkeypatch):
         illegal = document["program"].replace("wait 200", "wait 70000")
         with pytest.raises(RuntimeError):
             cluster.module2.sequencer0.sequence({**document, "program": illegal})
+
+
+def test_repeats_of_a_shaped_gate_are_stored_once(simulator):
+    x, y = (
+        wc.gates.primitive("pi/2", duration="200 ns", shape="cosine", phase=p) for p in (0.3, 2)
+    )
+    steps = [[x, y][k] for k in np.random.default_rng(0).integers(0, 2, 120)]
+    device = wc.device("qblox-qcm", full_scale_rabi="5 MHz")
+    build = wc.compile_job(wc.Job(device=device, gates={"g": wc.gates.sequence(steps)}))
+    document, _ = check(simulator, build.gates["g"].codes)
+    assert build.passed
+    assert sum(len(wave["data"]) for wave in document["waveforms"].values()) < 8000
+
+
+def test_the_example_inherits_no_setting(simulator):
+    script = example("qblox_qcm.py")
+    simulator.sequencer0.offset_awg_path0(0.2)
+    simulator.sequencer0.nco_phase_offs(40)
+    simulator.sequencer3.sync_en(True)
+    script["play"](simulator, build := script["compile_gates"](), "x90")
+    np.testing.assert_array_equal(output(simulator)[1][:-4], build.gates["x90"].samples)
+    assert not simulator.sequencer3.sync_en.cache()
+    assert simulator.sequencer0.offset_awg_path0.cache() == 0
+
+
+@pytest.mark.parametrize("marker", [False, True])
+def test_the_rf_module_opens_its_outputs_before_it_plays(marker, tmp_path, monkeypatch):
+    qblox, q1simulator = (
+        pytest.importorskip("qblox_instruments"),
+        pytest.importorskip("q1simulator"),
+    )
+    monkeypatch.chdir(tmp_path)
+    device = wc.device(
+        "qblox-qcm-rf", full_scale_rabi="12.5 MHz", marker=marker, offsets=["5 mV", "0 V"]
+    )
+    gates = {"y": wc.gates.primitive("pi/2", duration="60 ns", shape="cosine", phase=1)}
+    circuits = {"c": wc.Circuit(steps=["y", "20 ns", {"z": 1}, "y"])}
+    build, script = (
+        wc.compile_job(wc.Job(device=device, gates=gates, circuits=circuits)),
+        example("qblox_qcm.py"),
+    )
+    calls = [
+        ("play", ("y",), build.gates["y"].samples),
+        ("play_run", ("c", 0), build.circuits["c"].runs[0].samples),
+    ]
+    for call, arguments, samples in calls:
+        with closing(q1simulator.Q1Simulator("rf", sim_type="QCM-RF")) as module:
+            script[call](module, build, *arguments)
+            flags, played, lines = output(module)
+        assert not flags
+        np.testing.assert_allclose(played[:-4] * 2.5 / 3.3, samples, atol=1e-9)
+        high = {
+            n: [t for t, level in line.points if level] for n, line in lines.items() if "-M" in n
+        }
+        assert high["sequencer0-M1"][0] == high["sequencer0-M2"][0] == 0
+        assert high.get("sequencer0-M4", []) == [LEAD_IN, LEAD_IN + len(samples)] * marker
+    with closing(
+        qblox.Cluster("rf_dummy", dummy_cfg={2: qblox.ClusterType.CLUSTER_QCM_RF})
+    ) as cluster:
+        for call, arguments, _ in calls:
+            script[call](cluster.module2, build, *arguments)
+
+
+def test_an_rf_program_that_closes_its_outputs_is_refused():
+    target = Target("qblox-qcm-rf", {"marker": True})
+    content = target.encode(g=target.noise(0))["sequence.json"]
+    for old, new in [(b"set_mrk 11", b"set_mrk 8"), (b"upd_param 200", b"wait 200")]:
+        with pytest.raises(wc.InputError, match="not open"):
+            target.decode({"sequence.json": content.replace(old, new)}, "g")

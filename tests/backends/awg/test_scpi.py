@@ -2,12 +2,11 @@
 
 import socket
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import pyvisa
-from awg_cases import ONE_OF_EACH, Target
+from awg_cases import ONE_OF_EACH, PATIENCE, MessageBus, Target, fail
 from walshcompile.backends.awg.emulator import EmulatedTektronix, EmulatedTrueform, Fault, Server
 from walshcompile.backends.awg.link import Link, block_header
 
@@ -15,21 +14,11 @@ import walshcompile as wc
 
 each_model = pytest.mark.parametrize("model", ONE_OF_EACH)
 BLOCK = r"(ARB:DAC|WAV:DATA|\d:DATA)$"
-PATIENCE = 0.5  # s; the timeout where one is meant to pass
 
 
 def open_resource(server):
     manager = pyvisa.ResourceManager("@py")
     return manager.open_resource(server.resource, read_termination="\n", timeout=5000)
-
-
-def fail(target, server, resource=None, gates=None, timeout=10.0):
-    """Try to upload and arm, and return the message of the failure."""
-    gates = gates or {"g": target.noise(0)}
-    with pytest.raises(wc.InstrumentError) as caught:
-        target.upload(resource or server.resource, gates, arm=True, timeout=timeout)
-    assert caught.value.exit_status == 3
-    return str(caught.value)
 
 
 @each_model
@@ -225,26 +214,6 @@ def test_an_open_resource_stays_open_with_its_own_settings():
         assert (resource.timeout, resource.read_termination) == (5000, None)
         resource.read_termination = "\n"
         assert resource.query("*IDN?").startswith("TEKTRONIX")
-
-
-class MessageBus:
-    """A resource like GPIB or VXI-11, on which each write ends a message."""
-
-    resource_info = SimpleNamespace(resource_class="INSTR")
-    timeout, read_termination = 2000, None
-
-    def __init__(self, instrument):
-        self.instrument, self.replies = instrument, [b"left over"]
-
-    def clear(self):
-        self.replies.clear()
-
-    def write_raw(self, message):
-        self.replies += self.instrument.send(message)
-        return len(message)
-
-    def read_raw(self):
-        return self.replies.pop(0) + b"\n"
 
 
 def test_a_block_is_one_write_on_a_bus_that_frames_messages():

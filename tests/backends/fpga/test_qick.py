@@ -19,7 +19,7 @@ FROZEN = (Path(__file__).parent / "samples" / "waves_v1.json").read_bytes()
 
 def device(**keys):
     return wc.device(
-        "qick", **{"board": BOARD, "frequency": "4.8 GHz", "full_scale_rabi": "10 MHz", **keys}
+        "qick", **{"board": BOARD, "frequency": "7 GHz", "full_scale_rabi": "10 MHz", **keys}
     )
 
 
@@ -61,12 +61,12 @@ def test_records_worked_out_by_hand():
 
 
 def test_a_version_one_file_still_plays():
-    codes = BACKEND.decode({"g/waves.json": FROZEN}, ["g"], device())["g"]
+    codes = BACKEND.decode({"g/waves.json": FROZEN}, ["g"], device(frequency="4.8 GHz"))["g"]
     assert codes.ticks.tolist() == [30, 30, 30, 30, 2]
     assert codes.words.tolist() == [[17636, 0], [10004, 0], [9626, 0], [17257, 0], [0, 0]]
 
 
-@pytest.mark.parametrize(("frequency", "shared_port"), [(4800, None), (10123.456, 2)])
+@pytest.mark.parametrize(("frequency", "shared_port"), [(3000, None), (12345.678, 2)])
 def test_every_family_gives_the_words_that_qick_compiles(frequency, shared_port):
     description = board(tmux_ch=shared_port)
     description["gens"].insert(0, {**description["gens"][0], "f_fabric": 430.08})
@@ -89,7 +89,7 @@ def test_the_ideal_pulse_in_qick_differs_only_by_its_truncated_gain():
     gate = wc.gates.walsh(amplitude_spectrum=STAIRCASE, duration=duration, phase="-100 deg")
     build = compiled(device(), {"g": gate}, refit=False)
     pulses = [(k * np.pi / duration / (2 * np.pi * 10e6), -100, 150 / FABRIC) for k in (8, 6, 4, 2)]
-    theirs = np.array(qick_program(board(), pulses, 4800).binprog["wmem"])
+    theirs = np.array(qick_program(board(), pulses, 7000).binprog["wmem"])
     difference = json.loads(build.files["g/waves.json"])["waves"] - theirs
     assert set(difference[:, 3]) <= {0, 1}
     assert not np.delete(difference, 3, axis=1).any()
@@ -140,7 +140,7 @@ def test_the_wait_for_the_tick_costs_its_fraction_squared():
     gate = wc.gates.wamf(angle="pi", duration=160e-6 / FABRIC)
     result = compiled(device(), {"g": gate}, refit=False).gates["g"]
     assert len(result.samples) == 161  # 115 ticks are 160.2 cycles
-    assert wc.taylor_coefficients(result.delivered, count=1)[0] == pytest.approx(161**-2, rel=0.02)
+    assert result.stages["quantized"].dephasing.c2 == pytest.approx(161**-2, rel=0.02)
 
 
 @pytest.mark.parametrize("cycles", [65535, 65536, 65537, 131071, 1_000_000])
@@ -218,4 +218,4 @@ def test_the_build_stands_without_the_board_file(tmp_path):
 def test_a_file_that_would_play_otherwise_is_refused_despite_its_checksum(change, fault):
     content = seal("qick", {**unseal("qick", FROZEN), **change})
     with pytest.raises(wc.InputError, match=f"^g/waves.json: .*{fault}"):
-        BACKEND.decode({"g/waves.json": content}, ["g"], device())
+        BACKEND.decode({"g/waves.json": content}, ["g"], device(frequency="4.8 GHz"))

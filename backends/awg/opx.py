@@ -1,0 +1,87 @@
+"""Quantum Machines OPX: each gate is an operation of one element, in a configuration fragment."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from walshcompile.errors import DeviceError, InputError, shown
+from walshcompile.gate import Gate
+from walshcompile.hardware.backend import Backend, Files, Layout
+from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.converter import Converter
+from walshcompile.hardware.device import Device
+
+from .limits import check_limits, check_range, damaged
+from .markers import MarkerOptions, Offsets, cut_by_marker, with_margins
+from .opx_circuits import OPXSequencer
+from .opx_config import VOLTS_PER_CODE, fragment, read_fragment, stored_samples
+
+CONFIG = "config.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class OPXOptions(MarkerOptions):
+    """`element` names the qubit in your configuration, whose ports take the `offsets`.
+
+    With `trigger` "external", each shot of a circuit waits for the trigger input.
+    """
+
+    element: str = "qubit"
+    offsets: Offsets = (0.0, 0.0)
+    trigger: Literal["external", "none"] = "none"
+
+
+class OPX(Backend):
+    """Writes `config.json`, whose entries go into the lab's own configuration."""
+
+    Options = OPXOptions
+
+    def check(self, device: Device) -> None:
+        """The rate and the word size are fixed. The element's name also goes into programs."""
+        check_limits(device, self.preset({}), limits := self.facts()["limits"])
+        for offset in device.options["offsets"]:
+            check_range(offset, limits["offsets"], "V", "offsets", self.model)
+        if not re.fullmatch(r"[\w.$/-]{1,64}", device.options["element"], re.ASCII):
+            raise InputError("must be up to 64 ASCII letters, digits and _ . $ / -.", "element")
+
+    def converter(self, device: Device) -> Converter:
+        """The offsets."""
+        full_scale = VOLTS_PER_CODE * self.codebook(device).full_scale
+        return Converter(offsets=complex(*device.options["offsets"]) / full_scale)
+
+    def layout(self, gate: Gate, device: Device) -> Layout:
+        """With zeros for the marker's lead and lag."""
+        return with_margins(device, Layout())
+
+    def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
+        """A marker that cuts its gate short, or an offset that leaves a gate too little range."""
+        room = 0.5 - max(map(abs, device.options["offsets"]))
+        problem = "with device.offsets it leaves the output's range of ±0.5 V. Lengthen the gate."
+        peaks = {
+            n: abs(c.words @ [1, 1j]).max() * VOLTS_PER_CODE for n, c in gates.items() if room < 0.5
+        }
+        return cut_by_marker(gates, device) | {
+            n: problem for n, peak in peaks.items() if peak > room
+        }
+
+    def sequencer(self, device: Device) -> OPXSequencer:
+        """One program and one fragment for each run."""
+        return OPXSequencer(device, self.codebook(device))
+
+    def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
+        """One fragment for all the gates."""
+        if (needed := stored_samples(gates)) > (device.max_samples or 0):
+            raise DeviceError(
+                f"the gates need {needed} samples of memory together, I and Q counted apart, and "
+                f"there are {device.max_samples}. Split the job, or shorten the gates.",
+                "device.max_samples",
+            )
+        return {CONFIG: fragment(gates, device)}
+
+    def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
+        """The samples of each operation."""
+        operations = read_fragment(files, CONFIG, device)
+        for name in set(names) - operations.keys():
+            raise damaged(CONFIG, f"has no operation {shown(name)}")
+        return {name: operations[name] for name in names}

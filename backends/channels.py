@@ -1,0 +1,27 @@
+"""The keys of a generator that can play I and Q, or one real channel."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from walshcompile.errors import InputError
+from walshcompile.hardware.codes import Cartesian, Real
+from walshcompile.hardware.device import Device
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelOptions:
+    """With one of the `channels`, the output holds the carrier itself or only sets an amplitude.
+
+    `unipolar` says that a negative level does not turn the phase, as at a modulator's gain input.
+    """
+
+    channels: Literal[1, 2] = 2
+    unipolar: bool = False
+
+
+def codebook_of(device: Device, count: int) -> Cartesian:
+    """For so many channels."""
+    largest, unipolar = 2 ** (device.bits - 1) - 1, device.options.get("unipolar", False)
+    if unipolar and (count > 1 or device.intermediate_frequency):
+        raise InputError("is for one channel with no carrier. Remove it.", "unipolar")
+    return Cartesian(largest) if count > 1 else Real(largest, signed=not unipolar)
