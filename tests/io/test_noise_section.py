@@ -61,7 +61,7 @@ def test_tables(tmp_path, job, csv):
         ("f (Hz),psd\n1,1\n2,1\n1,3\n", "line 4.*twice"),
         ("f (Hz),psd\n-1,1\n2,1\n", "line 2.*positive half"),
         ("f,psd\n1,1\n2,1\n", "no unit.*frequency_unit"),
-        ("f (Hz),psd (dBc/Hz)\n1,1\n2,1\n", "not a unit"),
+        ("f (Hz),psd (dBc/Hz)\n1,1\n2,1\n", 'must be "dBc/Hz"'),
         ("f (Hz),psd (Hz/√Hz)\n1,1\n2,1\n", "not a unit"),
         ("f (Hz),psd (kHz^2/Hz)\n1,1\n2,1\n", "not a unit"),
         ("f (Hz),psd ((rad/s)^2/Hz)\n1,1\n2,1\n", "as the job says"),

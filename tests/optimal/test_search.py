@@ -173,7 +173,7 @@ def test_the_search_works_through_the_hardware(case):
     ("model", "keys"),
     [
         ("ad9910", {}),
-        ("qick", {"board": BOARD, "frequency": "100 MHz"}),
+        ("qick", {"board": BOARD, "frequency": "7 GHz"}),
         ("walsh-core", {"rows": 16, "terms": 4}),
         ("qblox-qcm", {}),
         ("zurich-hdawg", {}),

@@ -17,6 +17,7 @@ from ..arrays import FloatArray
 from ..errors import DeviceError, InputError
 from ..line_fit.fit import LineFit
 from ..line_fit.model import LineModel
+from ..line_fit.sections import Remainder
 from ..line_fit.step_record import StepRecord
 from ..line_fit.transmission import Transmission
 from ..pulse import unit_vectors
@@ -26,6 +27,7 @@ from .operations import Grid
 
 Edge = Annotated[int, Number(None, 1, 10**6)]
 _LEAST_GAIN = 0.03  # at the carrier, relative to the highest measured
+_MOST_SKETCHED = 12
 _NO_STEP = 0.02  # an rms misfit this large is not that of a line
 _SECOND_EDGE = 0.6  # an echo this large is no echo
 
@@ -57,10 +59,35 @@ class FittedLine(LinearLine):
         times, weights = pole_impulses(self.model.poles, grid)
         parts = [(times + late, weights * size) for late, size in self.model.copies]
         if rest := self.model.remainder:
-            heights, inner = rest.areas / np.diff(rest.knots), rest.knots[1:-1]
-            parts += [sampled_impulses(lambda t: heights[inner.searchsorted(t)], rest.knots, grid)]
+            parts.append(_impulses_of(rest, grid))
         times, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
         return times, weights * unit_vectors(grid.carrier * self.centred * times)
+
+
+def _impulses_of(pieces: Remainder, grid: Grid) -> Impulses:
+    heights, inner = pieces.areas / np.diff(pieces.knots), pieces.knots[1:-1]
+    return sampled_impulses(lambda t: heights[inner.searchsorted(t)], pieces.knots, grid)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SketchedStep(LinearLine):
+    """A step response of straight `slopes`, which starts at `onset` s in its record."""
+
+    kind: ClassVar[str] = "sketch"
+    onset: float
+    slopes: Remainder
+
+    def memory(self, grid: Grid) -> float:
+        """The rest of the record."""
+        return float(self.slopes.knots[-1])
+
+    def gain(self, grid: Grid) -> complex:
+        """The transfer function at the carrier."""
+        return complex(self.slopes.responses(np.array([grid.carrier]))[0] @ self.slopes.areas)
+
+    def impulses(self, grid: Grid) -> Impulses:
+        """The slope of the step response."""
+        return _impulses_of(self.slopes, grid)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,7 +98,7 @@ class MeasuredLine(LinearLine):
     def _fit(self, grid: Grid) -> LineFit:
         """The fit, for a device with that sample period and carrier."""
 
-    def _line(self, grid: Grid, model: LineModel | None = None) -> FittedLine:
+    def _line(self, grid: Grid, model: LineModel | None = None) -> LinearLine:
         fit = self._fit(grid)
         return FittedLine(model=model or fit.model, centred=fit.best.data.reach.asymmetric)
 
@@ -102,7 +129,8 @@ class MeasuredLine(LinearLine):
 
 def fit_of(line: Line, grid: Grid) -> LineFit | None:
     """The fit behind a measured line."""
-    return line._fit(grid) if isinstance(line, MeasuredLine) else None
+    sketched = isinstance(line, StepResponse) and line._sketch
+    return line._fit(grid) if isinstance(line, MeasuredLine) and not sketched else None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,6 +139,9 @@ class StepResponse(MeasuredLine):
 
     The record starts before the edge and ends settled. If it has several edges, `edge` picks one,
     counted from 1. The time before the edge is removed.
+
+    Up to twelve points that end on one value twice are a sketch: they are too few for a fit, and
+    are joined by straight lines.
     """
 
     kind: ClassVar[str] = "step_response"
@@ -121,7 +152,32 @@ class StepResponse(MeasuredLine):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_table(self.times, "times", self.values)
-        self._fitted  # noqa: B018 (so that a bad record is refused now)
+        self._sketch or self._fitted  # noqa: B018 (so that a bad record is refused now)
+
+    @functools.cached_property
+    def _sketch(self) -> SketchedStep | None:
+        values = self.values
+        if len(values) > _MOST_SKETCHED or not values[0] != values[-1] == values[-2]:
+            return None
+        onset = int(np.argmax(values != values[0])) - 1
+        areas = np.diff(values[onset:]) / (values[-1] - values[0])
+        if np.abs(areas).sum() > 2:  # more than one edge
+            return None
+        onset_time = float(self.times[onset])
+        return SketchedStep(
+            onset=onset_time, slopes=Remainder(self.times[onset:] - onset_time, areas + 0j)
+        )
+
+    def _line(self, grid: Grid, model: LineModel | None = None) -> LinearLine:
+        return self._sketch or super()._line(grid, model)
+
+    def alternatives(self, grid: Grid) -> Sequence[Line]:
+        """The other models that the data allow. A sketch has none."""
+        return [] if self._sketch else super().alternatives(grid)
+
+    def removed_delay(self, grid: Grid) -> float:
+        """The time at which the response starts."""
+        return self._sketch.onset if self._sketch else super().removed_delay(grid)
 
     @functools.cached_property
     def _fitted(self) -> LineFit:
@@ -132,6 +188,8 @@ class StepResponse(MeasuredLine):
 
     def scatter(self, grid: Grid) -> float:
         """From the roughness of the record."""
+        if self._sketch:
+            return 0.0
         record = self._fitted.best.data
         assert isinstance(record, StepRecord)
         return record.scatter

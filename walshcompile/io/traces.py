@@ -86,7 +86,7 @@ def read_traces(path: Path, keys: TimeKeys) -> Traces:
     first, headers = cells.rows[0], dict[int, str]()
     for place, header in enumerate(cells.headers):
         # Some instruments repeat the time beside each channel.
-        repeated = axis is not None and all(r[place] == r[axis] for r in cells.rows[::50])
+        repeated = axis is not None and all(r[place] == r[axis] for r in cells.rows)
         counts = COUNTER.fullmatch(header) or (not header and axis is not None and place < axis)
         if looks_numeric(first[place]) and not repeated and not counts:
             headers[place + 1] = header

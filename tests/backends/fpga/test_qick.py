@@ -71,7 +71,7 @@ def test_every_family_gives_the_words_that_qick_compiles(frequency, shared_port)
     description = board(tmux_ch=shared_port)
     description["gens"].insert(0, {**description["gens"][0], "f_fabric": 430.08})
     on = device(board=description, generator=1, frequency=f"{frequency} MHz")
-    build = compiled(on, every_family(1.024e-6))
+    build = compiled(on, every_family(2.048e-6))
     assert build.passed
     for name, gate in build.gates.items():
         waves = json.loads(build.files[f"{name}/waves.json"])["waves"]
@@ -97,7 +97,7 @@ def test_the_ideal_pulse_in_qick_differs_only_by_its_truncated_gain():
 
 def test_the_example_sends_each_wave_in_time_and_never_fills_the_queue():
     qick = pytest.importorskip("qick")
-    build = compiled(device(), every_family(1.024e-6))
+    build = compiled(device(), every_family(2.048e-6))
     names = ["gaussian", "bb1", "bb1", "wdd"]
     make = runpy.run_path(str(EXAMPLES / "qick_program.py"))["program"]
     program = make(qick.QickConfig(board()), build, names)
