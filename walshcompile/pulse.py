@@ -129,6 +129,12 @@ class Pulse:
         _, *others = self._columns()
         return type(self)(*(np.repeat(c, pieces) for c in (self.durations / pieces, *others)))
 
+    def _detuned(self, detuning: float) -> "Pulse":
+        return Pulse(self.durations, self.rabi_rates, self.phases, self.detunings + detuning)
+
+    def _followed_by(self, tail: "Pulse") -> "Pulse":
+        return Pulse.concatenate([self, tail])
+
     def _columns(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         return self.durations, self.rabi_rates, self.phases, self.detunings
 
@@ -165,9 +171,8 @@ def as_target(given: PulseLike, target: ArrayLike | None) -> ComplexArray:
 
 def with_tail(pulse: Pulse, tail: Pulse | None, detuning: float = 0.0) -> Pulse:
     """A window under an extra detuning in rad/s, then its tail, for which no time is charged."""
-    if detuning:
-        pulse = Pulse(pulse.durations, pulse.rabi_rates, pulse.phases, pulse.detunings + detuning)
-    return pulse if tail is None else Pulse.concatenate([pulse, tail])
+    pulse = pulse._detuned(detuning) if detuning else pulse
+    return pulse if tail is None else pulse._followed_by(tail)
 
 
 def unit_vectors(phases: FloatArray) -> ComplexArray:
@@ -176,3 +181,11 @@ def unit_vectors(phases: FloatArray) -> ComplexArray:
     np.cos(phases, out=vectors.real)
     np.sin(phases, out=vectors.imag)
     return vectors
+
+
+def tone(step: float, first: float, count: int) -> ComplexArray:
+    """exp(i step (first + k)) for k below `count`. A long one is made from two short ones."""
+    if count <= _CHUNK:
+        return unit_vectors(step * (first + np.arange(count)))
+    starts = unit_vectors(step * np.arange(0, count, _CHUNK))
+    return np.outer(starts, tone(step, first, _CHUNK)).ravel()[:count]

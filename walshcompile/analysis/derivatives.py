@@ -101,6 +101,11 @@ class Linearization:
         """The time of each node of some segments, shaped (segments, nodes)."""
         return starts[:, None] + part.durations[:, None] * (0.5 + self.rule.nodes)
 
+    @property
+    def turns(self) -> ComplexArray:
+        """The gradients of the angles by which all that follows the pulse is turned."""
+        return self._joined(self._turns)
+
     @cached_property
     def _starts(self) -> FloatArray:
         return self.pulse.edges

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ..arrays import ComplexArray, FloatArray, finite_array
 from ..noise_spectra.base import NOISES, Noise, noise_names
 from ..pulse import Pulse, as_pulse, unit_vectors
+from ..tiled import TiledPulse
+from .composition import composed_transform
 from .gridding import gridded_transform
 from .segment_nodes import is_uniform, peak_detuning
 from .toggling import frames
@@ -48,6 +50,12 @@ def response_power(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> 
 
 def transform(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> ComplexArray:
     """∫ exp(iωt) R(t) dt for ω ≥ 0, shaped (frequencies, 3 * noises), by the cheaper path."""
+    if isinstance(pulse, TiledPulse) and len(omega):
+        work = 4 * sum(map(len, pulse.tiles)) + len(omega) * (
+            len(pulse.order) + 20 * len(pulse.tiles)
+        )
+        if work < len(pulse):
+            return composed_transform(pulse, omega, lambda tile: transform(tile, omega, noises))
     gridded = omega <= _crossover(pulse, omega)
     if len(omega) and gridded.all():
         return gridded_transform(pulse, omega, noises)

@@ -13,6 +13,8 @@ from ..arrays import FloatArray
 from ..noise_spectra.base import Noise
 from ..numerics.quadrature import legendre_basis
 from ..pulse import Pulse
+from ..tiled import TiledPulse
+from .composition import moment_shares
 from .segment_nodes import resolve
 from .toggling import frames
 
@@ -26,6 +28,11 @@ def legendre_moments(pulse: Pulse, noises: Sequence[Noise], count: int) -> Float
     Dephasing moments are divided by τ. The first k vanish exactly when those of tⁿ do, and unlike
     those they are all of one size. The squared length of the first is C2.
     """
+    if isinstance(pulse, TiledPulse):
+        local = tile_moments(pulse, noises, count)
+        return np.array(
+            [moment_shares(pulse, *each).sum(axis=0) for each in zip(noises, local, strict=True)]
+        )
     duration = pulse.duration
     pulse, rule, _ = resolve(pulse, count * (count - 1) / duration)
     starts = pulse.edges
@@ -41,6 +48,11 @@ def legendre_moments(pulse: Pulse, noises: Sequence[Noise], count: int) -> Float
         if noise == "dephasing":
             moments[index] /= duration
     return moments
+
+
+def tile_moments(pulse: TiledPulse, noises: Sequence[Noise], count: int) -> FloatArray:
+    """Those of each tile on its own, shaped (noises, tiles, count, 3)."""
+    return np.stack([legendre_moments(tile, noises, count) for tile in pulse.tiles], axis=1)
 
 
 def series(moments: FloatArray) -> FloatArray:

@@ -10,8 +10,9 @@ import numpy as np
 from ..analysis.band import DEFAULT_BAND_MOMENTS
 from ..analysis.moments import legendre_moments
 from ..arrays import ComplexArray, IntArray
-from ..hardware.chain import Chain, Played
+from ..hardware.chain import Chain
 from ..hardware.codes import Codebook, Codes
+from ..hardware.played import Played
 from ..noise_spectra.base import NOISES
 from ..qubit.exposure import Exposure
 from ..qubit.parameters import short_gate_decay
@@ -83,6 +84,7 @@ class Playback:
             shifts = legendre_moments(finer.pulse, NOISES, 1)[:, 0] - moments[:, 0]
             turn = error_vector(closer.wholes[0].unitary(), exposure.wholes[0].unitary())
             change = float(np.linalg.norm([turn, *shifts], axis=1).max())
+            change = max(change, played.unresolved)
             if len(finer.pulse) > _MAX_SEGMENTS or (
                 change <= _RESOLVED and _agree(exposure, closer)
             ):

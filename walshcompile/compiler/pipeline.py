@@ -111,7 +111,7 @@ def judge(
     spans = step_spans(job, gate, lowering.unrefitted, lowering.buffer)
     playback = Playback.of(codes, codebook, gate.target, spans)
     if delivery is None:  # decoded codes have any skew in them already
-        chain = replace(chain_for(job, lowering.buffer, codes.length), phase_lead=0)
+        chain = replace(chain_for(job, lowering.buffer, codes.length, spans), phase_lead=0)
         delivery = playback.deliver(job, with_image(chain))
     elif (chain := with_image(delivery.chain)) is not delivery.chain:
         delivery = playback.deliver(job, chain)
@@ -141,7 +141,7 @@ def unrefitted_pulse(job: Job, lowering: Lowering) -> Pulse:
     """What the clocked table would have delivered with no refit, and with ideal codes."""
     table, buffer = lowering.unrefitted, lowering.buffer
     synthesis = synthesis_for(job, table.ticks, buffer)
-    chain = chain_for(job, buffer, buffer.length)
+    chain = chain_for(job, buffer, buffer.length, step_spans(job, lowering.gate, table, buffer))
     return chain.play(synthesis.ticks, synthesis.levels(table.drive)).pulse
 
 

@@ -1,6 +1,7 @@
 """A gate of a job on its device: its table, its buffer, and the way from there to the qubit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -15,6 +16,7 @@ from ..hardware.backend import Backend, Layout
 from ..hardware.chain import Chain
 from ..hardware.codes import Codebook, Real
 from ..hardware.device import Device
+from ..hardware.line import LinearLine
 from ..hardware.mixer import Mixer
 from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
@@ -28,6 +30,7 @@ from .synthesis import Synthesis
 from .table import BufferParts, SegmentTable
 
 _LONGEST_PERIOD = 10**5  # samples, after which a carrier must repeat to be padded to
+_RIPPLING = 0.3  # rad in a sample, at which the ripple has 1% of the power
 LIMIT_SLACK = 1 + 1e-12  # a level this far above a limit is rounding, not excess
 
 
@@ -112,7 +115,7 @@ class Plan:
     @cached_property
     def chain(self) -> Chain:
         """From the buffer's levels to the qubit."""
-        return chain_for(self.job, self.buffer, self.buffer.length)
+        return chain_for(self.job, self.buffer, self.buffer.length, self.spans)
 
     @cached_property
     def basis(self) -> FloatArray | None:
@@ -162,7 +165,7 @@ class Plan:
         )
 
 
-def chain_for(job: Job, buffer: BufferParts, length: int) -> Chain:
+def chain_for(job: Job, buffer: BufferParts, length: int, spans: Sequence[StepSpan] = ()) -> Chain:
     """What a buffer of that length goes through, as a refit sees it.
 
     That is the instrument's own output stage and filters, and the job's lines. It leaves out a real
@@ -178,7 +181,15 @@ def chain_for(job: Job, buffer: BufferParts, length: int) -> Chain:
         # Half of a real signal turns with the qubit. The calibration has seen the hold's droop.
         gain = 2 / float(np.sinc(carrier / (math.tau * device.sample_rate)))
     window, phase = buffer.window(job.options.window, length), job.options.start_phase or 0.0
-    return Chain(device, lines, length, window, 1, phase, gain, None, converter.phase_lead)
+    chain = Chain(device, lines, length, window, 1, phase, gain, None, converter.phase_lead)
+    # Coarse cells leave out what is far from resonance. A third level, an image or a mixer's leak
+    # makes that matter, and so does amplitude noise on the ripple of a fast carrier.
+    ripples = "amplitude" in job.noise and abs(carrier) > _RIPPLING * device.sample_rate
+    simple = all(isinstance(line, LinearLine) for line in lines) and not (
+        ripples or converter.image
+    )
+    slow = simple and job.qubit.anharmonicity is None and not (carrier and is_real(device))
+    return replace(chain, slow_allowed=slow, cuts=tuple(span.stop for span in spans))
 
 
 def with_image(chain: Chain) -> Chain:

@@ -7,6 +7,7 @@ from ..hardware.codes import Cartesian, Codes, Real
 from ..pulse import unit_vectors
 from .plan import Plan
 
+_LONG_TRAIN, _LANE = 2**12, 2**11  # samples
 _CELLS = 1024  # a longer gate carries its errors from cell to cell, which keeps its runs long
 
 
@@ -20,7 +21,7 @@ def nearest_codes(plan: Plan) -> Codes:
     return Codes(synthesis.ticks, words, plan.buffer.active).covered()
 
 
-def carried_codes(plan: Plan) -> Codes:
+def carried_codes(plan: Plan, alike_steps: bool = False) -> Codes:
     """Each sample's rounding error is carried into the next, so that the errors never add up."""
     assert isinstance(plan.codebook, Cartesian)
     ticks, levels = plan.synthesis.ticks, plan.synthesis.levels(plan.table.drive)
@@ -31,8 +32,11 @@ def carried_codes(plan: Plan) -> Codes:
         turn = device.intermediate_frequency / device.sample_rate
         words = _carried_on_carrier(levels, turn, plan.codebook)
     else:
+        # Equal steps of a long train keep equal codes if each starts afresh.
+        train = alike_steps and plan.buffer.gate > _LONG_TRAIN
+        restarts = np.array([0, *(span.stop for span in plan.spans if train)])
         cell = max(plan.buffer.gate // _CELLS, 1)
-        ticks, words = _carried(*_cells(ticks, levels, cell), plan.codebook)
+        ticks, words = _carried(*_cells(ticks, levels, cell), plan.codebook, restarts)
     return Codes(ticks, words, plan.buffer.active).covered()
 
 
@@ -45,7 +49,7 @@ def _cells(ticks: IntArray, levels: ComplexArray, cell: int) -> tuple[IntArray, 
 
 
 def _carried(
-    ticks: IntArray, levels: ComplexArray, codebook: Cartesian
+    ticks: IntArray, levels: ComplexArray, codebook: Cartesian, restarts: IntArray
 ) -> tuple[IntArray, IntArray]:
     """In each row, a run of samples in the middle takes the next code, to make up the area.
 
@@ -53,8 +57,10 @@ def _carried(
     """
     nearest, largest = codebook.nearest(levels), codebook.full_scale
     wanted = np.clip(np.column_stack((levels.real, levels.imag)) * largest, -largest, largest)
-    areas = np.rint(np.cumsum((wanted - nearest) * ticks[:, None], axis=0)).astype(np.int64)
-    carries, starts = np.diff(areas, axis=0, prepend=0), np.cumsum(ticks) - ticks
+    starts = np.cumsum(ticks) - ticks
+    stretches = np.split((wanted - nearest) * ticks[:, None], starts.searchsorted(restarts[1:]))
+    areas = (np.rint(np.cumsum(errors, axis=0)).astype(np.int64) for errors in stretches)
+    carries = np.concatenate([np.diff(area, axis=0, prepend=0) for area in areas])
     firsts = starts[:, None] + (ticks[:, None] - np.abs(carries)) // 2
     stops = firsts + np.abs(carries)
     edges = np.unique(
@@ -67,6 +73,8 @@ def _carried(
 
 def _carried_on_carrier(levels: ComplexArray, turn: float, codebook: Cartesian) -> IntArray:
     """The error turns with the carrier, `turn` rad a sample, to cancel in the qubit's frame."""
+    if len(levels) > 32 * _LANE:
+        return _carried_in_lanes(levels, turn, codebook)
     words, largest, error = codebook.nearest(levels), codebook.full_scale, 0j
     driven, pairs = np.flatnonzero(levels), []  # idle samples stay at zero
     real = isinstance(codebook, Real)
@@ -79,6 +87,20 @@ def _carried_on_carrier(levels: ComplexArray, turn: float, codebook: Cartesian) 
         pairs.append((i, q))
     words[driven] = np.reshape(pairs, (-1, 2))
     return words
+
+
+def _carried_in_lanes(levels: ComplexArray, turn: float, codebook: Cartesian) -> IntArray:
+    """The same for many stretches side by side. Each leaves under one code for one sample."""
+    largest, lanes = codebook.full_scale, -(-len(levels) // _LANE)
+    wanted = np.pad(levels * largest, (0, lanes * _LANE - len(levels))).reshape(lanes, -1).T.copy()
+    errors, turning = np.zeros(lanes, dtype=np.complex128), np.exp(1j * turn)
+    for row in wanted:
+        errors = errors * turning + row
+        codes = np.rint(errors.view(np.float64)).clip(-largest, largest).view(np.complex128)
+        row[:] = (codes.real if isinstance(codebook, Real) else codes) * (row != 0)
+        errors -= row
+    pairs = wanted.T.ravel()[: len(levels)].view(np.float64).reshape(-1, 2)
+    return pairs.astype(codebook.nearest(levels[:1]).dtype)
 
 
 def _nearest_combination(levels: ComplexArray, basis: FloatArray, plan: Plan) -> IntArray:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import FloatArray
-from ..hardware.chain import Played
 from ..hardware.operations import Grid
+from ..hardware.played import Played
 from ..limits import MAX_SAMPLES
 from ..qubit.parameters import decay_rates
 from .clock import snap_to_ticks

@@ -1,16 +1,17 @@
 """The steps of a sequence, each played alone through the hardware and held to its own target."""
 
-import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..gate import Gate
-from ..hardware.chain import Chain, Played
+from ..hardware.blocks import Part, rows_within
+from ..hardware.chain import Chain
 from ..hardware.operations import Grid
+from ..hardware.played import Played
 from ..qubit.exposure import Exposure
 from ..qubit.parameters import IDEAL_QUBIT, Qubit
 from .job import Job
@@ -68,40 +69,31 @@ class StepPlayer:
 
     def __init__(self, chain: Chain, ticks: IntArray) -> None:
         self._chain, self._edges = chain, np.append(0, np.cumsum(ticks))
-        self._chains: dict[tuple[int, float | None], Chain] = {}
 
-    def rows(self, span: StepSpan) -> slice:
-        """The levels that a step takes."""
-        first = np.searchsorted(self._edges, span.start, side="right") - 1
-        return slice(int(first), int(np.searchsorted(self._edges, span.stop)))
+    def rows(self, span: StepSpan) -> tuple[slice, IntArray]:
+        """The levels that a step takes, and their ticks."""
+        return rows_within(self._edges, span.start, span.stop)
 
     def play(self, span: StepSpan, levels: ComplexArray) -> Played:
         """One step, with its tail. Its pullback gives gradients by the levels of its `rows`."""
-        chain, rows, length = self._chain, self.rows(span), span.stop - span.start
-        ticks = np.diff(np.clip(self._edges[rows.start : rows.stop + 1], span.start, span.stop))
-        advance = chain.device.intermediate_frequency / chain.device.sample_rate * span.start
-        key = length, (chain.start_phase or 0) + advance if chain.mixes else chain.start_phase
-        if key not in self._chains:
-            self._chains[key] = replace(
-                chain, length=length, window=(0, length), start_phase=key[1]
-            )
-        turn = cmath.rect(1, advance)
-        played = self._chains[key].play(ticks, levels[rows] / turn)
-        return replace(played, pullback=lambda gradient: played.pullback(gradient) * turn)
+        rows, ticks = self.rows(span)
+        part = Part(span.start, span.stop, (0, span.stop - span.start))
+        return self._chain.play_part(part, ticks, levels[rows])
 
 
 def step_errors(
     qubit: Qubit, chain: Chain, spans: Sequence[StepSpan], ticks: IntArray, levels: ComplexArray
 ) -> FloatArray:
     """The gate error of each step. An idle is meant to precess, so there only drive counts."""
-    player, errors = StepPlayer(chain, ticks), []
+    player, errors, known = StepPlayer(chain, ticks), [], dict[object, float]()
     for span in spans:
         if span.stop > chain.length:  # the decoded buffer is too short to hold it
             errors.append(1.0)
             continue
-        played = player.play(span, levels)
-        exposure = Exposure(
-            IDEAL_QUBIT if span.idle else qubit, played.pulse, span.target, played.tail
-        )
-        errors.append(exposure.coherent[0])
+        rows, own = player.rows(span)
+        alike = own.tobytes(), levels[rows].tobytes(), span.target.tobytes(), span.idle
+        if (key := span if chain.device.intermediate_frequency else alike) not in known:
+            played, on = player.play(span, levels), IDEAL_QUBIT if span.idle else qubit
+            known[key] = Exposure(on, played.pulse, span.target, played.tail).coherent[0]
+        errors.append(known[key])
     return np.array(errors)

@@ -10,7 +10,7 @@ from ..errors import located
 from ..hardware.device import Device
 from ..hardware.line import Line
 from ..hardware.operations import Grid, Operation
-from ..pulse import unit_vectors
+from ..pulse import tone
 from .table import BufferParts
 
 
@@ -92,4 +92,4 @@ class Synthesis:
         step = self.device.intermediate_frequency / self.device.sample_rate
         if not step:
             return np.ones(1, dtype=np.complex128)
-        return unit_vectors(step * (self.buffer.lead + 0.5 + np.arange(self._body)))
+        return tone(step, self.buffer.lead + 0.5, self._body)

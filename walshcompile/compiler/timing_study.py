@@ -113,7 +113,7 @@ def jitter_cost(plan: Plan, rms: float) -> Jitter:
     pulse = Pulse.from_drive(durations, drive)
     conditions = Conditions(TWO_LEVELS, pulse.unitary(), dict.fromkeys(NOISES, np.zeros((1, 3))))
     costs = (
-        float((((block[:, ::2].conj() * steps).real * (rms / instant)) ** 2).sum())
+        float((((np.asarray(block)[:, ::2].conj() * steps).real * (rms / instant)) ** 2).sum())
         for block in conditions.gradients(pulse)
     )
     return Jitter(rms, *costs)

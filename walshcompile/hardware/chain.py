@@ -2,45 +2,32 @@
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..arrays import ComplexArray, FloatArray, IntArray
+from ..arrays import ComplexArray, IntArray
 from ..errors import DeviceError
 from ..limits import MAX_FILTERED_SAMPLES
 from ..pulse import Pulse
+from .blocks import LONGEST_BLOCK, Part, parts_of, play_in_blocks, rows_within
+from .coarse import CoarsePlayer
 from .converter import Image, ImageLine, Skewed
 from .device import Device
 from .line import Line
-from .operations import Grid, Operation, Rotation
+from .operations import Grid, Rotation
+from .played import Played, Stages, still_to_come
 
 Window = tuple[int, int]  # the first sample, and the one after the last
 
 _LEAST_RINGING, _LONGEST_ECHO = 256, 2**16  # samples; of what comes later only the area is kept
-_FAINT = 1e-7  # rad; the end of a tail that holds less than this is played as one segment
-
-
-@dataclass(frozen=True)
-class Played:
-    """The drive in the window, the `tail` that arrives after it, and how to trace a gradient back.
-
-    `remaining[k]` is the rotation in rad still to come k samples after the window. `pullback`
-    takes gradients by the drive of each of the pulse's segments, shaped (rows, segments), to
-    gradients by the levels. The tail's segments may follow the pulse's.
-    """
-
-    pulse: Pulse
-    tail: Pulse | None
-    remaining: FloatArray
-    pullback: Callable[[ComplexArray], ComplexArray]
-
-    @property
-    def spill(self) -> float:
-        """The rotation still to come when the window ends, in rad."""
-        return float(self.remaining[0])
+_LONG, _LONG_TRAIN = 2**15, 2**12  # changing samples, from which a buffer is played in blocks
+_SLOW = 2**16  # changing samples, from which cells may span several
+_AT_ONCE, _MOST_DERIVED = 2**18, 32
+_COARSE_CELLS, _COARSE_AREA = 2**13, 100  # so many cells to start with, for each so many rad
 
 
 @dataclass(frozen=True)
@@ -50,6 +37,10 @@ class Chain:
     `start_phase` is that of the carrier where the buffer starts, as the first line sees it.
     None stands for the mean over all phases. `gain` multiplies the levels. `image` and
     `phase_lead` are as in a `Converter`; no gradient passes through an image.
+
+    A long buffer is played in blocks, which end at its `cuts` where they can. With `slow_allowed`,
+    a long and slow gate is played in coarse cells, whose number `substeps` multiplies. On those a
+    chain that `takes_envelope` is given its levels without their carrier.
     """
 
     device: Device
@@ -61,6 +52,9 @@ class Chain:
     gain: float = 1.0
     image: Image | None = None
     phase_lead: int = 0
+    cuts: tuple[int, ...] = ()
+    slow_allowed: bool = False
+    takes_envelope: bool = False
 
     @property
     def transparent(self) -> bool:
@@ -95,16 +89,6 @@ class Chain:
         )
 
     @cached_property
-    def operations(self) -> list[Operation]:
-        """Demodulation of the held samples, then each line."""
-        grid = self.grid
-        operations: list[Operation] = [Rotation(-grid.carrier, grid)] if grid.carrier else []
-        for line in self.lines:
-            operations.append(line.stage(grid))
-            grid = replace(grid, turned=grid.turned + cmath.phase(line.gain(grid)))
-        return operations
-
-    @cached_property
     def finer(self) -> "Chain":
         """The same chain with cells half as long."""
         return replace(self, substeps=2 * self.substeps)
@@ -123,13 +107,34 @@ class Chain:
             return replace(played, pullback=lambda g: skewed.pullback(levels, played.pullback(g)))
         if self.image:
             return self._with_image(self.image, ticks, levels)
+        if self.transparent and len(ticks) > _LONG and len(self._parts) > 1:
+            return play_in_blocks(self.play_part, self._parts, ticks, levels, repeats=True)
         if self.transparent:
             return self._held(ticks, levels)
-        changing = np.minimum(ticks, self.memory + 2).sum()
+        _check_size(changing := self._changing(ticks))
+        cells = self.coarse_cells(ticks, levels)
+        if self.takes_envelope:  # which only coarse cells can play
+            span = self.window[1] - self.window[0]
+            return self._coarse(min((cells or span) * self.substeps, span // 2), ticks, levels)
+        if cells:
+            return self._coarse(cells * self.substeps, ticks, levels)
+        if (
+            changing > (_LONG_TRAIN if self.cuts else _LONG)
+            and self.memory < LONGEST_BLOCK / 2
+            and len(self._parts) > 1
+        ):
+            repeats = not self.device.intermediate_frequency
+            return play_in_blocks(self.play_part, self._parts, ticks, levels, repeats)
         ends_in_window = not levels[np.cumsum(ticks) > self.window[1]].any()
         if not self.device.intermediate_frequency and changing < self.length / 2 and ends_in_window:
             return self._abridged(ticks, levels)
         return self._filtered(ticks, levels)
+
+    def _changing(self, ticks: IntArray) -> int:
+        """The samples on which the output has not settled."""
+        if self.device.intermediate_frequency:
+            return self.length
+        return math.ceil(float(np.minimum(ticks, self.memory + 2).sum()))
 
     @cached_property
     def _unskewed(self) -> "Chain":
@@ -163,7 +168,7 @@ class Chain:
 
         pulse = Pulse.from_drive(lengths[lengths > 0] / rate, drive[lengths > 0])
         tail = Pulse.from_drive(later[later > 0] / rate, drive[later > 0]) if later.any() else None
-        remaining = _still_to_come(np.append(np.repeat(drive, later), 0)) / rate
+        remaining = still_to_come(np.append(np.repeat(drive, later), 0)) / rate
         return Played(pulse, tail, remaining, pullback)
 
     def _abridged(self, ticks: IntArray, levels: ComplexArray) -> Played:
@@ -193,65 +198,100 @@ class Chain:
         return replace(played, pulse=pulse, pullback=pullback)
 
     def _filtered(self, ticks: IntArray, levels: ComplexArray) -> Played:
-        if self.length > MAX_FILTERED_SAMPLES:
-            raise DeviceError(
-                f"has {self.length:,} changing samples; through a line or on a carrier the limit "
-                f"is {MAX_FILTERED_SAMPLES:,}. Shorten it, or lower device.sample_rate."
-            )
-        grid, scale = self.grid, self.device.full_scale_rabi * self.gain
+        _check_size(self.length)
+        grid, substeps = self.grid, self.substeps
+        buffer = slice(grid.early * substeps, (grid.early + self.length) * substeps)
         held = np.zeros((2, grid.cells), dtype=np.complex128)
-        buffer, inside = (
-            slice(*((grid.early + edge) * self.substeps for edge in span))
-            for span in ((0, self.length), self.window)
-        )
-        held[0, buffer] = np.repeat(levels, ticks * self.substeps)
-        signals = self._through(held)
-        after = (signals[-1][:, inside.stop :] - self._idle[:, inside.stop :]) * scale
-        ahead = np.cumsum(np.abs(after[0, -2::-1])) * grid.step
-        count, lasting = int((ahead > _FAINT).sum()), self.memory * grid.period + grid.step
-        faint = after[0, count:].sum() * (grid.step / lasting)
-        span = slice(inside.start, inside.stop + count)
+        held[0, buffer] = np.repeat(levels, ticks * substeps)
+        played = self._stages.play(held)
 
         def pullback(gradient: ComplexArray) -> ComplexArray:
-            cells: ComplexArray = np.zeros((len(gradient), 2, grid.cells), dtype=np.complex128)
-            pairs = gradient[:, : gradient.shape[1] // 2 * 2] * scale
-            early, late = pairs[:, ::2], pairs[:, 1::2]
-            known = slice(span.start, span.start + early.shape[1])
-            cells[:, 0, known], cells[:, 1, known] = early + late, (late - early) * (2 / 3)
-            if gradient.shape[1] % 2:
-                cells[:, 0, span.stop :] = gradient[:, -1:] * (scale * grid.step / lasting)
-            for operation, signal in zip(self.operations[::-1], signals[-2::-1], strict=True):
-                cells = operation.pullback(signal, cells)
-            starts = (np.cumsum(ticks) - ticks) * self.substeps
-            return np.add.reduceat(cells[:, 0, buffer], starts, axis=1)
+            starts, rows = (np.cumsum(ticks) - ticks) * substeps, max(_AT_ONCE // grid.cells, 1)
+            parts = (played.pullback(gradient[k : k + rows]) for k in range(0, len(gradient), rows))
+            return np.vstack(
+                [np.add.reduceat(part[:, 0, buffer], starts, axis=1) for part in parts]
+            )
 
-        pulse = Pulse.from_drive(grid.step / 2, _two_levels(signals[-1][:, inside] * scale))
-        durations = np.append(np.full(2 * count, grid.step / 2), lasting)
-        tail = Pulse.from_drive(durations, np.append(_two_levels(after[:, :count]), faint))
-        return Played(pulse, tail, _still_to_come(after[0])[:: self.substeps] * grid.step, pullback)
-
-    def _through(self, signal: ComplexArray) -> list[ComplexArray]:
-        """The signal before and after each operation."""
-        signals = [signal]
-        for operation in self.operations:
-            signals.append(operation.apply(signals[-1]))
-        return signals
+        return replace(played, remaining=played.remaining[::substeps], pullback=pullback)
 
     @cached_property
-    def _idle(self) -> ComplexArray:
-        """What a mixer leaks with no input. That is there before the gate too, so is no tail."""
-        silence = np.zeros((2, self.grid.cells), dtype=np.complex128)
-        return self._through(silence)[-1] if any(line.leaks for line in self.lines) else silence
+    def _stages(self) -> Stages:
+        grid = self.grid
+        inside = slice(*((grid.early + edge) * self.substeps for edge in self.window))
+        first = [Rotation(-grid.carrier, grid)] if grid.carrier else []
+        return Stages(grid, first, self.lines, inside, self._scale, self.memory)
+
+    @property
+    def _scale(self) -> float:
+        return self.device.full_scale_rabi * self.gain
+
+    def play_part(self, part: Part, ticks: IntArray, levels: ComplexArray) -> Played:
+        """Some of the buffer as if it stood alone, with the carrier's phase as it is there."""
+        advance = self.device.intermediate_frequency / self.device.sample_rate * part.start
+        key = part.stop - part.start, part.window
+        if self.mixes or key not in self._derived:
+            phase = (self.start_phase or 0) + advance if self.mixes else self.start_phase
+            chain = replace(self, length=key[0], window=key[1], start_phase=phase, cuts=())
+            if len(self._derived) > _MOST_DERIVED:
+                self._derived.clear()
+            self._derived[key] = chain
+        turn = cmath.rect(1, advance)
+        played: Played = self._derived[key].play(ticks, levels / turn)
+        return replace(played, pullback=lambda gradient: played.pullback(gradient) * turn)
+
+    @cached_property
+    def _derived(self) -> dict[Hashable, Any]:
+        """Chains and players made from this one, which keep their responses."""
+        return {}
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        return parts_of(self.length, self.window, self.cuts, math.ceil(self.memory) + 1)
+
+    def coarse_cells(self, ticks: IntArray, levels: ComplexArray) -> int:
+        """How many cells of several samples the window starts with, or 0 if it cannot have any."""
+        span = self.window[1] - self.window[0]
+        if not self.slow_allowed or span <= _SLOW or self._changing(ticks) <= _SLOW:
+            return 0
+        area = float(np.abs(levels) @ ticks) * self._scale / self.device.sample_rate
+        cells = _COARSE_CELLS << math.ceil(math.log2(min(max(area / _COARSE_AREA, 1), 2**30)))
+        return cells if 8 * cells <= span else 0
+
+    def _coarse(self, cells: int, ticks: IntArray, levels: ComplexArray) -> Played:
+        (start, stop), memory = self.window, math.ceil(self.memory) + 1
+        if (size := (stop - start) / cells) < 2:
+            fine = replace(self, substeps=math.ceil(1 / size), slow_allowed=False)
+            return fine.play(ticks, levels)
+        if cells not in self._derived:
+            early = math.ceil(start / size)
+            samples = math.ceil((early + 2) * size) + self.grid.samples - start
+            grid = replace(self.grid, samples=samples, substeps=1, cell_samples=size)
+            stages = Stages(
+                grid, [], self.lines, slice(early, early + cells), self._scale, self.memory
+            )
+            self._derived[cells] = CoarsePlayer(stages, start - early * size)
+        played: Played = self._derived[cells].play(ticks, levels, not self.takes_envelope)
+        first = max(stop - memory, 0)
+        if self.takes_envelope or self.length - first > 64 * size + _LONG * (memory < 64 * size):
+            return played
+        # A line that is quick beside the cells needs its samples to show what is still to come.
+        rows, own = rows_within(np.append(0, np.cumsum(ticks)), first, self.length)
+        end = Part(first, self.length, (0, stop - first))
+        return replace(
+            played, remaining=self._by_sample.play_part(end, own, levels[rows]).remaining
+        )
+
+    @cached_property
+    def _by_sample(self) -> "Chain":
+        return replace(self, substeps=1, slow_allowed=False)
 
 
-def _two_levels(cells: ComplexArray) -> ComplexArray:
-    """Two levels with a cell's mean and first moment turn the qubit alike to fourth order."""
-    return np.column_stack((cells[0] - cells[1] * (2 / 3), cells[0] + cells[1] * (2 / 3))).ravel()
-
-
-def _still_to_come(levels: ComplexArray) -> FloatArray:
-    """The sum from each entry on, or the most it ever is again: ringing passes through zero."""
-    return np.maximum.accumulate(np.abs(np.cumsum(levels[::-1])))[::-1]
+def _check_size(changing: int) -> None:
+    if changing > MAX_FILTERED_SAMPLES:
+        raise DeviceError(
+            f"has {changing:,} changing samples; through a line or on a carrier the limit "
+            f"is {MAX_FILTERED_SAMPLES:,}. Shorten it, or lower device.sample_rate."
+        )
 
 
 def bare_grid(device: Device) -> Grid:

@@ -63,9 +63,13 @@ class Image:
         np.add.at(kicked, np.searchsorted(cuts, places[kicks != 0]), kicks[kicks != 0])
         return np.diff(cuts), kicked
 
+    def shift(self, passed: float) -> float:
+        """Its Stark shift over the square of the Rabi rate, if the lines pass that share of it."""
+        return (self.ratio * passed) ** 2 / (-2 * self.offset)
+
     def with_shift(self, pulse: Pulse, passed: float) -> Pulse:
-        """The pulse with the image's Stark shift, if the lines pass that share of the image."""
-        shifts = (self.ratio * passed * pulse.rabi_rates) ** 2 / (-2 * self.offset)
+        """The pulse with that shift."""
+        shifts = self.shift(passed) * pulse.rabi_rates**2
         return Pulse(pulse.durations, pulse.rabi_rates, pulse.phases, pulse.detunings + shifts)
 
     def passed_by(self, lines: Sequence[Line], grid: Grid) -> float:

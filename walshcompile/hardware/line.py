@@ -119,8 +119,8 @@ class LinearLine(Line):
 
     def stage(self, grid: Grid) -> Operation:
         """The filter as the qubit sees it."""
-        times, weights = self.impulses(grid)
-        gain = self._checked_gain(grid, float(np.abs(np.cumsum(weights)).max(initial=0)))
+        times, weights = self.impulses(fine := grid.for_impulses())
+        gain = self._checked_gain(fine, float(np.abs(np.cumsum(weights)).max(initial=0)))
         shifted = weights * unit_vectors(-grid.carrier * times) / gain
         return Convolution.from_impulses(times, shifted, grid)
 

@@ -11,7 +11,8 @@ The last cell is special: its mean is the sum of all that arrives after the grid
 gradients with respect to its input. A gradient g stands for the change Re Σ conj(g) δx.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -31,7 +32,8 @@ class Grid:
 
     The grid begins `early` samples before the buffer. `turned` is the carrier phase that earlier
     lines have added, which the signal leaves out because calibration does. With `any_phase`
-    that phase is unknown, and what depends on it is averaged away.
+    that phase is unknown, and what depends on it is averaged away. On a coarse grid a cell lasts
+    `cell_samples` samples, which need not be a whole number.
     """
 
     period: float
@@ -41,16 +43,27 @@ class Grid:
     early: int = 0
     turned: float = 0.0
     any_phase: bool = False
+    cell_samples: float = 0.0
 
     @property
     def step(self) -> float:
         """The length of a cell, in s."""
-        return self.period / self.substeps
+        return self.period * self.cell_samples or self.period / self.substeps
 
     @property
     def cells(self) -> int:
         """The number of cells, with the one that stands for all later time."""
+        if self.cell_samples:
+            return math.ceil(self.samples / self.cell_samples) + 1
         return self.samples * self.substeps + 1
+
+    def for_impulses(self) -> "Grid":
+        """A grid whose cells are short enough to follow the carrier, if this one is coarse."""
+        if not (self.cell_samples and self.carrier):
+            return self
+        return replace(
+            self, cell_samples=min(self.cell_samples, 4 / abs(self.carrier * self.period))
+        )
 
 
 class Operation(Protocol):

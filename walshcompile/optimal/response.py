@@ -11,7 +11,8 @@ from ..compiler.job import Job
 from ..compiler.plan import chain_for, synthesis_for
 from ..compiler.sensitivity import Shifts, moved
 from ..compiler.table import BufferParts
-from ..hardware.chain import Chain, Played
+from ..hardware.chain import Chain
+from ..hardware.played import Played
 from ..pulse import Pulse, with_tail
 from .binning import Binning
 

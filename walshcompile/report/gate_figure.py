@@ -26,6 +26,7 @@ from ..plots.axes import (
 from ..plots.pulses import default_omega, plot_filter_function, plot_waveform
 from ..plots.simulation import plot_static_scan
 from ..pulse import Pulse
+from ..tiled import TiledPulse
 from .search_figure import plot_search
 
 if TYPE_CHECKING:
@@ -98,6 +99,8 @@ def _scans(job: Job, gate: CompiledGate, gain: "Axes", detuning: "Axes") -> None
 
 def _by_sample(pulse: Pulse, sample_rate: float) -> Pulse:
     """The mean over each sample. What is finer than that stands for the line, not the waveform."""
+    if isinstance(pulse, TiledPulse):
+        return TiledPulse([_by_sample(tile, sample_rate) for tile in pulse.tiles], pulse.order)
     samples = round(pulse.duration * sample_rate)
     if len(pulse) <= samples:
         return pulse

@@ -19,7 +19,7 @@ from ..quantize import carried_codes, nearest_codes
 from ..table import SegmentTable
 from .code_search import searched_codes
 from .conditions import Conditions
-from .guarantee import no_worse, tightened
+from .guarantee import averaged_away, no_worse, tightened
 from .levels import solve_levels
 from .problem import Solution
 
@@ -27,6 +27,7 @@ _MARGINS = (1e-4, 1e-3, 1e-2)  # by which to undercut the unrefitted gate, tried
 _SILENT = 1e-15  # of full scale: no choice of codes can play less
 ROTATION_SLACK = 1e-4  # where the levels are too few to make the rotation exactly
 _FEW_STEPS, _MANY_STEPS = 8, 64
+_COSTLY_SEGMENTS = 4096
 _SPOILT = 1.2  # a small C2 that the hardware raises by less than this factor is left alone
 
 
@@ -50,7 +51,7 @@ class Candidate:
         """A solution, in the integer codes that keep its conditions best."""
         plan = _solved_plan(plan, solution)
         carry = plan.layout.hold == "sample" and isinstance(plan.codebook, Cartesian)
-        codes = carried_codes(plan) if carry else nearest_codes(plan)
+        codes = carried_codes(plan, conditions.tied) if carry else nearest_codes(plan)
         # A ceiling's margin is wider than a code.
         codes = searched_codes(plan, chain, replace(conditions, ceiling=None), codes, solution.left)
         return cls.of(plan, codes, solution.distance)
@@ -85,6 +86,8 @@ def refit(plan: Plan, unrefitted: Candidate) -> Choice:
     solvable, before = False, unrefitted.delivery.metrics
     best, merit = Choice(unrefitted), (unrefitted.within_budget(plan), False)
     for conditions, complete in _fallback_conditions(plan, before):
+        if complete and _is_exact(plan, conditions, unrefitted):
+            return Choice(unrefitted, conditions, complete)
         for trial in _trials(plan, conditions, complete, unrefitted):
             solvable |= complete
             found = trial.within_budget(plan), no_worse(plan, trial.delivery.metrics, before)
@@ -93,6 +96,16 @@ def refit(plan: Plan, unrefitted: Candidate) -> Choice:
             if found > merit:
                 best, merit = Choice(trial, conditions, complete), found
     return replace(best, solvable=solvable)
+
+
+def _is_exact(plan: Plan, conditions: Conditions, unrefitted: Candidate) -> bool:
+    """Whether a table that is costly to solve meets the conditions to within one code."""
+    if len(plan.table.segment_ticks) <= _COSTLY_SEGMENTS or not unrefitted.within_budget(plan):
+        return False
+    played, budget = unrefitted.delivery.played, plan.job.budget.gate_error
+    code = plan.job.device.full_scale_rabi / plan.codebook.full_scale / plan.table.peak
+    missed = np.linalg.norm(conditions.residuals(played.pulse, played.tail))
+    return bool(missed <= min(code, 0.03 * math.sqrt(budget)))
 
 
 def least_complete(plan: Plan) -> Conditions:
@@ -123,6 +136,7 @@ def _fallback_conditions(plan: Plan, unrefitted: Metrics) -> Iterator[tuple[Cond
         n: min(_SPOILT * (ideal.c2(n) or 0), plan.job.budget.c2(n, 0) or math.inf) for n in small
     }
     intact = [noise for noise in small if unrefitted.of(noise).c2 <= limits[noise]]
+    intact += [noise for noise in NOISES if averaged_away(plan, noise, unrefitted)]
     whole = {n: 0 if n in intact else len(ideal.moments[n]) for n in NOISES}
     complete = [
         tuple(min(whole[n], count) if n in small else whole[n] for n in NOISES)

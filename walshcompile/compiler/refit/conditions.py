@@ -1,20 +1,24 @@
 """What a refit solves for, as residuals and their gradients."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ...analysis.band import default_band_matrix
+from ...analysis.composition import error_gradient, moment_gradient, moment_shares
 from ...analysis.derivatives import Linearization
-from ...analysis.moments import legendre_moments
+from ...analysis.moments import legendre_moments, tile_moments
 from ...analysis.noise_cost import NoiseCost
 from ...analysis.segment_nodes import resolve
 from ...arrays import ComplexArray, FloatArray
+from ...hardware.played import Gradient
 from ...noise_spectra.base import NOISES, Noise
 from ...pulse import Pulse, with_tail
 from ...qubit.model import QubitModel
+from ...tiled import TiledGradient, TiledPulse
 from ..steps import StepSpan
 
 _REMAINING = 3  # moments past the pinned ones that count towards a cap
@@ -97,9 +101,14 @@ class Conditions:
             parts.append(np.array([sum(c.of(pulse) for c in costs) / value - 1]) * _CEILING_WEIGHT)
         return np.concatenate(parts)
 
-    def gradients(self, pulse: Pulse, tail: Pulse | None = None) -> Iterator[ComplexArray]:
+    def gradients(self, pulse: Pulse, tail: Pulse | None = None) -> Iterator[Gradient]:
         """Their gradients by each segment's drive, a few rows at a time to save memory."""
-        yield self.qubit.gradients(with_tail(pulse, tail, self.detuning), self.target)
+        whole = with_tail(pulse, tail, self.detuning)
+        if isinstance(pulse, TiledPulse) and self.qubit.levels == 2 and not self.ceiling:
+            yield error_gradient(cast(TiledPulse, whole), self.target)
+            yield from (self._tiled_gradient(pulse, noise) for noise in filter(self.count, NOISES))
+            return
+        yield self.qubit.gradients(whole, self.target)
         if count := max(map(self.count, NOISES)):
             linear = Linearization(*resolve(pulse, count * (count - 1) / pulse.duration))
         for noise in filter(self.count, NOISES):
@@ -111,3 +120,12 @@ class Conditions:
             costs, value = self.ceiling
             gradient = np.sum([cost.gradient(pulse) for cost in costs], axis=0, keepdims=True)
             yield gradient * (_CEILING_WEIGHT / value)
+
+    def _tiled_gradient(self, pulse: TiledPulse, noise: Noise) -> TiledGradient:
+        [local] = tile_moments(pulse, [noise], self.count(noise))
+        gradient, pinned = moment_gradient(pulse, noise, local), self.pinned_moments[noise].size
+        if noise not in self.caps:
+            return gradient
+        slopes = self.remainder(noise, moment_shares(pulse, noise, local).sum(axis=0))[1].ravel()
+        capped = slopes[None] @ gradient.mixes[:, pinned:]
+        return replace(gradient, mixes=np.hstack((gradient.mixes[:, :pinned], capped)))

@@ -6,10 +6,12 @@ from dataclasses import replace
 from ...analysis.noise_cost import NoiseCost
 from ...noise_spectra.base import NOISES, Noise
 from ..delivery import Delivery
+from ..job import DEFAULT_C2
 from ..metrics import Metrics
 from ..plan import Plan
 from .conditions import Conditions
 
+_LONG_TRAIN, _NEGLIGIBLE = 64, 1e-2  # steps; a share of the budget
 _LEAST_RATIO = 0.1  # a wider gap in cost is more than spare freedom can close
 _MAX_PHASE = 600  # in ωτ; what lies above hardly changes with the levels
 
@@ -24,6 +26,12 @@ def no_worse(plan: Plan, trial: Metrics, unrefitted: Metrics) -> bool:
     filters = any(map(len, plan.ideal_filter.moments.values()))
     allowed = max(_coherent(unrefitted), plan.job.budget.gate_error * filters)
     return _coherent(trial) <= allowed and not _worse_bands(plan, trial, unrefitted)
+
+
+def averaged_away(plan: Plan, noise: Noise, metrics: Metrics) -> bool:
+    """Whether a long train leaves so little of a noise that it is not worth solving for."""
+    limit = plan.job.budget.c2(noise, 0) or DEFAULT_C2
+    return len(plan.spans) > _LONG_TRAIN and metrics.of(noise).c2 <= _NEGLIGIBLE * limit
 
 
 def tightened(
@@ -55,6 +63,7 @@ def _worse_bands(plan: Plan, trial: Metrics, unrefitted: Metrics) -> dict[Noise,
         for noise in NOISES
         if plan.ideal_filter.c2(noise) == 0
         and trial.of(noise).band_cost > unrefitted.of(noise).band_cost
+        and not averaged_away(plan, noise, trial)
     }
 
 

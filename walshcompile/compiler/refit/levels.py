@@ -56,7 +56,7 @@ def _solve_coarsest(
         choices = [Parameterization.by_group(table, parts // size) for size in (MAX_PARTS, 8, 4, 1)]
     if conditions.tied:
         choices = [c.tied(plan.step_kinds, step_edges(plan.gate, plan.table)[:-1]) for c in choices]
-    evaluator = Evaluator(replace(plan, table=table).synthesis, chain, conditions)
+    evaluator = _evaluator(replace(plan, table=table), chain, conditions)
     limits = (
         np.minimum(plan.step_limits(table.starts), limit)
         if limit < math.inf
@@ -81,3 +81,13 @@ def _solve_coarsest(
         if best and spent and best.size <= 2 * least + 1e-3:
             break
     return best
+
+
+def _evaluator(plan: Plan, chain: Chain, conditions: Conditions) -> Evaluator:
+    """A slow gate on a carrier is solved for its envelope, which has far fewer levels."""
+    synthesis, device = plan.synthesis, plan.job.device
+    if device.intermediate_frequency and not conditions.steps:
+        envelope = replace(synthesis, device=replace(device, intermediate_frequency=0.0))
+        if chain.coarse_cells(envelope.ticks, envelope.levels(plan.table.drive)):
+            return Evaluator(envelope, replace(chain, takes_envelope=True), conditions)
+    return Evaluator(synthesis, chain, conditions)

@@ -7,9 +7,11 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...numerics.bounds import Discs
+from ...walsh import bins_for
 from ..table import SegmentTable, run_starts
 
 MAX_PARTS = 16
+_MOST_ROWS = 2**16
 _IDLE = 1e-12  # of the peak rate; a segment below it is an idle, and stays one
 
 
@@ -17,7 +19,10 @@ def cut(table: SegmentTable) -> tuple[SegmentTable, IntArray]:
     """The same waveform with each segment cut into 16 parts, and the part that each row is in."""
     lengths = table.segment_ticks
     firsts = np.cumsum(lengths) - lengths
-    cuts = (firsts[:, None] + lengths[:, None] * np.arange(MAX_PARTS) // MAX_PARTS).ravel()
+    # A table that is long already has freedom enough, and is cut into fewer parts.
+    stride = min(bins_for(len(lengths) * MAX_PARTS // _MOST_ROWS - 1), MAX_PARTS)
+    places = np.arange(MAX_PARTS) // stride * stride
+    cuts = (firsts[:, None] + lengths[:, None] * places // MAX_PARTS).ravel()
     starts = np.union1d(table.starts, cuts)
     rows = np.searchsorted(table.starts, starts, side="right") - 1
     ticks = np.diff(starts, append=table.length)

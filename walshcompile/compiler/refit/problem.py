@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from ...arrays import ComplexArray, FloatArray
-from ...hardware.chain import Chain, Played
+from ...hardware.chain import Chain
+from ...hardware.played import Played
 from ...numerics.bounds import Discs
 from ...numerics.least_squares import Point, descend
 from ...pulse import Pulse, with_tail
@@ -89,7 +90,7 @@ class Evaluator:
         shared = np.zeros((3, count, len(synthesis.ticks)), dtype=np.complex128)
         for index, (span, played, whole) in enumerate(steps):
             gradient = self.conditions.qubit.gradients(whole, span.target)
-            shared[index % 3, :, self._player.rows(span)] = played.pullback(gradient)
+            shared[index % 3, :, self._player.rows(span)[0]] = played.pullback(gradient)
         by_row = synthesis.pullback(drive, shared.reshape(3 * count, -1)).reshape(3, count, -1)
         ends = np.cumsum(synthesis.table_ticks) + synthesis.buffer.lead
         firsts = np.searchsorted(ends, [span.start for span, _, _ in steps], side="right")
