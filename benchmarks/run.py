@@ -1,10 +1,11 @@
-"""Measures each piece of work beside its baseline, in one run, and prints a Markdown table.
+"""Measures each piece of work beside its baseline, in a fresh process, and prints a Markdown table.
 
     python benchmarks/run.py [WORD ...]
 
 Words keep only the rows whose names contain one of them. Needs the `checkers` extra.
 """
 
+import subprocess
 import sys
 
 import compiling
@@ -21,9 +22,9 @@ def noisy_simulation():
 
 
 ROWS = {
-    "Both filter functions, 8 segments": lambda: engine.against_peer(8, 5),
-    "Both filter functions, 2048 I/Q samples": lambda: engine.against_peer(2048, 300),
-    "Both filter functions, 20,000 samples": lambda: engine.against_peer(20_000, 700),
+    "Both filter functions, 8 segments": lambda: engine.against_peer(8, 8),
+    "Both filter functions, 2048 I/Q samples": lambda: engine.against_peer(2048, 400),
+    "Both filter functions, 20,000 samples": lambda: engine.against_peer(20_000, 1200),
     "Both filter functions, 2048 unequal segments": lambda: engine.against_peer(2048, equal=False),
     "Both filter functions, 2048 samples, to Nyquist": lambda: engine.against_peer(
         2048, nyquist=True
@@ -53,17 +54,23 @@ ROWS = {
 }
 
 
+def line_of(name: str) -> int:
+    """Measure one row in this process, print it, and tell whether it missed its target."""
+    row: Row = ROWS[name]()
+    target = row.target + ("" if row.met else " (missed)")
+    print(f"| {' | '.join((name, row.ours, row.baseline, row.theirs, row.result, target))} |")
+    return int(not row.met)
+
+
 def main(words: list[str]) -> int:
-    print("| Work | Ours | Baseline | Its time | Result | Target |\n|---|---|---|---|---|---|")
-    missed = 0
-    for name, measure in ROWS.items():
-        if not words or any(word.lower() in name.lower() for word in words):
-            row: Row = measure()
-            missed += not row.met
-            target = row.target + ("" if row.met else " (missed)")
-            cells = (name, row.ours, row.baseline, row.theirs, row.result, target)
-            print(f"| {' | '.join(cells)} |", flush=True)
-    return int(missed > 0)
+    if words[:1] == ["--row"]:
+        return line_of(words[1])
+    print("| Work | Ours | Baseline | Its time | Result | Target |", flush=True)
+    print("|---|---|---|---|---|---|", flush=True)
+    chosen = [n for n in ROWS if not words or any(word.lower() in n.lower() for word in words)]
+    # What a process has done before changes how fast it allocates, so each row gets its own.
+    runs = [subprocess.run([sys.executable, __file__, "--row", name]) for name in chosen]
+    return int(any(run.returncode for run in runs))
 
 
 if __name__ == "__main__":

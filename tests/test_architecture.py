@@ -12,7 +12,7 @@ import walshcompile as wc
 ROOT = Path(__file__).parents[1]
 # A module may import from its own row and from the rows above it.
 LAYERS = [
-    "version errors limits arrays units ranges arguments rotations pulse tiled walsh",
+    "version errors progress limits arrays units ranges arguments rotations pulse tiled walsh",
     "numerics",
     "noise_spectra",
     "analysis",

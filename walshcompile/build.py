@@ -12,7 +12,7 @@ from .circuits.compiling import buffer_names, encode_with_circuits, judge_circui
 from .circuits.placing import Placement
 from .circuits.result import CompiledCircuit
 from .compiler.job import Job
-from .compiler.pipeline import judge, lower_all
+from .compiler.pipeline import judge, lower_all, work_of
 from .compiler.refusals import check_lines
 from .compiler.result import CompiledGate, Judgement, Lowering
 from .errors import InputError, located
@@ -24,10 +24,11 @@ from .io.gate_outputs import samples_npy, segments_csv
 from .io.playlists import playlist_json, playlist_path, read_playlist
 from .io.record import RECORD, build_record, read_record
 from .optimal.making import search_count, with_gates_made
+from .progress import each, share, unfollowed
 from .report.summary import summary
 from .version import __version__
 
-_SEARCH_STEPS = 100
+_SEARCH_STEPS, _CIRCUIT_WORK = 100, 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +76,7 @@ class Build:
 
 def placements_of(build: Build) -> dict[str, Placement]:
     """Where each circuit's gates lie in its runs."""
-    return {name: each.contexts.played.placement for name, each in build.circuits.items()}
+    return {name: own.contexts.played.placement for name, own in build.circuits.items()}
 
 
 def waveform_names(build: Build) -> list[str]:
@@ -96,7 +97,8 @@ def folder_contents(build: Build) -> Contents:
         records[f"{name}/samples.npy"] = samples_npy(gate.samples)
     for name, placement in placements_of(build).items():
         records[playlist_path(name)] = playlist_json(placement)
-    plots = render_plots(job, gates, build.circuits)
+    with share(0.85):
+        plots = render_plots(job, gates, build.circuits)
     reports = {
         "report.json": json.dumps(build.report(), indent=1, allow_nan=False).encode() + b"\n",
         "report.html": render_page(job, gates, build.circuits, plots, build.version).encode(),
@@ -118,11 +120,19 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
     scores = scores_of(job)
     searching, report = _SEARCH_STEPS * search_count(job), progress or (lambda done, total: None)
     total = searching + len(job.gates)
-    job, known = with_gates_made(job, lambda done: report(int(_SEARCH_STEPS * done), total))
-    lowered = lower_all(job, known, lambda done, _: report(searching + done, total))
+    with share(searching / total), unfollowed() as reach:
+
+        def searched(done: float) -> None:
+            report(int(_SEARCH_STEPS * done), total)
+            reach(_SEARCH_STEPS * done / max(searching, 1))
+
+        job, known = with_gates_made(job, searched)
+    with share(1 / (1 + len(job.circuits))):
+        lowered = lower_all(job, known, lambda done, _: report(searching + done, total))
     lowerings = {name: lowering for name, (lowering, _) in lowered.items()}
     codes = {name: judgement.codes for name, (_, judgement) in lowered.items()}
-    placements, files = encode_with_circuits(job, scores, lowerings, codes)
+    with share(0.4):
+        placements, files = encode_with_circuits(job, scores, lowerings, codes)
     return _judged(job, lowered, placements, files, __version__)
 
 
@@ -153,12 +163,18 @@ def _judged(
     codes: Mapping[str, Codes] | None = None,
 ) -> Build:
     """The build, judged on `codes` or else on what decodes from its files."""
-    backend, gates = backend_for(job.device.model), {}
+    backend, gates = backend_for(job.device.model), dict[str, CompiledGate]()
     names = [*lowered, *buffer_names(placements)]
     if codes is None or not codes.keys() >= set(names):
         codes = {**backend.decode(files, names, job.device), **(codes or {})}
     obstacles = backend.obstacles({name: codes[name] for name in names}, job.device)
-    for name, (lowering, known) in lowered.items():
+    sizes = [0 if known else work_of(codes[n].length) for n, (_, known) in lowered.items()]
+    circuits = {}
+    for name in each([*lowered, *placements], [*sizes, *[_CIRCUIT_WORK] * len(placements)]):
+        if name in placements:
+            circuits[name] = judge_circuit(job, name, placements[name], gates, files, codes)
+            continue
+        lowering, known = lowered[name]
         with located(job.key(name)):
             # What decodes is nearly always what was encoded, and then its verdict is known.
             if known and codes[name].same_as(known.codes):
@@ -167,7 +183,4 @@ def _judged(
                 judgement = judge(job, lowering, codes[name])
         judgement = replace(judgement, obstacle=obstacles[name]) if name in obstacles else judgement
         gates[name] = CompiledGate(lowering, judgement, backend.codebook(job.device))
-    circuits = {
-        n: judge_circuit(job, n, each, gates, files, codes) for n, each in placements.items()
-    }
     return Build(job, gates, files, version, circuits)

@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import progress
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..compiler.job import Job
 from ..compiler.plan import chain_for, with_image
@@ -143,6 +144,7 @@ class Contexts:
         model, elements = self.played.model, self._elements
         found = np.empty((len(self.detunings), len(self._leaders), *[model.levels] * 2), complex)
         for first, leaders in self._stretches():
+            progress.step(len(leaders) / len(self._leaders))
             for element, pulse in zip(leaders, self._pulses(first, leaders), strict=True):
                 rest = elements.lengths[element] - self._sounding[element]
                 for row, detuning in zip(found, self.detunings, strict=True):

@@ -19,6 +19,7 @@ from ..hardware.playlist import Train
 from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
 from ..noise_spectra.base import Noise
+from ..progress import each, share
 from ..qubit.parameters import decay_rates
 from .contexts import Contexts, DecodedCircuit
 from .filters import Responses
@@ -60,8 +61,9 @@ class CompiledCircuit:
         phases = 9 if len(elements.gates) <= _FEW_ELEMENTS else 3
         cases = with_start_phases(hardware_cases(job) + fit_cases(job), job, phases)
         nominal = Contexts(played, cases[0])
-        worst, spill = nominal.errors, nominal.spills.max()
-        for contexts in (Contexts(played, case) for case in cases[1:]):
+        with share(1 / len(cases)):
+            worst, spill = nominal.errors, nominal.spills.max()
+        for contexts in (Contexts(played, case) for case in each(cases[1:])):
             worst, spill = (
                 np.maximum(worst, contexts.errors),
                 np.maximum(spill, contexts.spills.max()),

@@ -20,10 +20,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Compile, write the build even if it is over budget, and show it."""
-    job = load_job(arguments.job)
-    with located(source=str(arguments.job)), progress_bar("Compiling") as progress:
-        build = compile_job(job, progress=progress)
-    build.write(arguments.output)
+    with progress_bar("Reading"):
+        job = load_job(arguments.job)
+    with located(source=str(arguments.job)), progress_bar("Compiling"):
+        build = compile_job(job)
+    with progress_bar("Writing the report"):
+        build.write(arguments.output)
     status = show(build, arguments.json)
     if not arguments.json:
         console().print(f"Report: {arguments.output / 'report.html'}")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..bench.line_tables import fit_line
 from ..build import load_build
-from .output import as_options, console, print_json
+from .output import as_options, console, print_json, progress_bar
 from .trace_options import NAMES, add_trace_options, trace_keywords
 
 
@@ -19,8 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Print TOML alone, so that it can be put into a job. Warnings go to standard error too."""
-    build = load_build(arguments.folder)
-    with as_options(arguments.trace, **NAMES):
+    with progress_bar("Verifying"):
+        build = load_build(arguments.folder)
+    with as_options(arguments.trace, **NAMES), progress_bar("Fitting"):
         found = fit_line(build, arguments.trace, **trace_keywords(arguments))
     if arguments.json:
         print_json(found.report())

@@ -2,13 +2,18 @@
 
 import argparse
 import atexit
+import codecs
+import errno
 import gc
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from pathlib import Path
+from typing import NoReturn, TextIO
 
 from ..errors import InputError, WalshCompileError
 from ..version import __version__
@@ -31,6 +36,13 @@ _EXIT_STATUSES = (
     "3 instrument failure."
 )
 
+_OWN_FAULT = "walshcompile has failed by a fault of its own ({}: {}). Please report it."
+_SPELT_OUT = "walshcompile.spelt_out"
+_PLAIN = str.maketrans(
+    {"τ": "tau", "π": "pi", "ω": "omega", "Ω": "Omega", "µ": "u", "μ": "u", "°": " deg", "±": "+-"}
+    | {"²": "^2", "³": "^3", "·": "*", "×": "x", "−": "-", "─": "-", "√": "sqrt ", "…": "..."}
+)
+
 
 class _Parser(argparse.ArgumentParser):
     """Reports a mistake in the command like any other bad input."""
@@ -44,24 +56,27 @@ class _Parser(argparse.ArgumentParser):
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    if words is None:
+    if ours := words is None:
         # The process is ours. Collecting among the libraries' objects would take a tenth of a run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     words = sys.argv[1:] if words is None else list(words)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a run
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=_SPELT_OUT)
     as_json = "--json" in words
     try:
         arguments = _parser(words).parse_args(words)
         status: int = arguments.run(arguments)
+        _flush(sys.stdout)
     except WalshCompileError as error:
         return _fail(error, as_json)
     except BrokenPipeError:
+        _drop_unwritten()
         return 141
     except OSError as error:
-        source = str(error.filename or "")
+        _drop_unwritten()
+        source = str(error.filename or "standard output" * (error.errno == errno.ENOSPC))
         return _fail(InputError(f"{error.strerror or error}.", source=source), as_json)
     except MemoryError:
         message = "ran out of memory. Shorten the gates, or lower the sample rate."
@@ -69,6 +84,12 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
+    except Exception as error:
+        if not ours:
+            raise
+        # Python would exit with status 1, which here means over budget.
+        _fail(WalshCompileError(_OWN_FAULT.format(type(error).__name__, error)), as_json)
+        return 70
     return status
 
 
@@ -96,8 +117,36 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def _fail(error: WalshCompileError, as_json: bool) -> int:
-    print(error, file=sys.stderr)
+    with suppress(OSError):
+        print(error, file=sys.stderr)
     if as_json:
         details = {"message": error.message, "key": error.key, "source": error.source}
-        print(json.dumps({"format": 1, "passed": False, "error": details}))
+        with suppress(OSError):
+            print(json.dumps({"format": 1, "passed": False, "error": details}))
+    _drop_unwritten()
     return error.exit_status
+
+
+def _flush(stream: TextIO | None) -> None:
+    if stream is not None:
+        stream.flush()
+
+
+def _drop_unwritten() -> None:
+    """Python must not try again to write such output when it exits."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            _flush(stream)
+        except OSError:
+            with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """What a console shows for characters that its code page lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_PLAIN)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(_SPELT_OUT, _spelt_out)

@@ -3,18 +3,25 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import Progress as Bar
 
 from ..arguments import Progress
 from ..errors import WalshCompileError
+from ..progress import following
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with status 1, which here means over budget."""
+        raise BrokenPipeError
 
 
 def console(*, stderr: bool = False) -> Console:
     """A console that shows users' text as it is, and wraps lines only on a terminal."""
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    made = _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
         made.width, made.soft_wrap = 200, True
     return made
@@ -27,11 +34,26 @@ def print_json(result: object) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """A bar on a terminal's standard error. Call what it yields with the work done and in all."""
+    """A bar on a terminal's standard error, which follows the work in its block.
+
+    Work that counts for itself calls what this yields, with the work done and the work in all.
+    """
     errors = console(stderr=True)
     with Bar(console=errors, transient=True, disable=not errors.is_terminal) as progress:
         task = progress.add_task(label, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+        counted = False
+
+        def count(done: int, total: int) -> None:
+            nonlocal counted
+            counted = True
+            progress.update(task, completed=done, total=total)
+
+        def follow(done: float) -> None:
+            if not counted:
+                progress.update(task, completed=min(done, 0.99), total=1)
+
+        with following(follow) if errors.is_terminal else nullcontext():
+            yield count
 
 
 @contextmanager

@@ -67,8 +67,8 @@ def run(arguments: Namespace) -> int:
     options = {key: "--" + key.replace("_", "-") for key in (*_KEYWORDS, *_UNTOLD, "plot")}
     untold = {key: getattr(arguments, key) for key in (*_UNTOLD, "traces", "seed")}
     with as_options(arguments.source, gates="--gate", name="--circuit", **options):
-        with progress_bar("Compiling") as progress:
-            build = compile_job(job, progress=progress) if job else load_build(arguments.source)
+        with progress_bar("Compiling"):
+            build = compile_job(job) if job else load_build(arguments.source)
         with progress_bar("Simulating") as progress:
             circuits = {
                 name: simulate_circuit(build, name, noise=noise, progress=progress, **untold)

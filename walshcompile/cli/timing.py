@@ -12,7 +12,7 @@ from ..report.terminal import print_verdict
 from ..report.timing import print_study
 from ..studies.timing import timing
 from ..units import format_si, format_time
-from .output import as_options, console, print_json
+from .output import as_options, console, print_json, progress_bar
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     """Study each gate, then compile it for the verdict. The exit status is that of `compile`."""
     job, out = load_job(arguments.job), console()
-    with as_options(arguments.job, gate="--gate", jitter="--jitter"):
+    with as_options(arguments.job, gate="--gate", jitter="--jitter"), progress_bar("Studying"):
         result = timing(job, gate=arguments.gate, jitter=arguments.jitter)
     if arguments.plot:
         write_atomically(arguments.plot, figure_bytes(result.figure(), arguments.plot))

@@ -10,7 +10,7 @@ from ..plots.axes import figure_bytes
 from ..report.terminal import print_circuits, print_gates, table, verdict_line
 from ..report.wording import figure_name, number
 from ..units import format_time
-from .output import as_options, console, print_json
+from .output import as_options, console, print_json, progress_bar
 from .trace_options import NAMES, add_trace_options, trace_keywords
 
 
@@ -31,14 +31,17 @@ def run(arguments: Namespace) -> int:
     for name, option in {**NAMES, "plot": "--plot"}.items():
         if getattr(arguments, name) is not None:
             raise InputError("is for a record of a gate. Add --trace FILE.", option)
-    return show(load_build(arguments.folder), arguments.json)
+    with progress_bar("Verifying"):
+        build = load_build(arguments.folder)
+    return show(build, arguments.json)
 
 
 def _judge_trace(arguments: Namespace) -> int:
     from ..bench.trace_check import verify_trace
 
-    build = load_build(arguments.folder)
-    with as_options(arguments.trace, **NAMES):
+    with progress_bar("Verifying"):
+        build = load_build(arguments.folder)
+    with as_options(arguments.trace, **NAMES), progress_bar("Judging the record"):
         check = verify_trace(build, arguments.trace, **trace_keywords(arguments))
     if arguments.plot:
         write_atomically(arguments.plot, figure_bytes(check.plot(), arguments.plot))

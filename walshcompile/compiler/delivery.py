@@ -14,6 +14,7 @@ from ..hardware.chain import Chain
 from ..hardware.codes import Codebook, Codes
 from ..hardware.played import Played
 from ..noise_spectra.base import NOISES
+from ..progress import step
 from ..qubit.exposure import Exposure
 from ..qubit.parameters import short_gate_decay
 from ..qubit.total_error import ErrorEstimate
@@ -79,6 +80,7 @@ class Playback:
             moments = legendre_moments(played.pulse, NOISES, DEFAULT_BAND_MOMENTS)
             if chain.transparent:
                 break
+            step()
             finer = chain.finer.play(self.ticks, self.levels)
             closer = self.exposure(job, finer)
             shifts = legendre_moments(finer.pulse, NOISES, 1)[:, 0] - moments[:, 0]

@@ -9,6 +9,7 @@ from ..gate import Gate
 from ..hardware.chain import Chain
 from ..hardware.codes import Codes
 from ..hardware.registry import backend_for
+from ..progress import each, share
 from ..pulse import Pulse
 from ..qubit.exposure import Exposure
 from .checks import check_budget
@@ -25,10 +26,11 @@ from .refit.fitting import FittedGate, fit
 from .refusals import check_total
 from .result import Judgement, Lowering, RefitOutcome
 from .search_record import SearchRecord
-from .sensitivity import START_PHASE, Sensitivity
+from .sensitivity import START_PHASE, Sensitivity, fit_cases, tolerances
 from .steps import step_spans
 from .synthesis import Synthesis
 
+_REFIT_PLAYS = 40  # a refit takes about as long as judging so many cases
 Lowered = tuple[Lowering, Judgement]
 
 
@@ -39,7 +41,8 @@ def lower_all(
     gates, rate = job.made_gates, job.device.sample_rate
     total = sum(gate.pulse.duration for gate in gates.values()) * rate
     lowered: dict[str, Lowered] = {}
-    for name, gate in gates.items():
+    sizes = (0 if n in known else work_of(g.pulse.duration * rate) for n, g in gates.items())
+    for name, gate in each(gates.items(), sizes):
         with located(job.key(name)):
             if len(gates) > 1:
                 check_total(total)
@@ -50,12 +53,18 @@ def lower_all(
     return lowered
 
 
+def work_of(samples: float) -> float:
+    """A rough measure of the time that a gate of that length takes, for showing progress."""
+    return 1 + min(samples, 2**18) / 2**11
+
+
 def lower(job: Job, gate: Gate) -> Lowered:
     """Clock, quantize and refit one gate, keeping the metrics of each stage on the way."""
     plan = plan_gate(job, gate)
     early = (*angle_notes(gate), *line_notes(plan))
-    fitted = fit(plan)
-    diagnosis, longer = (None, None) if fitted.choice.solvable else diagnose(fitted)
+    with share(_REFIT_PLAYS / (_REFIT_PLAYS + 2 ** len(tolerances(job)) + len(fit_cases(job)))):
+        fitted = fit(plan)
+        diagnosis, longer = (None, None) if fitted.choice.solvable else diagnose(fitted)
     if diagnosis and longer:
         # The shortest gate under a rate limit is the shortest one that can be mended.
         early += (f"The shortest gate could not be mended, because of the {diagnosis.binds}.",)

@@ -14,6 +14,7 @@ from ..hardware.chain import Chain, bare_grid
 from ..hardware.distortions import HighPass
 from ..hardware.lowpass import LowPass
 from ..hardware.registry import backend_for
+from ..progress import each, share
 from ..units import format_frequency
 from ..walsh import bins_for, walsh_function
 from .delivery import Delivery, Playback
@@ -115,7 +116,9 @@ class Sensitivity:
             if any(corner)
         ]
         fits = fit_cases(self.job)
-        found = [self._varied(shifts, len(corners + fits)) for shifts in corners + fits]
+        cases, turning = corners + fits, self.nominal.chain.mixes
+        with share(0.45 if turning or (corners and fits) else 0.95):
+            found = [self._varied(shifts, len(cases)) for shifts in each(cases)]
         if corners and fits:
             # Every pair would be too many, so the worst cases of each side meet all of the other.
             ours, theirs = _extremes(found[: len(corners)]), _extremes(found[len(corners) :])
@@ -131,7 +134,7 @@ class Sensitivity:
             turned = [c for base in ({}, *(w.shifts for w in worst)) for c in self._turned(base)]
             phase = {START_PHASE: max(turned, key=_error).shifts[START_PHASE]}
             found += turned + [
-                self._varied({**shifts, **phase}, len(corners)) for shifts in corners
+                self._varied({**shifts, **phase}, len(corners)) for shifts in each(corners)
             ]
         return self._with_accurate_totals(found)
 
@@ -240,7 +243,7 @@ def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
             chain = replace(chain, device=replace(chain.device, **changes))
     if FIT in shifts:
         choices = [line.alternatives(chain.grid) or [line] for line in chain.lines]
-        chain = replace(chain, lines=[each[(int(shifts[FIT]) - 1) % len(each)] for each in choices])
+        chain = replace(chain, lines=[own[(int(shifts[FIT]) - 1) % len(own)] for own in choices])
     return job, chain
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..gate import Gate
-from ..hardware.blocks import Part, rows_within
+from ..hardware.blocks import Part, envelope_key, rows_within
 from ..hardware.chain import Chain
 from ..hardware.operations import Grid
 from ..hardware.played import Played
@@ -91,8 +91,9 @@ def step_errors(
             errors.append(1.0)
             continue
         rows, own = player.rows(span)
-        alike = own.tobytes(), levels[rows].tobytes(), span.target.tobytes(), span.idle
-        if (key := span if chain.device.intermediate_frequency else alike) not in known:
+        envelope = envelope_key(levels[rows], (chain.steady_turn or 0) * span.start)
+        alike = own.tobytes(), envelope, span.target.tobytes(), span.idle
+        if (key := span if chain.steady_turn is None else alike) not in known:
             played, on = player.play(span, levels), IDEAL_QUBIT if span.idle else qubit
             known[key] = Exposure(on, played.pulse, span.target, played.tail).coherent[0]
         errors.append(known[key])

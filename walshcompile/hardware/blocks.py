@@ -3,6 +3,7 @@
 Each block is played with the samples before it that the lines still remember.
 """
 
+import cmath
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,11 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import ComplexArray, IntArray
+from ..pulse import unit_vectors
 from ..tiled import TiledGradient, TiledPulse
 from .played import Gradient, Played
 
 LONGEST_BLOCK = 2**13  # samples
 _SHORTEST_BLOCK = 128
+_ALIKE = 2.0**27  # steps in full scale
 
 
 @dataclass(frozen=True)
@@ -48,24 +51,39 @@ def rows_within(edges: IntArray, start: int, stop: int) -> tuple[slice, IntArray
     return rows, inner[1:] - inner[:-1]
 
 
+def envelope_key(levels: ComplexArray, phase: float) -> bytes:
+    """Equal for levels that are equal, to rounding, once the carrier's `phase` is taken out."""
+    if not phase:
+        return levels.tobytes()
+    return (
+        np.rint((levels * cmath.rect(_ALIKE, -phase)).view(np.float64)).astype(np.int64).tobytes()
+    )
+
+
 def play_in_blocks(
     play: Callable[[Part, IntArray, ComplexArray], Played],
     parts: Sequence[Part],
     ticks: IntArray,
     levels: ComplexArray,
-    repeats: bool,
+    turn: float | None,
 ) -> Played:
-    """`play` gives one part. If it `repeats`, equal levels give the same wherever they stand."""
+    """`play` gives one part. The carrier gains `turn` rad in a sample.
+
+    Blocks with one envelope give the same wherever they stand, unless `turn` is None.
+    """
     edges, known = np.append(0, np.cumsum(ticks)), dict[Hashable, int]()
     places, order, blocks = [], [], list[tuple[Part, IntArray, ComplexArray]]()
     for part in parts:
         rows, own = rows_within(edges, part.start, part.stop)
-        alike = repeats and part is not parts[-1]
-        key = (part.window, own.tobytes(), levels[rows].tobytes()) if alike else part
+        key: Hashable = part
+        if turn is not None and part is not parts[-1]:
+            key = part.window, own.tobytes(), envelope_key(levels[rows], turn * part.start)
         if (index := known.setdefault(key, len(known))) == len(blocks):
             blocks.append((part, own, levels[rows]))
         places.append(rows)
         order.append(index)
+    lags = np.array([part.start - blocks[k][0].start for part, k in zip(parts, order, strict=True)])
+    turns = unit_vectors((turn or 0) * lags)
     # Only the pulses are kept. A pullback plays its block again.
     last = play(*blocks[-1])
     pulse = TiledPulse([*(play(*b).pulse for b in blocks[:-1]), last.pulse], np.array(order))
@@ -78,7 +96,7 @@ def play_in_blocks(
         for index, block in enumerate(blocks):
             back = play(*block).pullback
             for place in np.flatnonzero(pulse.order == index):
-                total[:, places[place]] += back(shares[place])
+                total[:, places[place]] += back(shares[place]) * turns[place]
         return total
 
     def tiled_pullback(gradient: TiledGradient) -> ComplexArray:
@@ -87,7 +105,7 @@ def play_in_blocks(
         for index, block in enumerate(blocks):
             local = play(*block).pullback(gradient.of_tile(index))
             for place in np.flatnonzero(pulse.order == index).tolist():
-                total[:, places[place]] += mixes[place] @ local
+                total[:, places[place]] += mixes[place] @ local * turns[place]
         if len(mixes) > len(places):  # the tail is one more tile
             tail = np.pad(gradient.of_tile(len(blocks)), ((0, 0), (len(last.pulse), 0)))
             total[:, places[-1]] += mixes[-1] @ last.pullback(tail)

@@ -99,6 +99,11 @@ class Chain:
         mixer = self.device.intermediate_frequency and any(line.mixes for line in self.lines)
         return bool(mixer or self.image) and self.start_phase is not None
 
+    @property
+    def steady_turn(self) -> float | None:
+        """The carrier's rad in a sample, or None if its phase changes what the lines do."""
+        return None if self.mixes else self.device.intermediate_frequency / self.device.sample_rate
+
     def play(self, ticks: IntArray, levels: ComplexArray) -> Played:
         """Hold each level, a fraction of full scale, for its ticks."""
         if self.phase_lead:
@@ -108,7 +113,7 @@ class Chain:
         if self.image:
             return self._with_image(self.image, ticks, levels)
         if self.transparent and len(ticks) > _LONG and len(self._parts) > 1:
-            return play_in_blocks(self.play_part, self._parts, ticks, levels, repeats=True)
+            return play_in_blocks(self.play_part, self._parts, ticks, levels, 0.0)
         if self.transparent:
             return self._held(ticks, levels)
         _check_size(changing := self._changing(ticks))
@@ -123,8 +128,7 @@ class Chain:
             and self.memory < LONGEST_BLOCK / 2
             and len(self._parts) > 1
         ):
-            repeats = not self.device.intermediate_frequency
-            return play_in_blocks(self.play_part, self._parts, ticks, levels, repeats)
+            return play_in_blocks(self.play_part, self._parts, ticks, levels, self.steady_turn)
         ends_in_window = not levels[np.cumsum(ticks) > self.window[1]].any()
         if not self.device.intermediate_frequency and changing < self.length / 2 and ends_in_window:
             return self._abridged(ticks, levels)

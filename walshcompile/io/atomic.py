@@ -24,6 +24,12 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise unwritable(path, error) from None
 
 
+def remove_unfinished(folder: Path) -> None:
+    """Remove what killed writes have left in a folder, in which no other write is under way."""
+    for path in folder.glob(f".{'[0-9a-f]' * 16}.tmp"):
+        path.unlink(missing_ok=True)
+
+
 def unwritable(path: Path, error: OSError) -> InputError:
     """The error for a place that cannot be written."""
     message = f"cannot be written ({error.strerror or error}). Choose another place."

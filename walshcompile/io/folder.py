@@ -1,16 +1,16 @@
 """The build folder on disk: a manifest of checksums, and writes that are all or nothing."""
 
-import hashlib
 import json
-import shutil
-import tempfile
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from ..errors import InputError
 from ..version import __version__
 from .atomic import unwritable
+from .lock import locked
+from .swap import ASIDE, checksum, moved_aside, stays_inside, swap, undo
 from .text import read_bytes
 
 FORMAT = 2
@@ -20,60 +20,107 @@ GROUPS = ("artifacts", "records", "reports")
 
 Contents = Mapping[str, Mapping[str, bytes]]  # by group, then by path
 _Checksums = dict[str, dict[str, str]]
+_ATTRIBUTES = ".gitattributes"
+_TRIES = 200
 _MAX_BYTES = 2**32
 _REMEDY = "Compile the job again."
 
 
 def write_folder(folder: Path, contents: Contents) -> None:
-    """Write a build. On any failure the folder is left as it was."""
-    checksums = {g: {path: _checksum(data) for path, data in contents[g].items()} for g in GROUPS}
+    """Write a build. Whenever that fails or is cut short, the earlier build still opens."""
+    for path in (path for group in GROUPS for path in contents[group]):
+        if not stays_inside(path):
+            raise InputError(f"the backend asks for the file {path!r}, outside the build folder.")
+    with locked(folder):
+        try:
+            undo(folder)
+            earlier = _earlier_files(folder)
+            files = _with_manifest(_protected(folder, contents, earlier))
+            _refuse_foreign(folder, files, earlier)
+            stale = [p for p in earlier if p not in files and _is_unchanged(folder, p, earlier[p])]
+            swap(folder, files, stale)
+        except OSError as error:
+            raise unwritable(folder, error) from None
+
+
+def _protected(folder: Path, contents: Contents, earlier: Mapping[str, str]) -> Contents:
+    """With a file that keeps git from changing line endings, unless the user has such a file."""
+    tops = sorted(
+        {path.partition("/")[0] + "/**" * ("/" in path) for g in GROUPS for path in contents[g]}
+    )
+    ours = _is_unchanged(folder, _ATTRIBUTES, earlier.get(_ATTRIBUTES, ""))
+    if not tops or (os.path.lexists(folder / _ATTRIBUTES) and not ours):
+        return contents
+    rules = "".join(f"/{top} -text\n" for top in (_ATTRIBUTES, MANIFEST, *tops))
+    return {**contents, "reports": {**contents["reports"], _ATTRIBUTES: rules.encode()}}
+
+
+def _with_manifest(contents: Contents) -> dict[str, bytes]:
+    """All files, and the manifest last."""
+    checksums = {g: {path: checksum(data) for path, data in contents[g].items()} for g in GROUPS}
     manifest = {"format": FORMAT, "walshcompile": __version__, "sha256": checksums}
     files = {path: data for group in GROUPS for path, data in contents[group].items()}
-    files[MANIFEST] = json.dumps(manifest, indent=1).encode() + b"\n"  # moved into place last
-    for path in files:
-        if not _stays_inside(path):
-            raise InputError(f"the backend asks for the file {path!r}, outside the build folder.")
-    try:
-        earlier = _earlier_files(folder)
-        _refuse_foreign(folder, files, earlier)
-        stale = [
-            path
-            for path, checksum in earlier.items()
-            if path not in files and _is_unchanged(folder, path, checksum)
-        ]
-        _swap(folder, files, stale)
-    except OSError as error:
-        raise unwritable(folder, error) from None
+    return files | {MANIFEST: json.dumps(manifest, indent=1).encode() + b"\n"}
 
 
 def read_folder(folder: Path) -> Contents:
     """The artifacts and records of a build, each checked against its checksum."""
-    if not (folder / MANIFEST).is_file():
+    for _ in range(_TRIES):
+        before = _state(folder)
+        try:
+            return _read(folder)
+        except InputError:
+            if _state(folder) == before:  # else a writer was at work
+                raise
+    return _read(folder)
+
+
+def _state(folder: Path) -> object:
+    """What changes whenever a writer moves a file."""
+    found: list[object] = []
+    with suppress(OSError, ValueError):
+        found.append(folder.stat().st_mtime_ns)
+        found.append(sorted((folder / ASIDE).iterdir()))
+    return found
+
+
+def _read(folder: Path) -> Contents:
+    moved = moved_aside(folder)
+    if not (manifest := moved.get(MANIFEST, folder / MANIFEST)).is_file():
         raise InputError(
             f"is not a build: it has no {MANIFEST}. Name the folder that `compile -o` wrote.",
             source=str(folder),
         )
-    checksums = _read_manifest(folder)
+    checksums = _read_manifest(manifest)
     contents: dict[str, dict[str, bytes]] = {group: {} for group in GROUPS[:-1]}
     for group, files in contents.items():
-        for path, checksum in checksums[group].items():
-            if not (folder / path).exists():
-                raise InputError(f"is missing from the build. {_REMEDY}", source=str(folder / path))
-            files[path] = read_bytes(folder / path, _MAX_BYTES)
-            if _checksum(files[path]) != checksum:
-                message = f"is damaged or was changed: its checksum does not match. {_REMEDY}"
-                raise InputError(message, source=str(folder / path))
+        for path, expected in checksums[group].items():
+            if not (place := moved.get(path, folder / path)).exists():
+                raise InputError(f"is missing from the build. {_REMEDY}", source=str(place))
+            files[path] = read_bytes(place, _MAX_BYTES)
+            if checksum(files[path]) != expected:
+                problem = "is damaged or was changed: its checksum does not match."
+                if _matches(files[path], expected):
+                    problem = "has had its line endings changed, as git's core.autocrlf does."
+                raise InputError(f"{problem} {_REMEDY}", source=str(place))
     return contents
 
 
-def _read_manifest(folder: Path) -> _Checksums:
-    source = folder / MANIFEST
+def _matches(data: bytes, expected: str) -> bool:
+    """Whether it has that checksum, or had it before its line endings were changed."""
+    if checksum(data) == expected:
+        return True
+    unix = data.replace(b"\r\n", b"\n")
+    return expected in (checksum(unix), checksum(unix.replace(b"\n", b"\r\n")))
+
+
+def _read_manifest(source: Path) -> _Checksums:
     content = read_bytes(source, _MAX_BYTES)
     try:
         manifest = json.loads(content)
         newer = manifest["format"] > FORMAT
         checksums = {} if newer else {group: dict(manifest["sha256"][group]) for group in GROUPS}
-        if not all(_stays_inside(path) for group in checksums.values() for path in group):
+        if not all(stays_inside(path) for group in checksums.values() for path in group):
             raise ValueError
     except (ValueError, KeyError, TypeError, RecursionError):
         message = "is damaged, or is not a build's. Compile the job into a new folder."
@@ -88,7 +135,9 @@ def _earlier_files(folder: Path) -> dict[str, str]:
     """What an earlier build wrote here, with checksums."""
     if not (folder / MANIFEST).exists():
         return {}
-    listed = {p: c for group in _read_manifest(folder).values() for p, c in group.items()}
+    listed = {
+        p: c for group in _read_manifest(folder / MANIFEST).values() for p, c in group.items()
+    }
     return {**listed, MANIFEST: ""}
 
 
@@ -111,53 +160,7 @@ def _refuse_foreign(folder: Path, files: Iterable[str], earlier: Mapping[str, st
             )
 
 
-def _swap(folder: Path, files: Mapping[str, bytes], stale: list[str]) -> None:
-    """Write everything aside first. Then only renames remain, and those can be undone."""
-    folder.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".staging-", dir=folder))
-    done: list[tuple[Path, Path]] = []
-
-    def move(source: Path, target: Path) -> None:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        source.rename(target)
-        done.append((source, target))
-
-    try:
-        for index, data in enumerate(files.values()):
-            (staging / str(index)).write_bytes(data)
-        for path in stale:
-            move(folder / path, staging / "old" / path)
-        for index, path in enumerate(files):
-            if (folder / path).exists():
-                move(folder / path, staging / "old" / path)
-            move(staging / str(index), folder / path)
-    except BaseException:
-        # If this fails too, the staging folder stays: it holds the earlier files.
-        for source, target in reversed(done):
-            target.rename(source)
-        _tidy(staging, [folder / path for path in files], folder)
-        raise
-    _tidy(staging, [folder / path for path in stale], folder)
-
-
-def _tidy(staging: Path, removed: list[Path], folder: Path) -> None:
-    shutil.rmtree(staging, ignore_errors=True)
-    for parent in {path.parent for path in removed} - {folder}:
-        with suppress(OSError):  # not empty
-            parent.rmdir()
-
-
-def _is_unchanged(folder: Path, path: str, checksum: str) -> bool:
+def _is_unchanged(folder: Path, path: str, expected: str) -> bool:
     target = folder / path
     inside = target.resolve() == folder.resolve() / path
-    return inside and target.is_file() and _checksum(target.read_bytes()) == checksum
-
-
-def _stays_inside(path: str) -> bool:
-    pure = PurePosixPath(path)
-    relative = not pure.is_absolute() and ".." not in pure.parts and str(pure) == path != "."
-    return relative and not set(path) & set("\\:\0")
-
-
-def _checksum(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+    return inside and target.is_file() and _matches(target.read_bytes(), expected)

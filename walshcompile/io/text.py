@@ -95,6 +95,11 @@ def decode(content: bytes) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_code_page(content: bytes) -> bool:
+    """Whether `decode` has to guess what some of its letters are."""
+    return not _wide_encoding(content) and content.decode(errors="ignore").encode() != content
+
+
 def _wide_encoding(content: bytes) -> str | None:
     """UTF-16 or UTF-32, by the byte-order mark or by the zeros beside each Latin letter."""
     for mark, encoding in _MARKS.items():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import progress
 from ..arrays import ComplexArray, FloatArray
 from .data import Data
 from .model import LineModel
@@ -134,6 +135,7 @@ class Trial:
 
         start = np.ones(len(origin))
         bounds = np.minimum(self.limits[0] - origin, 1), np.maximum(self.limits[1] - origin, 1)
+        progress.step()
         found = least_squares(residuals, start, jacobian, bounds, ftol=1e-4, max_nfev=steps)
         return trial(found.x.tobytes())
 

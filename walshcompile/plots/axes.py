@@ -2,6 +2,8 @@
 
 import base64
 import io
+import logging
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +38,12 @@ def figure_bytes(figure: "Figure", path: Path) -> bytes:
     if kind not in ("png", "svg", "pdf"):
         raise InputError("must end in .png, .svg or .pdf.", source=str(path))
     stream = io.BytesIO()
-    figure.savefig(stream, format=kind, dpi=120)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        figure.savefig(stream, format=kind, dpi=120)
+    if any("Glyph" in str(warning.message) for warning in caught):
+        message = "%s shows boxes for some letters of the labels, which its font does not have."
+        logging.getLogger("walshcompile").warning(message, path.name)
     return stream.getvalue()
 
 

@@ -14,6 +14,7 @@ from ..compiler.result import CompiledGate
 from ..compiler.walsh_terms import walsh_terms
 from ..hardware.registry import backend_for
 from ..plots.axes import data_url, svg
+from ..progress import each
 from ..qubit.parameters import IDEAL_QUBIT
 from ..units import format_frequency, format_si, format_time
 from .circuits import circuit_figure, circuit_headline, circuit_notes, circuit_reason, run_table
@@ -44,9 +45,13 @@ Rows = tuple[list[str], list[list[str]]]
 def render_plots(job: Job, gates: Gates, circuits: Circuits) -> dict[str, bytes]:
     """The SVG figures of the first gates and circuits, those that failed first."""
     chosen = sorted(gates, key=lambda name: gates[name].passed)[:_MAX_PLOTS]
-    plots = {name: svg(compiled_figure(job, gates[name])) for name in chosen}
-    chosen = sorted(circuits, key=lambda name: circuits[name].passed)[:_MAX_PLOTS]
-    return plots | {name: svg(circuit_figure(circuits[name])) for name in chosen}
+    chosen += sorted(circuits, key=lambda name: circuits[name].passed)[:_MAX_PLOTS]
+    return {
+        name: svg(
+            compiled_figure(job, gates[name]) if name in gates else circuit_figure(circuits[name])
+        )
+        for name in each(chosen)
+    }
 
 
 def render_page(

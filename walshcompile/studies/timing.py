@@ -12,6 +12,7 @@ from ..compiler.result import CompiledGate
 from ..compiler.timing_study import TimingStudy, study_timing
 from ..errors import DeviceError, located
 from ..gate import Gate
+from ..progress import each
 from ..report.timing import study_json, timing_figure
 from ..report.wording import reason
 
@@ -71,7 +72,7 @@ def timing(job: Job, *, gate: str | None = None, jitter: Delay | None = None) ->
     """
     check_lines(job)
     gates, made = {}, dict[str, Gate]()
-    for name in chosen_names(gate, job.gates, "gate"):
+    for name in each(chosen_names(gate, job.gates, "gate")):
         alone = replace(job, gates={name: job.gates[name]}, circuits={})
         # A gate that depends on the job has edges only once it is compiled.
         build = None if alone.made_gates else compile_job(alone)

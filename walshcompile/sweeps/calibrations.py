@@ -1,6 +1,7 @@
 """A table of calibrations, one row for each qubit, as an axis of a sweep."""
 
 import contextlib
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +14,7 @@ from ..io.cells import Cells, looks_numeric, split_table
 from ..io.headers import Column, plain_unit, split_header
 from ..io.job import SECTIONS
 from ..io.tables import Table
-from ..io.text import read_text
+from ..io.text import is_code_page, read_bytes, read_text
 from ..limits import MAX_DATA_BYTES
 from ..ranges import dimension_of, typed, with_si_unit
 from ..units import parse_quantity
@@ -35,6 +36,12 @@ def calibration_axis(
 ) -> Axis:
     """A table's rows. A header is a key of the job, unless `columns` maps it to one or to None."""
     text, mapped = read_text(path, MAX_DATA_BYTES), {squashed(h): k for h, k in columns.items()}
+    if is_code_page(read_bytes(path, MAX_DATA_BYTES)):
+        logging.getLogger("walshcompile").warning(
+            "%s is not UTF-8, and was read as Western European text. If its labels look wrong, "
+            'save it as "CSV UTF-8".',
+            path,
+        )
     with located(source=str(path)):
         cells = split_table(text, lambda header: _is_known(header, document, mapped))
         if cells is None:

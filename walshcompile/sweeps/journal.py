@@ -6,14 +6,16 @@ stale one is never found, and carries a checksum of its own, so a torn or edited
 
 import hashlib
 import json
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.atomic import unwritable, write_atomically
+from ..io.atomic import remove_unfinished, unwritable, write_atomically
 from ..io.folder import GROUPS, MANIFEST, read_folder, write_folder
+from ..io.lock import LOCK, locked
+from ..io.swap import ASIDE
 from .worker import Outcome
 
 FORMAT = 1
@@ -42,7 +44,9 @@ class Journal:
         outcome = self._outcomes.get(key)
         if outcome is None or outcome.error or build is None:
             return outcome
-        if self._builds.get(build) != (key, self._manifest_checksum(build)):
+        place = self.folder / BUILDS / build
+        unfinished = (place / ASIDE).exists() or (place / LOCK).exists()
+        if unfinished or self._builds.get(build) != (key, self._manifest_checksum(build)):
             return None
         try:
             read_folder(self.folder / BUILDS / build)
@@ -113,6 +117,14 @@ class Journal:
     def _manifest_checksum(self, name: str) -> str:
         manifest = self.folder / BUILDS / name / MANIFEST
         return hashlib.sha256(manifest.read_bytes()).hexdigest() if manifest.is_file() else ""
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    """The journal, once no other sweep writes to its folder."""
+    with locked(folder):
+        remove_unfinished(folder)
+        yield Journal(folder)
 
 
 def _line(**entry: object) -> bytes:

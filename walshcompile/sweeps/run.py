@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +20,7 @@ from .calibrations import calibration_axis
 from .columns import column_header
 from .fingerprint import source_fingerprint
 from .job_tables import job_tables
-from .journal import TABLE, Journal
+from .journal import TABLE, Journal, open_journal
 from .points import Points, Task
 from .result import Sweep, write_results
 from .rows import COLUMNS, RESERVED, error_cells
@@ -70,26 +70,16 @@ def sweep(
     points = _points(job, grid or {}, table, columns or {})
     if table and folder and Path(table).resolve() == Path(folder, TABLE).resolve():
         raise InputError("would be overwritten. Choose another folder.", source=str(table))
-    journal = None if folder is None else Journal(Path(folder))
-    run = _Run(points, journal, builds, progress or (lambda done, total: None))
-    work = functools.partial(compile_tasks, with_builds=builds, source=source_fingerprint())
-    batches = run.batches()
     with ExitStack() as stack:
-        if scheduler is not None:
-            say = notify or logging.getLogger("walshcompile").warning
-            executor = stack.enter_context(dask_executor(scheduler, say))
-        if executor is not None:
-            results = on_executor(work, batches, executor)
-        elif jobs > 1 and run.to_do:
-            results = on_processes(work, batches, min(jobs, len(run.to_do)))
-        else:
-            results = in_this_process(work, batches)
-        for task, outcome in stack.enter_context(closing(results)):
-            run.finish(task, outcome)
-    result = run.result()
-    if journal is not None:
-        journal.keep_only((run.names[point], key) for point, key in run.keys.items())
-        write_results(result, journal.folder)
+        journal = None if folder is None else stack.enter_context(open_journal(Path(folder)))
+        run = _Run(points, journal, builds, progress or (lambda done, total: None))
+        say = notify or logging.getLogger("walshcompile").warning
+        with nullcontext(executor) if scheduler is None else dask_executor(scheduler, say) as pool:
+            run.work(pool, jobs)
+        result = run.result()
+        if journal is not None:
+            journal.keep_only((run.names[point], key) for point, key in run.keys.items())
+            write_results(result, journal.folder)
     return result
 
 
@@ -115,6 +105,21 @@ class _Run:
                 self.reused += 1
         self.to_do = [point for point in range(points.count) if point not in self.outcomes]
         progress(len(self.outcomes), points.count)
+
+    def work(self, executor: Executor | None, jobs: int) -> None:
+        """Do what is still to do."""
+        work = functools.partial(
+            compile_tasks, with_builds=self.builds, source=source_fingerprint()
+        )
+        if executor is not None:
+            results = on_executor(work, self.batches(), executor)
+        elif jobs > 1 and self.to_do:
+            results = on_processes(work, self.batches(), min(jobs, len(self.to_do)))
+        else:
+            results = in_this_process(work, self.batches())
+        with closing(results):
+            for task, outcome in results:
+                self.finish(task, outcome)
 
     def batches(self) -> Iterator[Batch]:
         """The tasks still to do: several at a time where there are many, to save on messages."""

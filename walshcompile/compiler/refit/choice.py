@@ -27,7 +27,7 @@ _MARGINS = (1e-4, 1e-3, 1e-2)  # by which to undercut the unrefitted gate, tried
 _SILENT = 1e-15  # of full scale: no choice of codes can play less
 ROTATION_SLACK = 1e-4  # where the levels are too few to make the rotation exactly
 _FEW_STEPS, _MANY_STEPS = 8, 64
-_COSTLY_SEGMENTS = 4096
+_COSTLY_SEGMENTS, _COSTLY_SAMPLES = 2**12, 2**18
 _SPOILT = 1.2  # a small C2 that the hardware raises by less than this factor is left alone
 
 
@@ -99,13 +99,14 @@ def refit(plan: Plan, unrefitted: Candidate) -> Choice:
 
 
 def _is_exact(plan: Plan, conditions: Conditions, unrefitted: Candidate) -> bool:
-    """Whether a table that is costly to solve meets the conditions to within one code."""
+    """Whether a table that is costly to solve meets the conditions closely enough."""
     if len(plan.table.segment_ticks) <= _COSTLY_SEGMENTS or not unrefitted.within_budget(plan):
         return False
     played, budget = unrefitted.delivery.played, plan.job.budget.gate_error
     code = plan.job.device.full_scale_rabi / plan.codebook.full_scale / plan.table.peak
     missed = np.linalg.norm(conditions.residuals(played.pulse, played.tail))
-    return bool(missed <= min(code, 0.03 * math.sqrt(budget)))
+    huge = plan.buffer.gate > _COSTLY_SAMPLES
+    return bool(missed <= min(math.inf if huge else code, 0.1 * math.sqrt(budget)))
 
 
 def least_complete(plan: Plan) -> Conditions:

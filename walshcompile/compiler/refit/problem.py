@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ... import progress
 from ...arrays import ComplexArray, FloatArray
 from ...hardware.chain import Chain
 from ...hardware.played import Played
@@ -54,6 +55,7 @@ class Evaluator:
 
     def __call__(self, drive: ComplexArray) -> Evaluation:
         """The residuals, those of the steps last."""
+        progress.step()
         conditions, levels = self.conditions, self.synthesis.levels(drive)
         played = self.chain.play(self.synthesis.ticks, levels)
         alone = [self._player.play(span, levels) for span in conditions.steps]
