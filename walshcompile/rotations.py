@@ -12,7 +12,9 @@ from .errors import InputError
 Rotations = tuple[ComplexArray, ComplexArray]
 
 _SHORT_SCAN = 48  # below this a plain loop beats numpy's call overhead
+_BANDED_SCAN = 2048  # above this it pays to multiply neighbours first
 _SERIES_REACH = 0.04  # the squared half angle up to which the series below are exact to rounding
+_TINY = 5e-3  # a half angle up to which their first three terms are
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(6)]
 _SINC = [(-1) ** k / math.factorial(2 * k + 1) for k in range(6)]
 
@@ -46,7 +48,13 @@ def propagators(
     """Rotations by `rabi_angles` about the unit vectors `axes` = x + iy, with `z_angles` added."""
     x = rabi_angles / 2
     if z_angles is None:
-        return np.cos(x).astype(np.complex128), axes * (-1j * np.sin(x))
+        a, b = np.zeros((2, *x.shape), dtype=np.complex128)
+        if np.abs(x).max(initial=0) < _TINY:
+            squares = x * x
+            a.real, b.imag = _polynomial(squares, _COSINE[:3]), _polynomial(squares, _SINC[:3]) * -x
+        else:
+            a.real, b.imag = np.cos(x), -np.sin(x)
+        return a, axes * b
     z = z_angles / -2
     cosine, sinc = _cosine_and_sinc(x * x + z * z)
     a = np.empty(sinc.shape, dtype=np.complex128)
@@ -75,7 +83,10 @@ def _polynomial(x: FloatArray, coefficients: list[float]) -> FloatArray:
 def multiply(later: Rotations, earlier: Rotations) -> Rotations:
     """The products later · earlier, element by element."""
     (a, b), (c, d) = later, earlier
-    return a * c - b.conj() * d, b * c + a.conj() * d
+    first, second = a * c, b * c
+    first -= b.conj() * d
+    second += a.conj() * d
+    return first, second
 
 
 def product(rotations: Rotations) -> Rotations:
@@ -93,6 +104,8 @@ def product(rotations: Rotations) -> Rotations:
 def scan(rotations: Rotations) -> Rotations:
     """Running products: entry k is rotations 0 to k applied in order."""
     a, b = rotations
+    if _SHORT_SCAN < len(a) <= _BANDED_SCAN:
+        return _banded_scan(a, b)
     if len(a) <= _SHORT_SCAN:
         p, q, first, second = 1 + 0j, 0j, [], []
         for x, y in zip(a.tolist(), b.tolist(), strict=True):
@@ -109,11 +122,25 @@ def scan(rotations: Rotations) -> Rotations:
     return c, d
 
 
+def _banded_scan(a: ComplexArray, b: ComplexArray) -> Rotations:
+    """The recurrence as a banded triangular system, which BLAS walks through in one call."""
+    from scipy.linalg.blas import ztbsv
+
+    band, start = np.zeros((len(a), 8), np.complex128), np.zeros(2 * len(a), np.complex128)
+    band[:-1, 2], band[:-1, 3], band[:-1, 5] = -a[1:], -b[1:], b[1:].conj()
+    band[:, 6], start[:2] = band[:, 2].conj(), (a[0], b[0])
+    found = ztbsv(3, band.reshape(-1, 4).T, start, lower=1, diag=1, overwrite_x=1)
+    return found[::2], found[1::2]
+
+
 def normalized(rotations: Rotations) -> Rotations:
     """Remove the drift in norm that rounding leaves in a long product."""
     a, b = rotations
     # One Newton step for 1/sqrt(norm), which is exact this close to 1.
-    scale = 1.5 - 0.5 * (a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
+    scale = a * a.conj()
+    scale += b * b.conj()
+    scale *= -0.5
+    scale += 1.5
     return a * scale, b * scale
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import ComplexArray, FloatArray, finite_array
 from ..noise_spectra.base import NOISES, Noise, noise_names
-from ..pulse import Pulse, as_pulse, unit_vectors
+from ..pulse import Pulse, as_pulse, quick_unit_vectors, unit_vectors
 from ..tiled import TiledPulse
 from .composition import composed_transform
 from .gridding import gridded_transform
@@ -43,9 +43,8 @@ def filter_functions(
 def response_power(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> FloatArray:
     """F / ω², which is finite at ω = 0, shaped (noises, frequencies)."""
     parts = transform(pulse, np.abs(omega), noises).view(np.float64)
-    parts = parts.reshape(len(omega), len(noises), 6)
-    power: FloatArray = np.einsum("fnc,fnc->nf", parts, parts)
-    return power
+    parts *= parts
+    return (parts.reshape(-1, 6) @ np.ones(6)).reshape(len(omega), len(noises)).T
 
 
 def transform(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> ComplexArray:
@@ -56,11 +55,10 @@ def transform(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> Compl
         )
         if work < len(pulse):
             return composed_transform(pulse, omega, lambda tile: transform(tile, omega, noises))
-    gridded = omega <= _crossover(pulse, omega)
-    if len(omega) and gridded.all():
-        return gridded_transform(pulse, omega, noises)
-    if not gridded.any():
+    if (crossover := _crossover(pulse, omega)) < 0:
         return direct_transform(pulse, omega, noises)
+    if (gridded := omega <= crossover).all():
+        return gridded_transform(pulse, omega, noises)
     result = np.empty((len(omega), 3 * len(noises)), dtype=np.complex128)
     for path, chosen in ((gridded_transform, gridded), (direct_transform, ~gridded)):
         result[chosen] = path(pulse, omega[chosen], noises)
@@ -73,8 +71,12 @@ def _crossover(pulse: Pulse, omega: FloatArray) -> float:
     fixed = 12_000 + 5 * segments
     if segments * len(omega) <= fixed:
         return -1.0
+    highest, turning = float(omega.max()), pulse.peak_rabi_rate + peak_detuning(pulse)
+    if 8 * (highest + turning) * pulse.duration < min(
+        10 * segments, fixed, segments * len(omega) / 20
+    ):
+        return highest  # the grid is so short that nothing is gained by leaving some out
     rising = np.sort(omega)
-    turning = pulse.peak_rabi_rate + peak_detuning(pulse)
     phases = (rising + turning) * pulse.duration
     saving = (segments - 10) * np.arange(1, len(omega) + 1) - fixed - 8 * phases
     saving[phases > _LARGEST_GRID] = 0
@@ -84,57 +86,63 @@ def _crossover(pulse: Pulse, omega: FloatArray) -> float:
 
 def direct_transform(pulse: Pulse, omega: FloatArray, noises: Sequence[Noise]) -> ComplexArray:
     """The same integral from each segment's closed form, at a cost of segments x frequencies."""
-    result = np.zeros((len(noises), 3, len(omega)), dtype=np.complex128)
-    edges, uniform = pulse.edges, is_uniform(pulse)
+    result = np.zeros((len(omega), len(noises), 3), dtype=np.complex128)
+    uniform = is_uniform(pulse)
+    edges = pulse.edges if len(pulse) > _RUN else np.zeros(1)
+    # One buffer serves every block. Separate ones would each be asked of the system anew.
+    work = np.empty((5, _TERMS_AT_ONCE), dtype=np.complex128)
     for part in frames(pulse, _RUN):
         togglings = [part.toggling(noise) for noise in noises]
         halves = (part.durations[:1] if uniform else part.durations)[:, None] / 2
-        turns = part.turn_rates[:, None] * halves
-        cos_turns, sin_turns = np.cos(turns), np.sin(turns)
-        count = _TERMS_AT_ONCE // len(turns)
-        for start in range(0, len(omega), count):
-            span = slice(start, start + count)
-            angles = halves * omega[span]
+        turns = np.array([[[1]], [[-1]]]) * (part.turn_rates[:, None] * halves)
+        cos_turns, sin_turns, segments = np.cos(turns), np.sin(turns), turns.shape[1]
+        for start in range(0, len(omega), count := _TERMS_AT_ONCE // segments):
+            own = omega[start : start + count]
+            shape, size = (2, segments, len(own)), segments * len(own)
+            sines, spare = (row.view(np.float64)[: 2 * size].reshape(shape) for row in work[:2])
+            terms = work[2:4].reshape(-1)[: 2 * size].reshape(shape)
+            delays, angles = work[4, :size].reshape(shape[1:]), halves * own
             # Sines and cosines cost the most, so all else comes from these by products.
-            steps = unit_vectors(angles)
-            delays = _delays(steps, len(turns), edges[part.span.start] * omega[span])
-            first, second = steps.imag * cos_turns, steps.real * sin_turns
+            steps = quick_unit_vectors(angles)
+            _fill_delays(delays, steps, edges[part.span.start], own)
+            np.multiply(steps.imag.copy(), cos_turns, out=sines)
+            sines += np.multiply(steps.real.copy(), sin_turns, out=spare)
             # The sinc form stays exact on resonance, where the usual quotient is 0/0.
-            above, below = (
-                _sinc(first + second, angles + turns),
-                _sinc(first - second, angles - turns),
-            )
-            for total, toggling in zip(result[:, :, span], togglings, strict=True):
+            np.multiply(delays, _sinc(sines, np.add(angles, turns, out=spare)), out=terms)
+            for index, toggling in enumerate(togglings):
+                total = result[start : start + count, index]
                 if toggling.constant is not None:
-                    level = _sinc(steps.imag, angles)
-                    total += _summed(toggling.constant * part.durations, delays * level)
+                    level, rows = (
+                        _sinc(steps.imag.copy(), angles),
+                        toggling.constant * part.durations,
+                    )
+                    total += (
+                        (delays.T @ rows.T) * level.T if uniform else (delays * level).T @ rows.T
+                    )
                 if toggling.rotating is not None:
-                    cosine, sine = (rows * halves.T for rows in toggling.rotating)
-                    total += _summed(cosine, delays * (above + below))
-                    total += 1j * _summed(sine, delays * (below - above))
-    return np.ascontiguousarray(result.reshape(3 * len(noises), len(omega)).T)
+                    above = (toggling.rotating[0] - 1j * toggling.rotating[1]).T * halves
+                    total += terms.reshape(-1, len(own)).T @ np.concatenate((above, above.conj()))
+    return result.reshape(len(omega), 3 * len(noises))
 
 
-def _delays(steps: ComplexArray, count: int, start: FloatArray) -> ComplexArray:
+def _fill_delays(
+    delays: ComplexArray, steps: ComplexArray, start: float, omega: FloatArray
+) -> None:
     """exp(iωt) at the middle of each segment, from exp(iω half its duration)."""
-    delays = np.empty((count, steps.shape[1]), dtype=np.complex128)
-    delays[0] = steps[0] * unit_vectors(start) if start.any() else steps[0]
+    delays[0] = steps[0] * unit_vectors(start * omega) if start else steps[0]
     delays[1:] = steps[1:] * steps[:-1] if len(steps) > 1 else steps * steps
-    if count > _FEW:
-        return np.cumprod(delays, axis=0)
-    for row in range(1, count):  # quicker than cumprod across long rows
+    if len(delays) > _FEW:
+        np.cumprod(delays, axis=0, out=delays)
+        return
+    for row in range(1, len(delays)):  # quicker than cumprod across long rows
         delays[row] *= delays[row - 1]
-    return delays
 
 
 def _sinc(sines: FloatArray, angles: FloatArray) -> FloatArray:
-    """sin(x) / x, from sines that are right only to an absolute 1e-16."""
-    small = np.abs(angles) < 0.01
-    values: FloatArray = np.divide(sines, angles, out=np.empty(angles.shape), where=~small)
-    squares = angles[small] ** 2
-    values[small] = 1 - squares * (1 / 6 - squares / 120)
-    return values
-
-
-def _summed(rows: FloatArray, terms: ComplexArray) -> ComplexArray:
-    return (rows @ terms.view(np.float64)).view(np.complex128)
+    """sin(x) / x, from sines that are right only to an absolute 1e-16. It overwrites `sines`."""
+    small = np.flatnonzero((angles < 0.01) & (angles > -0.01))
+    with np.errstate(all="ignore"):
+        sines /= angles
+    squares = angles.take(small) ** 2
+    sines.put(small, 1 - squares * (1 / 6 - squares / 120))
+    return sines

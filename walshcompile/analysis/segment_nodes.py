@@ -11,7 +11,8 @@ from ..numerics.quadrature import GaussRule, gauss_rule
 from ..pulse import Pulse
 
 _TOLERANCE = 2e-14
-_ORDERS = range(2, 17)
+MOST_NODES = 16
+_ORDERS = range(2, MOST_NODES + 1)
 # The phase that a segment may gain while n nodes still integrate exp(i phase x) to the tolerance.
 _REACH = {
     n: (_TOLERANCE * (2 * n + 1) * math.factorial(2 * n) ** 3 / math.factorial(n) ** 4) ** (0.5 / n)
@@ -26,7 +27,9 @@ def is_uniform(pulse: Pulse) -> bool:
 
 def peak_detuning(pulse: Pulse) -> float:
     """The largest |Δ|, in rad/s."""
-    return float(max(pulse.detunings.max(), -pulse.detunings.min()))
+    detunings = pulse.detunings
+    distinct = detunings if detunings.strides[0] else detunings[:1]  # one may stand for all
+    return float(max(distinct.max(), -distinct.min()))
 
 
 def resolve(pulse: Pulse, omega: float) -> tuple[Pulse, GaussRule, IntArray | None]:

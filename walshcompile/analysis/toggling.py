@@ -13,8 +13,9 @@ import numpy as np
 from ..arrays import ComplexArray, FloatArray, cross
 from ..noise_spectra.base import Noise
 from ..numerics.quadrature import GaussRule
-from ..pulse import Pulse, unit_vectors
+from ..pulse import Pulse, quick_unit_vectors
 from ..rotations import Rotations, multiply, normalized, propagators, scan
+from .segment_nodes import peak_detuning
 
 CHUNK = 2**12  # segments at a time, so that temporaries stay in cache
 
@@ -106,35 +107,47 @@ class TogglingFrames:
 
 def frames(pulse: Pulse, chunk: int = CHUNK) -> Iterator[TogglingFrames]:
     """Walk through a pulse, `chunk` segments at a time."""
-    detuned = bool(pulse.detunings.any())
+    detuned = bool(peak_detuning(pulse))
     before: Rotations = np.ones(1, dtype=np.complex128), np.zeros(1, dtype=np.complex128)
     for start in range(0, len(pulse), chunk):
-        span = slice(start, min(start + chunk, len(pulse)))
-        durations, rates = pulse.durations[span], pulse.rabi_rates[span]
-        detunings = pulse.detunings[span] if detuned else None
-        axes = unit_vectors(pulse.phases[span])
-        half = durations / 2
-        c, d = propagators(axes, rates * half, None if detunings is None else detunings * half)
-        earlier = np.concatenate((before[0], c[:-1])), np.concatenate((before[1], d[:-1]))
-        a, b = normalized(scan(multiply((c, d), earlier)))
-        turn_rates = rates if detunings is None else np.hypot(rates, detunings)
-        timing = span, durations, rates, detunings, turn_rates
-        yield (part := TogglingFrames(*timing, axes, *_axes(a, b, axes), (a, b), (c, d)))
-        if span.stop < len(pulse):
-            before = part.end
+        part = _chunk(pulse, slice(start, min(start + chunk, len(pulse))), before, detuned)
+        before = part.end if part.span.stop < len(pulse) else before
+        yield part
+        del part  # so that the next chunk can have its memory
+
+
+def _chunk(pulse: Pulse, span: slice, before: Rotations, detuned: bool) -> TogglingFrames:
+    durations, rates = pulse.durations[span], pulse.rabi_rates[span]
+    detunings = pulse.detunings[span] if detuned else None
+    axes, half = quick_unit_vectors(pulse.phases[span]), durations / 2
+    c, d = propagators(axes, rates * half, None if detunings is None else detunings * half)
+    a, b = multiply(
+        (c, d), (np.concatenate((before[0], c[:-1])), np.concatenate((before[1], d[:-1])))
+    )
+    a, b = normalized(scan((a, b)))
+    turn_rates = rates if detunings is None else np.hypot(rates, detunings)
+    timing = span, durations, rates, detunings, turn_rates
+    return TogglingFrames(*timing, axes, *_axes(a, b, axes), (a, b), (c, d))
 
 
 def _axes(a: ComplexArray, b: ComplexArray, axes: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     """The components of U† exp(-iφ)(σx + iσy) U and of U† σz U."""
-    a_bar = a.conj()
-    turned_a, turned_b = a_bar * axes.conj(), b * axes.conj()
-    aa, bb, ab = turned_a * a_bar, turned_b * b, a * b
-    transverse = np.empty((3, len(a)), dtype=np.complex128)
-    np.subtract(aa, bb, out=transverse[0])
-    np.multiply(aa + bb, 1j, out=transverse[1])
-    np.multiply(turned_a, 2 * b, out=transverse[2])
-    z = np.empty((3, len(a)))
-    np.multiply(ab.real, -2, out=z[0])
-    np.multiply(ab.imag, -2, out=z[1])
-    np.subtract(1, 2 * (b.real**2 + b.imag**2), out=z[2])
+    transverse, z = np.empty((3, len(a)), dtype=np.complex128), np.empty((3, len(a)))
+    first, second, third = transverse
+    back, a_bar = axes.conj(), a.conj()
+    np.multiply(a, b, out=first)
+    np.multiply(first.real, -2, out=z[0])
+    np.multiply(first.imag, -2, out=z[1])
+    np.multiply(a, a_bar, out=first)
+    np.multiply(first.real, 2, out=z[2])
+    z[2] -= 1
+    np.multiply(a_bar, back, out=second)
+    np.multiply(second, b, out=third)
+    third += third
+    second *= a_bar
+    back *= b
+    back *= b
+    np.subtract(second, back, out=first)
+    second += back
+    second *= 1j
     return transverse, z

@@ -191,6 +191,8 @@ def check_spectrum(spectrum: Spectrum, noise: Noise) -> None:
 
 def noise_names(noises: Sequence[str]) -> list[Noise]:
     """Check a caller's names of noises."""
+    if noises is NOISES:
+        return list(NOISES)
     with located("noise"):
         return [convert(noise, Noise) for noise in noises]
 

@@ -10,11 +10,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
+from numpy.polynomial import chebyshev
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 
-_FREQUENCIES_AT_ONCE = 2**9
+_FREQUENCIES_AT_ONCE, _WINDOWS_AT_ONCE = 2**10, 2**7
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,23 @@ class Kernel:
     def taps(self) -> IntArray:
         """The grid points under the kernel, counted from the one just below its middle."""
         return np.arange(self.width) + 1 - self.width // 2
+
+    def at_taps(self, fractions: FloatArray) -> FloatArray:
+        """Its values at the `taps`, for a middle that lies each fraction of a step above tap 0."""
+        powers = np.empty((len(self._polynomials), len(fractions)))
+        powers[0], powers[1], known = 1, 2 * fractions - 1, 2
+        while known < len(powers):
+            count = min(known - 1, len(powers) - known)
+            np.multiply(powers[1 : count + 1], powers[known - 1], out=powers[known : known + count])
+            known += count
+        return np.asarray(powers.T @ self._polynomials)
+
+    @cached_property
+    def _polynomials(self) -> FloatArray:
+        """Within each step the kernel is a polynomial, to rounding."""
+        points = chebyshev.chebpts1(self.width + 1)
+        fitted = chebyshev.chebfit(points, self((points[:, None] + 1) / 2 - self.taps), self.width)
+        return np.column_stack([chebyshev.cheb2poly(column) for column in fitted.T])
 
     def transform(self, angles: FloatArray) -> FloatArray:
         """Its Fourier transform, at angles in rad per grid step."""
@@ -82,15 +100,23 @@ def fourier_sum(grid: FloatArray, middle: int, angles: FloatArray) -> ComplexArr
     table[: half - 1] = spectrum[half - 1 : 0 : -1]
     np.conjugate(spectrum, out=table[half - 1 :])
     row = 2 * len(grid)
-    windows = sliding_window_view(table.view(np.float64).ravel(), width * row)[::row]
+    flat = table.view(np.float64)
+    windows = as_strided(
+        flat, (len(flat) - width + 1, width, row), (flat.strides[0], *flat.strides)
+    )
     positions = angles * (size / (2 * np.pi))
     cells = positions.astype(np.int64)
-    sums = np.empty((len(angles), 1, row))
+    sums = np.empty((len(angles), row))
     for start in range(0, len(angles), _FREQUENCIES_AT_ONCE):
         span = slice(start, start + _FREQUENCIES_AT_ONCE)
-        kernel = EXACT((positions[span] - cells[span])[:, None] - EXACT.taps)
-        np.matmul(kernel[:, None], windows[cells[span]].reshape(-1, width, row), out=sums[span])
-    return sums[:, 0].view(np.complex128)
+        kernel, own, found = EXACT.at_taps(positions[span] - cells[span]), cells[span], sums[span]
+        # A logarithmic axis has many frequencies in the first cell, which all share one window.
+        shared = int(np.argmax(own != own[0])) or len(own)
+        np.matmul(kernel[:shared], windows[own[0]], out=found[:shared])
+        for first in range(shared, len(own), _WINDOWS_AT_ONCE):
+            some = slice(first, first + _WINDOWS_AT_ONCE)
+            np.matmul(kernel[some, None], windows[own[some]], out=found[some, None])
+    return sums.view(np.complex128)
 
 
 class SinusoidSum:
