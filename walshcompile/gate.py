@@ -54,7 +54,9 @@ class Gate:
             raise InputError(
                 f"must have {len(self.pulse)} segments in all. Leave them out.", "steps"
             )
-        if not np.abs(self.pulse.rabi_rates) @ self.pulse.durations <= 2 * MAX_ANGLE:
+        with np.errstate(over="ignore"):
+            turn = np.abs(self.pulse.rabi_rates) @ self.pulse.durations
+        if not turn <= 2 * MAX_ANGLE:
             raise InputError(f"turns by more than {2 * MAX_ANGLE:g} rad. Check the units.")
 
     def stretched(self, factor: float) -> Self:

@@ -77,7 +77,7 @@ def run(arguments: Namespace) -> int:
     columns = _pairs(arguments.column, "--column", "Rabi=device.full_scale_rabi")
     try:
         with (
-            _no_logging(),
+            _no_logging(arguments.scheduler is not None),
             as_options(None, scheduler="--scheduler"),
             progress_bar("Sweeping") as progress,
         ):
@@ -117,9 +117,9 @@ def _pairs(words: list[str], option: str, example: str) -> dict[str, str]:
 
 
 @contextmanager
-def _no_logging() -> Iterator[None]:
+def _no_logging(clustered: bool) -> Iterator[None]:
     """Dask logs a traceback for each thing that goes wrong, which the rows tell already."""
-    logging.disable(logging.ERROR)
+    logging.disable(logging.ERROR * clustered)
     try:
         yield
     finally:

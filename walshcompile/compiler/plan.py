@@ -82,7 +82,13 @@ class Plan:
 
     @cached_property
     def step_kinds(self) -> IntArray:
-        """For each step, the first one that has the same rows, target and rate limit."""
+        """For each step, the first one that has the same rows, target and rate limit.
+
+        The first and the last that drive are kinds of their own. They have no neighbour on one
+        side, and in a train that adds up to no rotation nothing else could make up for that.
+        """
+        driving = [span.index for span in self.spans if not span.idle]
+        ends = {*driving[:1], *driving[-1:]}
         table, firsts = self.table, dict[tuple[Any, ...], int]()
         rows = np.searchsorted(table.starts, step_edges(self.gate, table))
         keys = (
@@ -94,7 +100,9 @@ class Plan:
             )
             for step, a, b in zip(self.gate.steps, rows, rows[1:], strict=False)
         )
-        return np.array([firsts.setdefault(key, index) for index, key in enumerate(keys)])
+        return np.array(
+            [k if k in ends else firsts.setdefault(key, k) for k, key in enumerate(keys)]
+        )
 
     @cached_property
     def qubit_model(self) -> QubitModel:

@@ -22,6 +22,8 @@ from .search_record import SearchRecord
 from .sensitivity import Sensitivity, Variation
 from .table import BufferParts, SegmentTable
 
+RefitStatus = Literal["mended", "partial", "kept", "off", "searched"]
+
 
 @dataclass(frozen=True)
 class RefitOutcome:
@@ -33,7 +35,7 @@ class RefitOutcome:
     its rms value. For the noises in `pinned`, small leading moments kept their ideal values.
     """
 
-    status: Literal["mended", "partial", "kept", "off", "searched"]
+    status: RefitStatus
     orders: Mapping[Noise, int] | None = None
     distance: float = 0.0
     diagnosis: Diagnosis | None = None

@@ -14,7 +14,7 @@ from ..errors import DeviceError
 from ..limits import MAX_FILTERED_SAMPLES
 from ..pulse import Pulse
 from .blocks import LONGEST_BLOCK, Part, parts_of, play_in_blocks, rows_within
-from .coarse import CoarsePlayer
+from .coarse import CoarsePlayer, with_end_of
 from .converter import Image, ImageLine, Skewed
 from .device import Device
 from .line import Line
@@ -281,9 +281,7 @@ class Chain:
         # A line that is quick beside the cells needs its samples to show what is still to come.
         rows, own = rows_within(np.append(0, np.cumsum(ticks)), first, self.length)
         end = Part(first, self.length, (0, stop - first))
-        return replace(
-            played, remaining=self._by_sample.play_part(end, own, levels[rows]).remaining
-        )
+        return with_end_of(self._by_sample.play_part(end, own, levels[rows]), played)
 
     @cached_property
     def _by_sample(self) -> "Chain":

@@ -18,6 +18,20 @@ from .played import Played, Stages
 _RIPPLES = (-3, -2, -1, 1, 2, 3)  # the multiples of the sample rate whose Stark shifts count
 
 
+@dataclass(frozen=True)
+class _Twist:
+    """Turns the drive across each cell, which acts as a detuning that grows with its square."""
+
+    rise: complex
+
+    def apply(self, signal: ComplexArray) -> ComplexArray:
+        return np.array([signal[0], signal[1] + self.rise * signal[0]])
+
+    def pullback(self, signal: ComplexArray, gradient: ComplexArray) -> ComplexArray:
+        by_mean = gradient[:, 0] + np.conj(self.rise) * gradient[:, 1]
+        return np.stack((by_mean, gradient[:, 1]), axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class CoarsePlayer:
     """`stages` on a coarse grid, whose first cell starts at the buffer's sample `origin`."""
@@ -42,13 +56,25 @@ class CoarsePlayer:
             * (self._passed * self.stages.scale * grid.step) ** 2
             / (4 * math.pi)
         )
-        played = self.stages.play(self._held @ signal)
+        if turn:  # the twist that stands for the Stark shift also tilts the qubit this much
+            unresolved += abs(self._stark) * self.stages.scale * float(np.abs(signal[0]).max())
         bounds = np.append(starts, starts[-1] + ticks[-1])
+        at_edges = np.searchsorted(bounds, self._beside_edges, side="right") - 1
+        held = (at_edges >= 0) & (at_edges < len(levels))
+        if turn:
+            ends = np.where(held, levels[at_edges * held], 0)
+            slope = [np.diff(ends), 3 * (ends[:-1] + ends[1:]) - 6 * signal[0, :-1]]
+            signal[:, :-1] += self._lag * np.array(slope)
+        played = self._shifted.play(self._droop * signal)
 
         def pullback(gradient: ComplexArray) -> ComplexArray:
             found = []
-            for cells in self._held.conj().T @ played.pullback(gradient):
+            for cells in self._droop * played.pullback(gradient):
+                means, rises = np.conj(self._lag) * cells[:, :-1]
+                cells[0, :-1] -= 6 * rises
                 each = np.diff(self._integral(cells, bounds))
+                by_ends = np.append(3 * rises - means, 0) + np.append(0, 3 * rises + means)
+                np.add.at(each, at_edges[held], by_ends[held])
                 if rows is not None:
                     each = np.add.reduceat(each * tone(turn, 0.5, len(each)), rows)
                 found.append(each)
@@ -56,19 +82,31 @@ class CoarsePlayer:
 
         ahead = math.floor((len(played.remaining) - 1) * grid.cell_samples) + 1
         remaining = played.remaining[(np.arange(ahead) / grid.cell_samples).astype(np.int64)]
-        return Played(self._shifted(played.pulse), played.tail, remaining, pullback, unresolved)
+        return replace(played, remaining=remaining, pullback=pullback, unresolved=unresolved)
 
     @property
     def _turn(self) -> float:
         return self.stages.grid.carrier * self.stages.grid.period
 
-    @cached_property
-    def _held(self) -> ComplexArray:
-        """The hold lets the carrier run on within a sample, which shortens it and moves it."""
+    @property
+    def _droop(self) -> float:
+        """The hold lets the carrier run on within a sample, which weakens it."""
+        return float(np.sinc(self._turn / math.tau))
+
+    @property
+    def _lag(self) -> complex:
+        """That also adds the envelope's slope in quadrature, as if it came so many cells early."""
         turn = self._turn
         moment = 1 / turn - 0.5 / math.tan(turn / 2) if abs(turn) > 1e-3 else turn / 12
-        rise = -6j * moment / self.stages.grid.cell_samples
-        return np.asarray(np.sinc(turn / math.tau) * np.array([[1, 0], [rise, 1]]))
+        return 1j * moment / self.stages.grid.cell_samples
+
+    @cached_property
+    def _beside_edges(self) -> FloatArray:
+        """The samples at the cells' edges. A step on an edge of the window belongs inside it."""
+        grid = self.stages.grid
+        index = np.arange(grid.cells)
+        nudges = np.where(index > self.stages.inside.start, 1e-6, -1e-6)
+        return np.asarray(self.origin + grid.cell_samples * index + nudges)
 
     def _cells(self, starts: IntArray, ticks: IntArray, levels: ComplexArray) -> ComplexArray:
         """The mean and the rise in each cell."""
@@ -103,12 +141,12 @@ class CoarsePlayer:
             before[index] + places * (cells[0, index] + 3 * (places - 1) * cells[1, index])
         )
 
-    def _shifted(self, pulse: Pulse) -> Pulse:
+    @cached_property
+    def _shifted(self) -> Stages:
+        """With the Stark shift of the hold's ripple."""
         if not self._turn:
-            return pulse
-        return Pulse(
-            pulse.durations, pulse.rabi_rates, pulse.phases, self._stark * pulse.rabi_rates**2
-        )
+            return self.stages
+        return replace(self.stages, last=[_Twist(-6j * self._stark / self.stages.grid.step)])
 
     @cached_property
     def _passed(self) -> float:
@@ -125,3 +163,15 @@ class CoarsePlayer:
         rate = math.tau / grid.period
         images = [Image(k * rate, abs(turn / (turn + math.tau * k)), rate) for k in _RIPPLES]
         return sum(image.shift(image.passed_by(self.stages.lines, grid)) for image in images)
+
+
+def with_end_of(exact: Played, coarse: Played) -> Played:
+    """What was played in coarse cells, with the area after its window as it is sample by sample."""
+    assert exact.tail is not None and coarse.tail is not None
+    pulse, tail = coarse.pulse, coarse.tail
+    drive, late = pulse.drive, tail.drive
+    early = late @ tail.durations - exact.tail.drive @ exact.tail.durations
+    drive[-1] += early / pulse.durations[-1]
+    late[0] -= early / tail.durations[0]
+    pulse, tail = Pulse.from_drive(pulse.durations, drive), Pulse.from_drive(tail.durations, late)
+    return replace(coarse, pulse=pulse, tail=tail, remaining=exact.remaining)

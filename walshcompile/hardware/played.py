@@ -42,7 +42,7 @@ class Played:
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """The operations `first`, and then the `lines`, on a `grid`.
+    """The operations `first`, then the `lines`, and then the operations `last`, on a `grid`.
 
     The cells `inside` are the window. Full scale is `scale` rad/s, and the output can last for
     `memory` samples after its input.
@@ -54,6 +54,7 @@ class Stages:
     inside: slice
     scale: float
     memory: float
+    last: Sequence[Operation] = ()
 
     def play(self, signal: ComplexArray) -> Played:
         """Its `remaining` counts cells, and its pullback gives gradients by the signal."""
@@ -87,7 +88,7 @@ class Stages:
         for line in self.lines:
             operations.append(line.stage(grid))
             grid = replace(grid, turned=grid.turned + cmath.phase(line.gain(grid.for_impulses())))
-        return operations
+        return [*operations, *self.last]
 
     def _through(self, signal: ComplexArray) -> list[ComplexArray]:
         """The signal before and after each operation."""

@@ -99,6 +99,8 @@ def file(
             np.hypot(pulse.rabi_rates, pulse.detunings) @ pulse.durations > MAX_ANGLE
         ):
             raise InputError(f"turns too fast, or by over {MAX_ANGLE:g} rad. Check the units.")
+        if np.abs(content.phases).max() > MAX_ANGLE:
+            raise InputError(f"has a phase of over {MAX_ANGLE:g} rad. Check the unit.")
     parameters = {"path": path.name, "phase": phase, "duration": pulse.duration}
     if angle is None:
         return Gate(pulse, pulse.unitary(), max_rabi=max_rabi, family="file", parameters=parameters)

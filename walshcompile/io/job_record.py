@@ -21,6 +21,7 @@ from ..hardware.line_kinds import LINE_KINDS
 from ..hardware.tolerance import RelativeWidth
 from ..pulse import Pulse
 from ..qubit.parameters import Qubit
+from ..rotations import unitary_matrix
 from .noise_section import noise_from_record, noise_to_record
 
 
@@ -102,7 +103,10 @@ def gate_record(gate: Gate) -> dict[str, Any]:
 
 def read_gate(entry: dict[str, Any]) -> Gate:
     """What `gate_record` stored."""
-    steps = [Step(count, complex_array(target), *rest) for count, target, *rest in entry["steps"]]
+    steps = [
+        Step(count, unitary_matrix(complex_array(target), "target"), *rest)
+        for count, target, *rest in entry["steps"]
+    ]
     made: dict[str, Any] = {
         "pulse": Pulse(**entry["pulse"]),
         "target": complex_array(entry["target"]),

@@ -10,6 +10,7 @@ from ..arrays import finite_array
 from ..circuits.placing import PlacedRun, Placement
 from ..compiler.job import Job
 from ..errors import InputError
+from ..limits import MAX_ANGLE
 
 FORMAT = 1
 _Samples = Annotated[int, Number(None, 1, 2**53)]
@@ -47,7 +48,7 @@ def playlist_json(placement: Placement) -> bytes:
 def read_playlist(content: bytes, name: str, job: Job) -> Placement:
     """What `playlist_json` stored for a circuit of that job."""
     try:
-        document = json.loads(content)
+        document = json.loads(content, parse_constant=int)  # which refuses NaN
         library = document["library"]
         gates = tuple(entry["gate"] for entry in library if job.gates[entry["gate"]])
         lengths = tuple(convert(entry["samples"], _Samples) for entry in library)
@@ -67,6 +68,8 @@ def _run(entry: dict[str, Any], lengths: tuple[int, ...]) -> PlacedRun:
     phases, length = finite_array(entry["phase_turns"]), convert(entry["samples"], _Samples)
     ends = np.append(0, starts + np.array(lengths, dtype=np.int64)[gates])
     if (gates < 0).any() or phases.shape != gates.shape or (ends > np.append(starts, length)).any():
+        raise ValueError
+    if np.abs(phases).max(initial=0) > MAX_ANGLE:
         raise ValueError
     values = {
         str(key): convert(value, type(value) if type(value) is int else float)

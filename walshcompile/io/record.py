@@ -9,20 +9,24 @@ import numpy as np
 from ..arguments import Number, convert
 from ..compiler.job import Job
 from ..compiler.metrics import Metrics, NoiseMetrics
-from ..compiler.refit.diagnosis import Diagnosis
-from ..compiler.result import Lowering, RefitOutcome
+from ..compiler.refit.diagnosis import Binding, Diagnosis
+from ..compiler.result import Lowering, RefitOutcome, RefitStatus
 from ..compiler.search_record import SearchRecord, Trial
 from ..compiler.table import BufferParts, SegmentTable
 from ..errors import InputError, WalshCompileError
 from ..gate import Gate
 from ..limits import MAX_SAMPLES
-from ..noise_spectra.base import NOISES
+from ..noise_spectra.base import NOISES, Noise
 from .folder import FORMAT
 from .format_1 import from_format_1
 from .job_record import complex_array, gate_record, job_record, read_gate, read_job, to_json
 
 RECORD = "build.json"
 _BUFFER = ("lead", "gate", "settle", "padding")
+_STAGES = ("ideal", "clocked", "quantized", "filtered")
+_HIGHEST_RATE = 1e30  # rad/s
+_Count = Annotated[int, Number(None, 0, MAX_SAMPLES)]
+_Figure = Annotated[float, Number(None, 0, 1e100)]
 _TRIAL = ("family", "duration_s", "total_error", "is_bound")
 
 
@@ -36,16 +40,17 @@ def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> d
 def read_record(content: bytes) -> tuple[Job, dict[str, Lowering], str]:
     """What `build_record` stored, in this format or an earlier one."""
     try:
-        record = json.loads(content)
+        record = json.loads(content, parse_constant=int)  # which refuses NaN
         record = record if "format" in record else from_format_1(record)
         if record.get("format", FORMAT) > FORMAT:
             raise InputError("comes from a later walshcompile. Upgrade.", source=RECORD)
         job, entries = read_job(record["job"]), record["lowerings"]
         lowerings = {name: _lowering(gate, entries[name]) for name, gate in job.made_gates.items()}
         return job, lowerings, str(record["walshcompile"])
-    except WalshCompileError:
+    except WalshCompileError as error:
+        error.source = error.source or RECORD
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError):
         raise InputError("is not a build's record. Compile again.", source=RECORD) from None
 
 
@@ -95,7 +100,7 @@ def search_json(search: SearchRecord) -> dict[str, Any]:
 def _search(entry: Mapping[str, Any]) -> SearchRecord:
     rows = [[trial[key] for key in _TRIAL] for trial in entry["trials"]]
     trials = convert(rows, Sequence[tuple[str, float, float, bool]])
-    ticks = convert(entry["bin_ticks"], Sequence[Annotated[int, Number(None, 0, MAX_SAMPLES)]])
+    ticks = convert(entry["bin_ticks"], Sequence[_Count])
     terms = [convert(entry[key], Sequence[float]) for key in ("in_phase", "quadrature")]
     if len(ticks).bit_count() > 1 or any(len(each) != len(ticks) for each in terms):
         raise ValueError
@@ -124,25 +129,47 @@ def _lowering_record(asked: Gate, lowering: Lowering) -> dict[str, Any]:
 
 
 def _lowering(gate: Gate, entry: Mapping[str, Any]) -> Lowering:
-    refit = entry["refit"]
-    diagnosis = refit["binds"] and Diagnosis(refit["binds"], refit["working_duration_s"])
-    outcome = refit["status"], refit["orders"], convert(refit["rms_change"], float), diagnosis
+    buffer = BufferParts(*(convert(entry["buffer"][part], _Count) for part in _BUFFER))
+    stages = {name: _metrics(entry["stages"][name]) for name in _STAGES}
     return Lowering(
-        gate=read_gate(entry["lengthened"]) if entry["lengthened"] else gate,
-        buffer=BufferParts(*(convert(entry["buffer"][part], int) for part in _BUFFER)),
-        unrefitted=_table(entry["tables"]["clocked"]),
-        table=_table(entry["tables"]["delivered"]),
-        stages={name: _metrics(metrics) for name, metrics in entry["stages"].items()},
-        refit=RefitOutcome(*outcome, tuple(refit["pinned"])),
-        lost_segments=tuple(entry["lost_segments"]),
-        notes=tuple(entry["notes"]),
-        search=entry.get("search") and _search(entry["search"]),
+        gate=gate if entry["lengthened"] is None else read_gate(entry["lengthened"]),
+        buffer=buffer,
+        unrefitted=_table(entry["tables"]["clocked"], buffer.gate),
+        table=_table(entry["tables"]["delivered"], buffer.gate),
+        stages=stages,
+        refit=_refit(entry["refit"]),
+        lost_segments=tuple(convert(entry["lost_segments"], Sequence[_Count])),
+        notes=tuple(convert(entry["notes"], Sequence[str])),
+        search=None if entry.get("search") is None else _search(entry["search"]),
     )
 
 
-def _table(entry: Mapping[str, Any]) -> SegmentTable:
-    ticks, segments = (np.array(entry[name], dtype=np.int64) for name in ("ticks", "segments"))
-    return SegmentTable(ticks, complex_array(entry["drive"]), segments)
+def _refit(entry: Mapping[str, Any]) -> RefitOutcome:
+    duration = convert(entry["working_duration_s"], float | None)
+    binds = convert(entry["binds"], Binding | None)
+    outcome = RefitOutcome(
+        convert(entry["status"], RefitStatus),
+        convert(entry["orders"], Mapping[Noise, _Count] | None),
+        convert(entry["rms_change"], _Figure),
+        binds and Diagnosis(binds, duration),
+        tuple(convert(entry["pinned"], Sequence[Noise])),
+    )
+    if outcome.status in ("mended", "partial") and set(outcome.orders or ()) != set(NOISES):
+        raise ValueError
+    return outcome
+
+
+def _table(entry: Mapping[str, Any], length: int) -> SegmentTable:
+    ticks, segments = (np.array(entry[name]) for name in ("ticks", "segments"))
+    drive = complex_array(entry["drive"])
+    whole = ticks.dtype.kind == segments.dtype.kind == "i"
+    if not (whole and ticks.shape == segments.shape == drive.shape == (len(drive),)):
+        raise ValueError
+    if ticks.min() < 0 or ticks.sum() != length or (np.diff(segments, prepend=0) < 0).any():
+        raise ValueError
+    if not np.abs(drive).max() < _HIGHEST_RATE:
+        raise ValueError
+    return SegmentTable(ticks.astype(np.int64), drive, segments.astype(np.int64))
 
 
 def _metrics(entry: Mapping[str, Any]) -> Metrics:
@@ -155,7 +182,7 @@ def _metrics(entry: Mapping[str, Any]) -> Metrics:
         for of in (entry[noise] for noise in NOISES)
     )
     return Metrics(
-        convert(entry["duration_s"], float),
+        convert(entry["duration_s"], _Figure),
         convert(entry["gate_error"], float),
         dephasing,
         amplitude,

@@ -25,6 +25,8 @@ class _Band(Density):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if 0 < self.low_cutoff < 1e-12:
+            raise InputError("must be zero, or at least 1e-12 rad/s. Check its unit.", "low_cutoff")
         if self.high_cutoff is not None and self.high_cutoff <= self.low_cutoff:
             raise InputError("must be above low_cutoff.", "high_cutoff")
 

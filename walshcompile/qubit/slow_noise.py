@@ -78,6 +78,7 @@ class SlowNoise:
 
 def hermite_count(reach: float, tolerance: float, most: int) -> int | None:
     """The odd number of nodes that average cos(`reach` x) over a unit Gaussian, if `most` do."""
+    reach = max(reach, 1e-300)
     for count in range(3, most + 1, 2):
         size = math.lgamma(count + 1) - math.lgamma(2 * count + 1) + 2 * count * math.log(reach)
         if size < math.log(tolerance):

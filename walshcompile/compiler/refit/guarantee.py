@@ -11,7 +11,7 @@ from ..metrics import Metrics
 from ..plan import Plan
 from .conditions import Conditions
 
-_LONG_TRAIN, _NEGLIGIBLE = 64, 1e-2  # steps; a share of the budget
+_LONG_TRAIN, _NEGLIGIBLE = 64, 1e-4  # steps; a share of the budget
 _LEAST_RATIO = 0.1  # a wider gap in cost is more than spare freedom can close
 _MAX_PHASE = 600  # in ωτ; what lies above hardly changes with the levels
 

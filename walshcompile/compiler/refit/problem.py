@@ -62,14 +62,20 @@ class Evaluator:
         wholes = [with_tail(step.pulse, step.tail, conditions.detuning) for step in alone]
         steps = list(zip(conditions.steps, alone, wholes, strict=True))
 
+        whole = conditions.residuals(played.pulse, played.tail)
+        straightened = _straighten(whole[:3]) if steps else None
+
         @functools.cache
         def gradients() -> Any:
             blocks = map(played.pullback, conditions.gradients(played.pulse, played.tail))
             rows = np.concatenate([self.synthesis.pullback(drive, block) for block in blocks])
-            return self._with_steps(rows, drive, steps) if steps else rows
+            if straightened is None:
+                return rows
+            rows[:3] = straightened @ rows[:3]
+            return self._with_steps(rows, drive, steps)
 
         parts = [conditions.qubit.residuals(whole, span.target) for span, _, whole in steps]
-        return np.concatenate([conditions.residuals(played.pulse, played.tail), *parts]), gradients
+        return np.concatenate([whole, *parts]), gradients
 
     @cached_property
     def _player(self) -> StepPlayer:
@@ -105,6 +111,19 @@ class Evaluator:
         shape = len(steps) * count, len(ends)
         below = csr_array((np.concatenate(values), np.concatenate(columns), starts), shape)
         return vstack((csr_array(rows), below), format="csr")
+
+
+def _straighten(error: FloatArray) -> FloatArray:
+    """Scale an error vector, in place, from the sine of its angle to that angle. Gives the slopes.
+
+    The errors of a long train add up to a large angle, whose sine is far from linear in the levels.
+    """
+    size = min(float(np.linalg.norm(error)), 1 - 1e-9)
+    if size < 1e-6:
+        return np.eye(3)
+    along, scale = np.outer(error, error) / size**2, math.asin(size) / size
+    error *= scale
+    return np.asarray(scale * (np.eye(3) - along) + along / math.sqrt(1 - size**2))
 
 
 class Problem:
