@@ -69,7 +69,7 @@ SCALING = {
     "Samples on a carrier, 384,000": lambda k: on_carrier(0.16 * k),
     "Steps of a sequence, 500": lambda k: sequence(500 * k),
     "Gates, 50": lambda k: gates(50 * k),
-    "Cliffords of a circuit, 25,000": lambda k: circuit(25_000 * k),
+    "Cliffords of a circuit, 80,000": lambda k: circuit(80_000 * k),
     "Rows of a table, 50,000": lambda k: table(50_000 * k),
 }
 MIXER = '[[line]]\nkind = "mixer"\nskew = "1 deg"\n'
@@ -114,9 +114,13 @@ if __name__ == "__main__":
     if "jobs" in chosen:
         print_jobs(JOBS, 3)
     if "scaling" in chosen:
-        print("\n| What grows, and from where | Ten times as much takes |\n|---|---|")
+        print(
+            "\n| What grows, from | Ten times as much takes | Without the start-up |\n|---|---|---|"
+        )
+        start = compiled(device() + gate(), 5)[0]
         for name, make in SCALING.items():
-            ratio = compiled(make(10))[0] / compiled(make(1))[0]
-            print(f"| {name} | {ratio:.1f} times as long |", flush=True)
+            small, large = compiled(make(1), 3)[0], compiled(make(10))[0]
+            net = (large - start) / (small - start)
+            print(f"| {name} | {large / small:.1f} times as long | {net:.1f} times |", flush=True)
     if "limits" in chosen:
         print_jobs(LIMITS, 1)

@@ -162,7 +162,16 @@ def test_a_rebuild_removes_only_its_own_unchanged_files(tmp_path):
     (tmp_path / "b" / "two").write_text("edited")
     write_folder(tmp_path, contents(a_one=b"new"))
     left = snapshot(tmp_path)
-    assert set(left) == {"manifest.json", "notes.txt", "a", "a/one", "b", "b/scope.png", "b/two"}
+    assert set(left) == {
+        ".gitattributes",
+        "manifest.json",
+        "notes.txt",
+        "a",
+        "a/one",
+        "b",
+        "b/scope.png",
+        "b/two",
+    }
     assert left["a/one"] == b"new"
 
 

@@ -82,6 +82,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise InputError(
-            f"this needs the {module!r} package. "
+            f"this needs the {module.partition('.')[0]!r} package. "
             f'In the walshcompile checkout, run: pip install ".[{extra}]"'
         ) from None

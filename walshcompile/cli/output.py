@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress as Bar
@@ -39,7 +39,10 @@ def progress_bar(label: str) -> Iterator[Progress]:
     Work that counts for itself calls what this yields, with the work done and the work in all.
     """
     errors = console(stderr=True)
-    with Bar(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+    if not errors.is_terminal:
+        yield lambda done, total: None
+        return
+    with Bar(console=errors, transient=True) as progress:
         task = progress.add_task(label, total=None)
         counted = False
 
@@ -52,7 +55,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
             if not counted:
                 progress.update(task, completed=min(done, 0.99), total=1)
 
-        with following(follow) if errors.is_terminal else nullcontext():
+        with following(follow):
             yield count
 
 

@@ -25,7 +25,7 @@ def is_touchstone(text: str, suffix: str) -> bool:
 def parse_touchstone(text: str, suffix: str) -> tuple[FloatArray, ComplexArray]:
     """Frequencies in Hz, and the S matrix at each. `suffix` is the file's, such as ".s2p"."""
     # Never skrf.Network(path), which first tries to unpickle the file.
-    parser = import_extra("skrf", "touchstone").io.Touchstone
+    parser = import_extra("skrf.io.touchstone", "touchstone").Touchstone
     lines = [line.partition("!")[0].strip() for line in text.split("\n")]
     ports = _port_count(lines, suffix)
     stream = io.StringIO("\n".join(_regular_lines(lines, ports)))
