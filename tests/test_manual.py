@@ -97,8 +97,12 @@ def test_the_readme_shows_the_real_output(scratch, capsys):
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.name)
-def test_every_example_job_passes(job):
-    assert wc.compile_job(wc.load_job(job)).passed
+def test_every_example_job_passes_and_each_laboratory_beats_its_plain_pulse(job):
+    build = wc.compile_job(wc.load_job(job))
+    assert build.passed
+    if job.stem in ("transmon", "nv_centre", "spin_qubit", "trapped_ion"):
+        gains = [gate.plain_pulse.total_error / gate.total_error for gate in build.gates.values()]
+        assert max(gains) > 1.5
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from standard_job import JOB
@@ -75,6 +76,21 @@ def test_the_starter_job_passes_and_is_never_overwritten(run, tmp_path):
     (tmp_path / "job.toml").write_text("mine")
     assert run("init")[0] == 2
     assert (tmp_path / "job.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "name", ["first_gate", "transmon", "nv_centre", "spin_qubit", "trapped_ion"]
+)
+def test_init_starts_from_any_of_the_examples(run, tmp_path, name):
+    assert run("init", "--example", name)[0] == 0
+    example = Path(__file__).parents[2] / "examples" / f"{name}.toml"
+    assert (tmp_path / "job.toml").read_bytes() == example.read_bytes()
+
+
+def test_init_names_the_examples_that_there_are(run, tmp_path):
+    status, _, error = run("init", "--example", "transmonn")
+    assert (status, "--example" in error, "transmon" in error) == (2, True, True)
+    assert not (tmp_path / "job.toml").exists()
 
 
 def test_a_spectrum_fills_the_infidelity_column_and_counts_in_the_budget(run):

@@ -3,13 +3,14 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import get_args
 
-from ..io.job import init
-from .output import print_json
+from ..io.job import Example, init
+from .output import as_options, print_json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    """Where to write."""
+    """Where to write, and what."""
     parser.add_argument(
         "path",
         type=Path,
@@ -18,11 +19,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="the file to write, or a folder to put job.toml in (default: job.toml)",
     )
+    parser.add_argument(
+        "--example",
+        default="first_gate",
+        metavar="NAME",
+        help=f"the job to start from: {', '.join(get_args(Example))} (default: first_gate)",
+    )
 
 
 def run(arguments: Namespace) -> int:
     """Write the job, unless something is already there."""
-    path = init(arguments.path)
+    with as_options(None, example="--example"):
+        path = init(arguments.path, example=arguments.example)
     if arguments.json:
         print_json({"format": 1, "path": str(path)})
     else:

@@ -14,6 +14,7 @@ from ..hardware.line import LinearLine
 from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
 from ..units import format_frequency, format_percent, format_time
+from .bare_frequencies import misread_frequencies
 from .job import Job
 from .plan import LIMIT_SLACK, Plan, is_real
 
@@ -103,6 +104,7 @@ def too_strong(plan: Plan, peak: float, fitting: float | None) -> DeviceError:
         f"needs a Rabi frequency of {format_frequency(peak, digits)}{cause if corrected else ''}, "
         f"above device.full_scale_rabi ({format_frequency(full_scale, digits)})."
     )
+    problem = " ".join([problem, *misread_frequencies(plan.job, gate)])
     if fitting is None:
         return DeviceError(f"{problem} No duration within the sample limit fits. Check the units.")
     duration = format_time(fitting, 11)

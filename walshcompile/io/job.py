@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Callable, Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ..arguments import Delay, call, choose, convert, convert_table, hints, lower_keys
 from ..circuit import Circuit, step_tables
@@ -55,6 +55,7 @@ _LINES: dict[str, tuple[Callable[..., Line], type[Line]]] = {
     "step_response": (step_response, StepResponse),
     "amplitude_curve": (amplitude_curve, AmplitudeCurve),
 }
+Example = Literal["first_gate", "transmon", "nv_centre", "spin_qubit", "trapped_ion"]
 
 
 def load_job(path: str | os.PathLike[str]) -> Job:
@@ -228,12 +229,14 @@ def _check_room(room: int) -> None:
         raise InputError(f"takes the job past {MAX_SEGMENTS:,} segments. Split the job.")
 
 
-def init(path: str | os.PathLike[str] = "job.toml") -> Path:
+def init(path: str | os.PathLike[str] = "job.toml", *, example: Example = "first_gate") -> Path:
     """Write a commented job to start from, as that file or in that folder. Returns the file."""
+    with located("example"):
+        example = convert(example, Example)
     path = Path(path, "job.toml") if Path(path).is_dir() else Path(path)
     if path.exists() or path.is_symlink():
         raise InputError("already exists. Name another file.", source=str(path))
-    write_atomically(path, files("walshcompile").joinpath("starter.toml").read_bytes())
+    write_atomically(path, (files("walshcompile") / "starters" / f"{example}.toml").read_bytes())
     return path
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ..analysis.strength import first_order_warning
 from ..arguments import hints, number_of
+from ..compiler.bare_frequencies import misread_frequencies
 from ..compiler.job import Job
 from ..compiler.result import CompiledGate
 from ..compiler.sensitivity import nominal_value, tolerances
@@ -43,6 +44,7 @@ def remarks(job: Job, gate: CompiledGate) -> Iterator[str]:
             f"anew. A gate played right after this one has its axis turned by {-step:.4g}°. "
             "To pad to whole periods, set compile.whole_periods = true."
         )
+    yield from misread_frequencies(job, gate.gate)
     yield from _tolerance_remarks(job)
     mended = gate.lowering.refit.orders is not None and job.qubit.anharmonicity is None
     if mended and (error := gate.stages["ideal"].gate_error) > _DRAG and not job.qubit.detunings:
