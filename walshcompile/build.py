@@ -33,7 +33,22 @@ _SEARCH_STEPS, _CIRCUIT_WORK = 100, 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Build:
-    """The target's `files` for a `job`, and what each of its `gates` delivers from those files."""
+    """The result of a compile: the files for the instrument, and what each gate delivers.
+
+    `compile_job` and `load_build` make one.
+
+    Attributes:
+        job: The job, with each gate as it was made or found.
+        gates: The compiled gates, by name.
+        files: The instrument's files as bytes, by path.
+        version: The version of walshcompile that compiled it.
+        circuits: The compiled circuits, by name.
+
+    Example:
+        >>> build = wc.compile_job(wc.load_job(wc.init()))
+        >>> build.passed, build.gates["x90"].samples.shape
+        (True, (224, 2))
+    """
 
     job: Job
     gates: Mapping[str, CompiledGate]
@@ -108,11 +123,21 @@ def folder_contents(build: Build) -> Contents:
 
 
 def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
-    """Compile every gate and circuit, and judge what decodes from the emitted files.
+    """Compile every gate and circuit, then decode the emitted files and judge what they deliver.
 
-    Nothing is written. A gate over budget shows in `passed`; one that the device cannot play raises
-    DeviceError. `progress` gets the number of gates done and in all, where a search counts as 100
-    more.
+    Nothing is written to disk. A gate that is over budget raises no error: look at `passed`.
+
+    Args:
+        job: The job.
+        progress: Called with the number of gates done and in all. A search counts as 100 more.
+
+    Raises:
+        DeviceError: The device cannot play a gate.
+
+    Example:
+        >>> build = wc.compile_job(wc.load_job(wc.init()))
+        >>> build.passed
+        True
     """
     if not isinstance(job, Job):
         raise InputError("must be a Job. Read a file with load_job first.", "job")
@@ -137,7 +162,16 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
 
 
 def load_build(folder: str | os.PathLike[str]) -> Build:
-    """Read a build, check its checksums, then decode its artifacts again and judge them."""
+    """Read a build, check its checksums, then decode its files again and judge them.
+
+    Args:
+        folder: The folder that `Build.write` or `walshcompile compile` wrote.
+
+    Example:
+        >>> _ = wc.compile_job(wc.load_job(wc.init())).write("first")
+        >>> wc.load_build("first").passed
+        True
+    """
     contents = read_folder(Path(folder))
     with located(source=str(folder)):
         job, lowerings, version = read_record(contents["records"].get(RECORD, b""))

@@ -7,7 +7,20 @@ from types import ModuleType
 
 
 class WalshCompileError(Exception):
-    """Base class. `source` is the file, `key` the dotted place in it; either may be empty."""
+    """The base class of the errors that walshcompile raises.
+
+    Args:
+        message: What is wrong, and what to do about it.
+        key: The place in the job, such as "gates.x90.duration". It may be empty.
+        source: The file. It may be empty.
+
+    Example:
+        >>> try:
+        ...     wc.load_job("missing.toml")
+        ... except wc.WalshCompileError as error:
+        ...     print(error.source)
+        missing.toml
+    """
 
     exit_status = 2
 
@@ -22,21 +35,64 @@ class WalshCompileError(Exception):
 
 
 class InputError(WalshCompileError, ValueError):
-    """A value, a key or a file is wrong."""
+    """A value, a key or a file is wrong. It is also a `ValueError`.
+
+    Example:
+        >>> try:
+        ...     wc.Qubit(t1="10 us", t2="30 us")  # T2 is at most twice T1
+        ... except wc.InputError as error:
+        ...     print(error.key)
+        t2
+    """
 
 
 class DeviceError(InputError):
-    """The job is well formed, but the device cannot play it."""
+    """The job is well formed, but the device cannot play it.
+
+    Example:
+        >>> device = wc.device(sample_rate="1 GS/s", bits=14, full_scale_rabi="1 MHz")
+        >>> too_fast = wc.gates.primitive("pi", duration="20 ns")
+        >>> try:
+        ...     wc.compile_job(wc.Job(device=device, gates={"x180": too_fast}))
+        ... except wc.DeviceError as error:
+        ...     print(error.key)
+        gates.x180
+    """
 
 
 class BudgetError(WalshCompileError):
-    """An upload was refused because the build is over budget."""
+    """An upload was refused because the build is over budget.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> job = replace(wc.load_job(wc.init()), options=wc.Options(refit=False))
+        >>> try:
+        ...     wc.upload(wc.compile_job(job), dry_run=True)
+        ... except wc.BudgetError:
+        ...     print("refused")
+        refused
+    """
 
     exit_status = 1
 
 
 class InstrumentError(WalshCompileError):
-    """An instrument timed out, dropped the connection, or reported or returned something wrong."""
+    """An instrument timed out, dropped the connection, or reported or returned something wrong.
+
+    The message ends with the state that the instrument was left in.
+
+    Example:
+        >>> from walshcompile.backends.awg.emulator import EmulatedTrueform, Fault, Server
+        >>> device = wc.device("keysight-33500b", full_scale_rabi="1 MHz")
+        >>> gates = {"x180": wc.gates.primitive("pi", duration="1 us")}
+        >>> build = wc.compile_job(wc.Job(device=device, gates=gates))
+        >>> with Server(EmulatedTrueform("33522B"), [Fault("error", at="ARB:DAC")]) as server:
+        ...     try:
+        ...         wc.upload(build, server.resource)
+        ...     except wc.InstrumentError as error:
+        ...         print("outputs are off" in str(error))
+        True
+    """
 
     exit_status = 3
 

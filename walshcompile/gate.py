@@ -28,13 +28,25 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """An ideal `pulse` and its 2 x 2 `target`.
+    """An ideal pulse, and the rotation that it should make. The families in `gates` return these.
 
-    `pieces` is for shaped gates: how many of the pulse's segments draw each of the gate's own
-    segments. The compiler clocks the gate's segments and samples the shape within them. Left
-    empty, the two are the same. `max_rabi` (rad/s) marks a gate that is as short as that rate
-    allows: the compiler may lengthen it, and keeps it under that rate. `family` and `parameters`
-    (plain JSON values, in SI) say how it was made, and decide nothing. A sequence has `steps`.
+    Args:
+        pulse: The drive, as designed.
+        target: The rotation, as a 2 x 2 matrix.
+        pieces: For a shaped gate, how many segments of the pulse draw each of the gate's own
+            segments. The compiler puts the gate's segments on the clock, and samples the shape
+            within them. Left empty, each segment of the pulse is a segment of the gate.
+        max_rabi: Marks a gate that is as short as this Rabi rate allows, in rad/s. The compiler may
+            lengthen such a gate, and keeps it under the rate.
+        family: A label that says how the gate was made. It decides nothing.
+        parameters: The values that it was made from, as plain JSON values in SI units.
+        steps: The steps of a sequence, which `gates.sequence` fills in.
+
+    Example:
+        >>> pulse = wc.Pulse(durations=[50e-9], rabi_rates=[np.pi / 50e-9])
+        >>> gate = wc.Gate(pulse, wc.rotation("pi"))
+        >>> wc.gate_error(gate.pulse.unitary(), gate.target) < 1e-20
+        True
     """
 
     pulse: Pulse

@@ -19,10 +19,20 @@ _CHUNK = 2**14  # segments at a time, so that temporaries stay in cache
 
 @dataclass(frozen=True, eq=False, init=False)
 class Pulse:
-    """Constant segments of H = (Ω/2)(cos φ σx + sin φ σy) + (Δ/2) σz.
+    """A drive made of constant segments, each with H = (Ω/2)(cos φ σx + sin φ σy) + (Δ/2) σz.
 
-    Durations are in s, Rabi rates Ω and detunings Δ in rad/s, phases φ in rad. A rate may be zero
-    or negative. A single number stands for every segment.
+    A single number stands for every segment.
+
+    Args:
+        durations: Each segment's length, in s.
+        rabi_rates: Each segment's Ω, in rad/s. It may be zero or negative.
+        phases: Each segment's φ, in rad.
+        detunings: Each segment's Δ, in rad/s. By default it is zero.
+
+    Example:
+        >>> pulse = wc.Pulse(durations=50e-9, rabi_rates=[3e7, -3e7])
+        >>> pulse.duration
+        1e-07
     """
 
     durations: FloatArray

@@ -21,7 +21,16 @@ _SINC = [(-1) ** k / math.factorial(2 * k + 1) for k in range(6)]
 
 @checked
 def rotation(angle: Angle, phase: Angle = 0.0) -> ComplexArray:
-    """exp(-i angle (cos(phase) σx + sin(phase) σy) / 2), as a 2 x 2 matrix."""
+    """The 2 x 2 matrix exp(-i angle (cos(phase) σx + sin(phase) σy) / 2).
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+
+    Example:
+        >>> np.allclose(wc.rotation("pi"), [[0, -1j], [-1j, 0]])
+        True
+    """
     return matrix(np.cos(angle / 2), -1j * np.exp(1j * phase) * np.sin(angle / 2))
 
 
@@ -174,7 +183,18 @@ def _pair(unitary: ComplexArray) -> Rotations:
 
 
 def gate_error(unitary: ArrayLike, target: ArrayLike) -> float:
-    """1 - |Tr(V†U)|² / 4, from the vector part so that it does not bottom out at 1e-16."""
+    """How far a unitary U is from a target V: 1 - |Tr(V†U)|² / 4.
+
+    It is computed so that an error far below 1e-16 is still resolved.
+
+    Args:
+        unitary: U, as a 2 x 2 matrix.
+        target: V, as a 2 x 2 matrix.
+
+    Example:
+        >>> round(wc.gate_error(wc.rotation("pi/2"), wc.rotation("pi")), 6)
+        0.5
+    """
     # Loose enough for what a solver of differential equations returns.
     pair = unitary_matrix(unitary, "unitary", 1e-3), unitary_matrix(target, "target", 1e-3)
     return float(np.sum(error_vector(*pair) ** 2))

@@ -17,10 +17,19 @@ _Timeout = Annotated[float, Number("time", 1e-3, 86400)]
 
 @dataclass(frozen=True, kw_only=True)
 class UploadResult:
-    """What an upload did. After a dry run, `build` is judged on what the emulator would play.
+    """What `upload` did.
 
-    `instrument` is the reply to *IDN?, `state` says how the instrument was left, and `selected` is
-    the gate that a trigger plays.
+    Attributes:
+        build: The build. After a dry run it is judged on what the emulator would play.
+        instrument: The instrument's reply to `*IDN?`.
+        state: A sentence that says how the instrument was left.
+        selected: The gate or run that a trigger plays.
+        dry_run: Whether the emulator stood in for the instrument.
+
+    Example:
+        >>> result = wc.upload(wc.compile_job(wc.load_job(wc.init())), dry_run=True)
+        >>> result.passed, result.selected
+        (True, 'x90')
     """
 
     build: Build
@@ -49,16 +58,32 @@ def upload(
     progress: Progress | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> UploadResult:
-    """Verify a build or a build folder, then send all its gates and select one, or else the first.
+    """Verify a build, then send all of its gates to the instrument and select one.
 
-    `resource` is a VISA resource name or an open pyvisa resource; a dry run ignores it. The outputs
-    go on only with `arm`. `timeout` is the longest wait for the instrument, in s. `progress` gets
-    the bytes moved and in all, read-back included. `notify` hears beforehand what will be cleared,
-    and by default logs a warning. With `load` false the instrument must hold the build already: the
-    selected gate is only compared with its memory, and selected.
+    Args:
+        build: A build, or its folder.
+        resource: A VISA resource name, or an open pyvisa resource. A dry run ignores it.
+        dry_run: Whether to send to the emulator instead, and judge what that would play.
+        force: Whether to send a build that is over budget.
+        arm: Whether to turn the outputs on at the end.
+        select: The gate or run that a trigger plays. By default it is the first.
+        load: If false, the instrument must hold the build already. The selected gate is then only
+            compared with the instrument's memory, and selected.
+        timeout: The longest wait for the instrument, in s or as text.
+        visa_library: "@py" for pyvisa-py, "@ivi" for a vendor's library, or that library's path.
+        progress: Called with the bytes moved and in all, read-back included.
+        notify: Told beforehand what will be cleared. By default a warning is logged.
 
-    Raises InputError for a damaged build, BudgetError for one over budget unless `force` is set,
-    and InstrumentError, which says what state the instrument is in.
+    Raises:
+        InputError: The build is damaged.
+        BudgetError: The build is over budget, and `force` is not set.
+        InstrumentError: The upload failed. The message says what state the instrument is in.
+
+    Example:
+        >>> device = wc.device("keysight-33500b", full_scale_rabi="1 MHz")
+        >>> gates = {"x180": wc.gates.primitive("pi", duration="1 us")}
+        >>> wc.upload(wc.compile_job(wc.Job(device=device, gates=gates)), dry_run=True).passed
+        True
     """
     for key, flag in (("dry_run", dry_run), ("force", force), ("arm", arm), ("load", load)):
         with located(key):

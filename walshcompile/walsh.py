@@ -24,7 +24,18 @@ def bins_for(index: int) -> int:
 def walsh_function(
     index: WalshIndex, bins: int | None = None, ordering: Ordering = "paley"
 ) -> FloatArray:
-    """The signs of one Walsh function on `bins` equal bins; by default the fewest."""
+    """The signs of one Walsh function, on equal bins.
+
+    Args:
+        index: The function's number.
+        bins: The number of bins, a power of two. By default it is the fewest that hold the
+            function.
+        ordering: How the Walsh functions are numbered: "paley", "sequency" or "hadamard".
+
+    Example:
+        >>> wc.walsh_function(3)
+        array([ 1., -1., -1.,  1.])
+    """
     return walsh_levels({index: 1.0}, bins, ordering)
 
 
@@ -43,13 +54,31 @@ def walsh_levels(
 
 
 def walsh_transform(levels: ArrayLike, ordering: Ordering = "paley") -> FloatArray:
-    """The coefficients X_k with levels = Σ X_k W_k, for a power-of-two number of equal bins."""
+    """The Walsh spectrum of levels on equal bins: the X_k for which levels = Σ X_k W_k.
+
+    Args:
+        levels: One value for each bin, in any unit. Their number is a power of two.
+        ordering: How the Walsh functions are numbered: "paley", "sequency" or "hadamard".
+
+    Example:
+        >>> wc.walsh_transform([4, 2, 2, 4])
+        array([3., 0., 0., 1.])
+    """
     values = _power_of_two(levels, "levels")
     return _butterflies(values)[_hadamard_rows(len(values), ordering)] / len(values)
 
 
 def inverse_walsh_transform(spectrum: ArrayLike, ordering: Ordering = "paley") -> FloatArray:
-    """The levels Σ X_k W_k of a dense spectrum, whose length is a power of two."""
+    """The levels Σ X_k W_k that a Walsh spectrum describes, on equal bins.
+
+    Args:
+        spectrum: Every coefficient X_k, in any unit. Their number is a power of two.
+        ordering: How the Walsh functions are numbered: "paley", "sequency" or "hadamard".
+
+    Example:
+        >>> wc.inverse_walsh_transform([3, 0, 0, 1])
+        array([4., 2., 2., 4.])
+    """
     coefficients = _power_of_two(spectrum, "spectrum")
     natural = np.empty_like(coefficients)
     natural[_hadamard_rows(len(coefficients), ordering)] = coefficients

@@ -25,7 +25,23 @@ def band_cost(
     noise: Noise = "dephasing",
     band: tuple[FrequencyOrZero, FrequencyOrZero] | None = None,
 ) -> float:
-    """∫ F dω over `band` in rad/s, by default 1e-9/τ to 0.1/τ. In 1/s, or 1/s³ for amplitude."""
+    """How much noise a pulse lets through in a band: the integral of F over ω.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        noise: "dephasing" or "amplitude".
+        band: The lowest and the highest frequency, in rad/s or as text. By default they are 1e-9/τ
+            and 0.1/τ, where τ is the pulse's duration.
+
+    Returns:
+        The integral, in 1/s for dephasing and in 1/s³ for amplitude noise.
+
+    Example:
+        >>> plain = wc.gates.primitive("pi", duration="200 ns")
+        >>> walsh = wc.gates.wamf("pi", duration="200 ns")
+        >>> wc.band_cost(walsh) < 1e-3 * wc.band_cost(plain)
+        True
+    """
     if band is None:
         moments = legendre_moments(pulse, [noise], DEFAULT_BAND_MOMENTS)[0]
         return default_band_cost(moments, noise, pulse.duration)

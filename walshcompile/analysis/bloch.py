@@ -20,10 +20,21 @@ def bloch_path(
     detuning: SignedFrequency = 0.0,
     amplitude_error: float = 0.0,
 ) -> tuple[FloatArray, FloatArray]:
-    """Times in s, and ⟨σx⟩, ⟨σy⟩, ⟨σz⟩ at each, shaped (points, 3).
+    """The path of a two-level qubit's state on the Bloch sphere, under a pulse.
 
-    `start` is the direction of the first state, by default |0⟩. `detuning` (δ in rad/s) and
-    `amplitude_error` (a fraction) are static errors.
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        start: The direction (x, y, z) of the first state. By default it is |0⟩.
+        detuning: A static error of the qubit's frequency, in rad/s or as text.
+        amplitude_error: A static error of the Rabi rate, as a fraction.
+
+    Returns:
+        The times in s, and ⟨σx⟩, ⟨σy⟩, ⟨σz⟩ at each time, shaped (points, 3).
+
+    Example:
+        >>> times, path = wc.bloch_path(wc.gates.primitive("pi", duration="50 ns"))
+        >>> print(path[-1, 2].round(6))
+        -1.0
     """
     if not any(start):
         raise InputError("has no direction. Write (0, 0, 1) for |0⟩.", "start")

@@ -21,10 +21,22 @@ _LARGEST_GRID = 2e7  # in ωτ; bounds the memory of the gridded path
 
 
 def filter_function(pulse: Pulse, omega: ArrayLike, noise: Noise = "dephasing") -> FloatArray:
-    """F at the angular frequencies `omega` (rad/s), in an array of the same shape.
+    """The filter function F: how strongly noise at each frequency disturbs a pulse.
 
-    `noise` is "dephasing" (β σz) or "amplitude" (β times the drive). The infidelity is
-    (1/2π) ∫ S F / ω² dω over all ω, for a two-sided spectrum S of β.
+    The infidelity is (1/2π) ∫ S F / ω² dω over all ω, for a two-sided spectrum S of the noise β.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        omega: Angular frequencies, in rad/s.
+        noise: "dephasing" for β σz, or "amplitude" for β times the drive.
+
+    Returns:
+        F, shaped like `omega`. It has no unit for dephasing, and is in 1/s² for amplitude noise.
+
+    Example:
+        >>> idle = wc.Pulse(durations=1e-6, rabi_rates=0.0)
+        >>> wc.filter_function(idle, [np.pi / 1e-6]).round(6)  # 4 sin²(ωτ/2)
+        array([4.])
     """
     [name] = noise_names([noise])
     return filter_functions(pulse, omega, [name])[name]
@@ -33,7 +45,18 @@ def filter_function(pulse: Pulse, omega: ArrayLike, noise: Noise = "dephasing") 
 def filter_functions(
     pulse: Pulse, omega: ArrayLike, noises: Sequence[Noise] = NOISES
 ) -> dict[Noise, FloatArray]:
-    """F for both noises, by name, at little more than the cost of one."""
+    """The filter functions of both noises, by name, at little more than the cost of one.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        omega: Angular frequencies, in rad/s.
+        noises: The noises to evaluate.
+
+    Example:
+        >>> gate = wc.gates.wamf("pi", duration="200 ns")
+        >>> sorted(wc.filter_functions(gate, np.geomspace(1e4, 1e9, 100)))
+        ['amplitude', 'dephasing']
+    """
     pulse, frequencies = as_pulse(pulse), finite_array(omega, "omega")
     names = noise_names(noises)
     powers = response_power(pulse, frequencies.ravel(), names) * frequencies.ravel() ** 2

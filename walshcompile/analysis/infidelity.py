@@ -42,11 +42,21 @@ _KNOWN = WeakKeyDictionary()
 
 @checked
 def infidelity(pulse: Pulse, spectrum: Spectrum, noise: Noise | None = None) -> float:
-    """The mean of 1 - |Tr(V†U)|² / 4 to first order in the noise, to 1e-4 relative.
+    """The mean error that a noise adds to a pulse, to first order in the noise.
 
-    V is the pulse's own noiseless unitary. The average gate infidelity is 2/3 of this. The
-    spectrum knows which noise it is; `noise`, if given, must agree. Warns with
-    `StrongNoiseWarning` when higher orders matter.
+    The error is 1 - |Tr(V†U)|² / 4, where V is the pulse's noiseless unitary. The average gate
+    infidelity is 2/3 of it. The integral is right to 1e-4 of itself. A `StrongNoiseWarning` says
+    when higher orders matter.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        spectrum: The noise, from `walshcompile.noise`.
+        noise: "dephasing" or "amplitude". The spectrum knows which, so this only checks it.
+
+    Example:
+        >>> drift = wc.noise.QuasiStatic(rms="1%", quantity="amplitude")
+        >>> print(f"{wc.infidelity(wc.gates.primitive('pi', duration='50 ns'), drift):.2e}")
+        2.47e-04
     """
     value = quiet_infidelity(pulse, spectrum, noise)
     if sentence := first_order_warning(pulse, spectrum, value):

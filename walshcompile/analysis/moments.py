@@ -72,7 +72,20 @@ def _series_matrix(count: int) -> FloatArray:
 def taylor_coefficients(
     pulse: Pulse, noise: Noise = "dephasing", count: Annotated[int, Number(None, 1, 16)] = 3
 ) -> FloatArray:
-    """C2, C4, ... in F = Σ C_2k (ωτ)^2k for dephasing, or τ² F for amplitude noise."""
+    """The coefficients C2, C4, ... of the filter function at low frequencies. They have no unit.
+
+    For dephasing, F = Σ C_2k (ωτ)^2k, where τ is the pulse's duration. For amplitude noise that sum
+    is τ² F.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        noise: "dephasing" or "amplitude".
+        count: How many coefficients to give.
+
+    Example:
+        >>> wc.taylor_coefficients(wc.gates.primitive("pi", duration="50 ns"), count=1)  # 4 / π²
+        array([0.40528473])
+    """
     terms = series(legendre_moments(pulse, [noise], 2 * count - 1)[0])
     return np.array(
         [
@@ -89,10 +102,19 @@ def moment_scale(pulse: Pulse, noise: Noise) -> float:
 
 @checked
 def filter_order(pulse: Pulse, noise: Noise = "dephasing", tolerance: NonNegative = _EXACT) -> int:
-    """How many leading moments of R(t) vanish, up to 12. F then starts as ω^(2 order + 2).
+    """How steeply a pulse filters slow noise: the p for which F starts as ω^(2p + 2).
 
-    A moment vanishes when it is under `tolerance` times the size it would have with no
-    cancellation. A compile reports this order, at the default tolerance of 1e-9.
+    The order is the number of leading moments of the toggling vector R(t) that vanish, up to 12.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        noise: "dephasing" or "amplitude".
+        tolerance: A moment vanishes when it is under this fraction of the size that it would have
+            with no cancellation. A compile reports the order at the default.
+
+    Example:
+        >>> wc.filter_order(wc.gates.wamf("pi", duration="200 ns", order=2))
+        2
     """
     moments = legendre_moments(pulse, [noise], MAX_ORDER)[0]
     return vanishing_moments(moments, moment_scale(pulse, noise), tolerance)

@@ -17,7 +17,19 @@ _FIT_POINTS = 1024
 
 
 def instantaneous_order(pulse: Pulse, omega: ArrayLike, noise: Noise = "dephasing") -> FloatArray:
-    """(d ln F / d ln ω) / 2 - 1 at each `omega` (rad/s). It tends to `filter_order` at zero."""
+    """The filter order at each frequency, from the slope of F: (d ln F / d ln ω) / 2 - 1.
+
+    At low frequencies it tends to `filter_order`.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        omega: Angular frequencies, in rad/s.
+        noise: "dephasing" or "amplitude".
+
+    Example:
+        >>> wc.instantaneous_order(wc.gates.wamf("pi", duration="200 ns"), [1e4]).round(3)
+        array([1.])
+    """
     pulse, [noise] = as_pulse(pulse), noise_names([noise])
     frequencies = finite_array(omega, "omega")
     if not moment_scale(pulse, noise):
@@ -34,7 +46,17 @@ def instantaneous_order(pulse: Pulse, omega: ArrayLike, noise: Noise = "dephasin
 def local_order(
     pulse: Pulse, band: tuple[Frequency, Frequency], noise: Noise = "dephasing"
 ) -> float:
-    """The order of the power law that best fits F over `band` (rad/s), on log-log axes."""
+    """The filter order over a band, from the straight line that best fits F on log-log axes.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        band: The lowest and the highest frequency, in rad/s or as text.
+        noise: "dephasing" or "amplitude".
+
+    Example:
+        >>> round(wc.local_order(wc.gates.wamf("pi", duration="200 ns"), ("1 kHz", "10 kHz")), 2)
+        1.0
+    """
     if band[0] >= band[1]:
         raise InputError("must rise from low to high.", "band")
     if not moment_scale(pulse, noise):

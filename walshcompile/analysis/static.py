@@ -21,10 +21,19 @@ def static_sensitivity(pulse: Pulse, noise: Noise) -> float:
 
 @checked
 def magnus_order(pulse: Pulse, noise: Noise = "dephasing", tolerance: NonNegative = 1e-9) -> int:
-    """How many leading Magnus terms of a static error vanish, up to 6.
+    """To what order a pulse cancels a static error: how many Magnus terms vanish, up to 6.
 
-    The gate error then grows as the error to the power 2 (order + 1). A term vanishes when it is
-    under `tolerance` times the size it would have with no cancellation.
+    The gate error then grows as the static error to the power 2 (order + 1).
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        noise: "dephasing" or "amplitude".
+        tolerance: A term vanishes when it is under this fraction of the size that it would have
+            with no cancellation.
+
+    Example:
+        >>> wc.magnus_order(wc.gates.bb1("pi", duration="500 ns"), "amplitude")
+        2
     """
     if not (scale := static_sensitivity(pulse, noise)):
         return MAX_MAGNUS_ORDER

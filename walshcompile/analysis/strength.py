@@ -24,7 +24,16 @@ _NEGLIGIBLE = 1e-9  # an infidelity that no experiment sees
 
 
 class StrongNoiseWarning(UserWarning):
-    """The noise is too strong for the first-order infidelity to be trusted."""
+    """The noise is too strong for the first-order infidelity to be trusted.
+
+    Example:
+        >>> import warnings
+        >>> strong = wc.noise.QuasiStatic(rms="10 MHz", quantity="detuning")
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     _ = wc.infidelity(wc.gates.primitive("pi", duration="200 ns"), strong)
+        >>> caught[0].category is wc.noise.StrongNoiseWarning
+        True
+    """
 
 
 def slow_variance(spectrum: Spectrum, duration: float) -> float:

@@ -35,7 +35,17 @@ _WORTH_SAYING = 2e-3  # of the signal, by which the tables miss the record
 
 @dataclass(frozen=True, eq=False)
 class LineTables:
-    """The `tables` of a job file that explain a record, with `notes` on them."""
+    """The lines that `fit_line` found to explain an oscilloscope's record.
+
+    Attributes:
+        tables: The [[line]] tables of a job file, each as a dict.
+        notes: Remarks on the fit, each a sentence.
+
+    Example:
+        >>> found = wc.fit_line(wc.load_build("out"), "scope.csv")
+        >>> [table["kind"] for table in found.tables]
+        ['butterworth']
+    """
 
     tables: tuple[dict[str, Any], ...]
     notes: tuple[str, ...]
@@ -69,8 +79,22 @@ def fit_line(
 ) -> LineTables:
     """Find the lines that turn a gate's samples into an oscilloscope's record of them.
 
-    They stand in place of the job's own lines, and carry the uncertainty of the fit as tolerances.
-    The arguments are those of `verify_trace`.
+    Use the result in place of the job's linear lines. Its tolerances carry the uncertainty of the
+    fit into the verdict.
+
+    Args:
+        build: What was played.
+        path: The record, best of a gate with sharp edges.
+        gate: The gate's name, if the build has several.
+        columns: The names, or the positions from 1, of I and Q or of one channel.
+        time_unit: Such as "s", for times that have no unit.
+        sample_interval: The time between points in s, for a file with no times.
+        carrier: The record's carrier in rad/s. By default the device's intermediate frequency.
+
+    Example:
+        >>> (pole,) = wc.fit_line(wc.load_build("out"), "scope.csv").lines
+        >>> round(pole.cutoff / (2e6 * np.pi))  # in MHz
+        35
     """
     subject = Subject.read(build, path, gate, columns, time_unit, sample_interval, carrier)
     match, data = record_of(subject)

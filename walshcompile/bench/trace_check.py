@@ -30,12 +30,26 @@ _DRAWS = 24
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TraceCheck:
-    """What a record shows of the gate with that `name`.
+    """What `verify_trace` found in an oscilloscope's record of a gate.
 
-    `measured` is the drive over the gate's window, and `expected` that of the build. `figures`
-    and `uncertainties` have the budget's keys. `filters` has F and its uncertainty for each noise,
-    at `omega` in rad/s. `mistakes` has a sentence for each kind of mistake that was found.
-    The window starts at `delay` on the record's axis, in s.
+    Attributes:
+        name: The gate's name.
+        measured: The recorded drive, over the gate's window.
+        expected: The drive that the build should deliver.
+        delay: Where the window starts on the record's time axis, in s.
+        figures: The gate error and both C2 of the measured drive, by their keys in the budget.
+        uncertainties: The uncertainty of each figure.
+        predicted: The same figures for the expected drive.
+        omega: Angular frequencies, in rad/s.
+        filters: For each noise, the measured filter function at `omega` and its uncertainty.
+        checks: The comparison of each figure with its limit.
+        mistakes: A sentence for each kind of mistake that was found, such as swapped cables.
+        notes: Other remarks, each a sentence.
+
+    Example:
+        >>> check = wc.verify_trace(wc.load_build("out"), "scope.csv")
+        >>> check.figures["dephasing_c2"] < 1e-3, len(check.mistakes)
+        (True, 0)
     """
 
     name: str
@@ -127,6 +141,10 @@ def verify_trace(
         time_unit: Such as "s", for times that have no unit.
         sample_interval: The time between points in s, for a file with no times.
         carrier: The record's carrier in rad/s. By default the device's intermediate frequency.
+
+    Example:
+        >>> wc.verify_trace(wc.load_build("out"), "scope.csv", gate="x90").passed
+        True
     """
     subject = Subject.read(build, path, gate, columns, time_unit, sample_interval, carrier)
     compiled, job = subject.gate, build.job

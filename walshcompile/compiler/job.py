@@ -26,10 +26,23 @@ _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The [compile] table. `settle` is "auto" or a time in s; `smooth` band-limits the buffer.
+    """How to compile. These are the keys of [compile].
 
-    With a carrier, `whole_periods` pads each buffer to a whole number of its periods. `start_phase`
-    is its phase at a mixer when a buffer starts, in rad; left out, every phase is judged.
+    Args:
+        timing: How edges go onto the clock: "uniform", "edges", "nearest" or "exact".
+        settle: How long the zeros after a gate last, in which the lines ring down. It is "auto", or
+            a time in s or as text.
+        window: "buffer" judges everything that is played, and "gate" leaves out the device's
+            padding.
+        refit: Whether to adjust the levels so that the gate works again behind the lines.
+        smooth: A line that filters the samples before they are rounded to codes.
+        whole_periods: Whether to pad each buffer to a whole number of the carrier's periods.
+        start_phase: The carrier's phase at a mixer when a buffer starts, in rad. Left out, the
+            worst phase is judged.
+
+    Example:
+        >>> wc.Options(settle="40 ns", refit=False).settle
+        4e-08
     """
 
     timing: Timing = "uniform"
@@ -48,11 +61,24 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """Limits on the delivered waveform. `spill` is in rad.
+    """The limits that a delivered gate must meet in order to pass. They are the keys of [budget].
 
-    `infidelity` is the error that the noise adds, and `total_error` also counts decay and the gate
-    error. `gate_error` includes the leakage, and also applies to each step of a sequence.
-    A C2 left at None is limited to 1e-3 if the ideal gate filters that noise, and else is free.
+    Args:
+        gate_error: The error with no noise and no decay, leakage included. It also applies to each
+            step of a sequence.
+        dephasing_c2: The leading coefficient of the dephasing filter function, which has no unit.
+            By default it is 1e-3 for a gate that filters dephasing, and other gates have no limit.
+        amplitude_c2: The same for amplitude noise.
+        spill: The rotation that is still to come when the gate's window ends, in rad.
+        infidelity: The error that the noise adds.
+        total_error: The error that an experiment would measure, with noise and decay.
+        leakage: The population that ends above level 1.
+
+    Example:
+        >>> job = wc.load_job(wc.init())
+        >>> strict = wc.Job(device=job.device, gates=job.gates, budget=wc.Budget(gate_error=1e-8))
+        >>> wc.compile_job(strict).passed
+        True
     """
 
     gate_error: NonNegative = 1e-4
@@ -79,9 +105,26 @@ class Budget:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
-    """Gates by name, the device that plays them, the lines from there on, and the qubit.
+    """Everything that a compile needs. It says in Python what a job file says.
 
-    `circuits` play those gates as they are compiled.
+    Args:
+        device: The instrument that plays the gates.
+        gates: The gates, by name.
+        lines: What stands between the DAC and the qubit, in order.
+        options: How to compile.
+        budget: The limits that each gate must meet.
+        noise: A spectrum for "dephasing", for "amplitude", or for both.
+        qubit: The qubit's higher levels, decay and detunings.
+        circuits: Circuits by name, which play the gates as they are compiled.
+
+    Example:
+        >>> job = wc.Job(
+        ...     device=wc.device(sample_rate="1 GS/s", bits=14, full_scale_rabi="12.5 MHz"),
+        ...     lines=[wc.lines.Butterworth(cutoff="50 MHz")],
+        ...     gates={"x90": wc.gates.wamf("pi/2", duration="200 ns")},
+        ... )
+        >>> wc.compile_job(job).passed
+        True
     """
 
     device: Device

@@ -31,11 +31,24 @@ _HEADROOM = 1e-12  # so that rounding to those digits cannot cross the limit
 
 @dataclass(frozen=True)
 class Design:
-    """A designed `gate`, and the `keys` that make exactly that gate in a job file.
+    """The result of `design`.
 
-    `costs` holds, by noise, what `objective` names: "infidelity", or "band_cost" as a pure number,
-    τ ∫ F dω for dephasing and τ³ ∫ F dω for amplitude noise. `plain_costs` holds the same for one
-    square pulse of that duration.
+    Attributes:
+        gate: The designed gate.
+        keys: The keys that make exactly that gate in a job file.
+        objective: What was minimised: "infidelity" or "band_cost".
+        costs: That figure for each noise. A band cost has no unit here: it is τ ∫ F dω for
+            dephasing, and τ³ ∫ F dω for amplitude noise.
+        plain_costs: The same for one square pulse of the same duration.
+        warnings: Sentences that say where the design should not be trusted.
+        max_rabi: The limit that it was designed for, in rad/s.
+        total_error: The total error of the ideal pulse, on the qubit and under the spectra.
+        plain_total_error: The same for the square pulse.
+
+    Example:
+        >>> result = wc.gates.design("pi", duration="200 ns", max_rabi="10 MHz", starts=4)
+        >>> result.toml("x180").count("[gates.x180]")
+        1
     """
 
     gate: Gate
@@ -84,16 +97,36 @@ def design(
     progress: Progress | None = None,
     qubit: Qubit | None = None,
 ) -> Design:
-    """The best turn by `angle` about `phase` in `duration` (s), with |Ω| ≤ `max_rabi` (rad/s).
+    """Search Walsh spectra for the ideal gate that lets the least noise through.
 
-    It minimises the infidelity under `spectrum` (one, or a list for both noises), or else the cost
-    of `band` in rad/s, by default 1e-9/τ to 0.1/τ, for `noise`, by default dephasing.
+    The search is local, and knows nothing of the hardware. For the best gate through your hardware,
+    use `optimal`.
 
-    The terms are Paley indices. Left out, they follow `modulation` on 8 `segments`: the even
-    functions of amplitude against dephasing, every function of phase against amplitude noise, and
-    both against both. X0 is always free. The search is local, from so many seeded `starts`.
-    Its best results are ranked by their total error on `qubit`, by default an ideal one.
-    `progress` is called with the work done and in all.
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: The largest Rabi rate, in rad/s or as text such as "10 MHz".
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+        noise: "dephasing", "amplitude" or "both". By default it is each noise that has a spectrum,
+            or else dephasing.
+        band: With no spectrum, the band whose cost is minimised, in rad/s or as text. By default it
+            runs from 1e-9/τ to 0.1/τ.
+        spectrum: One noise spectrum or a list. The infidelity under them is then minimised.
+        modulation: "amplitude", "phase" or "both". By default the amplitude is modulated against
+            dephasing, and the phase against amplitude noise.
+        segments: The number of equal segments, a power of two. By default it is 8.
+        amplitude_terms: In place of `modulation` and `segments`, the Paley indices of the
+            amplitude. Index 0 is always included.
+        phase_terms: The same for the phase.
+        starts: The number of random starting points.
+        seed: The same seed gives the same result.
+        progress: Called with the work done and the work in all.
+        qubit: The best results are ranked by their total error on it. By default it is ideal.
+
+    Example:
+        >>> result = wc.gates.design("pi", duration="200 ns", max_rabi="10 MHz", starts=4)
+        >>> result.cost < 1e-4 * result.plain_costs["dephasing"]
+        True
     """
     objective = Objective.chosen(noise, band, spectrum)
     amplitudes, phases = _terms(objective, modulation, segments, amplitude_terms, phase_terms)

@@ -37,11 +37,30 @@ def cost_landscape(
     width: Width | None = None,
     rise: Rise | None = None,
 ) -> FloatArray:
-    """What `design` minimises, at [i, j] for the first coefficient's i-th and the second's j-th.
+    """The cost that `design` minimises, on a grid of two Walsh coefficients.
 
-    `grid` names two Paley coefficients and lists their values in rad: {"X0": ..., "X3": ...}, with
-    X for amplitude and Y for phase. The two spectra give the others, as for `walsh`. `duration`
-    (s) is needed with a `band` (rad/s) or a noise `spectrum`.
+    Args:
+        grid: The values of two Paley coefficients in rad, such as {"X0": ..., "X3": ...}. X is for
+            the amplitude and Y for the phase.
+        amplitude_spectrum: The other X_k in rad, as for `walsh`.
+        phase_spectrum: The other Y_k, in rad.
+        duration: The gate's length in s. It is needed with a `band` or a `spectrum`.
+        noise: "dephasing", "amplitude" or "both".
+        band: The lowest and the highest frequency of the band cost, in rad/s or as text.
+        spectrum: One noise spectrum or a list. The cost is then the infidelity.
+        shape: The envelope of each segment: "square", "gaussian", "lifted_gaussian", "cosine" or
+            "trapezoid".
+        width: A Gaussian's standard deviation, as a fraction of the segment.
+        rise: The length of each ramp of a trapezoid, as a fraction of the segment.
+
+    Returns:
+        At [i, j], the cost for value i of the first coefficient and value j of the second.
+
+    Example:
+        >>> x3 = np.pi * np.linspace(0, 2, 21)
+        >>> costs = wc.gates.cost_landscape({"X0": np.array([3 * np.pi]), "X3": x3})
+        >>> print(x3[costs[0].argmin()] / np.pi)  # the first-order WAMF
+        1.0
     """
     objective = Objective.chosen(noise, band, spectrum)
     if duration is None and (band or objective.spectra):

@@ -23,11 +23,25 @@ def wamf(
     width: Width | None = None,
     rise: Rise | None = None,
 ) -> Gate:
-    """A turn by `angle` about the axis `phase` that filters dephasing to `order`.
+    """A Walsh amplitude-modulated filter (WAMF): a rotation that filters dephasing.
 
-    It has 2^(order + 1) equal segments, and its spectrum is solved for the angle and the shape.
-    `width` is a Gaussian's standard deviation and `rise` the length of each ramp of a trapezoid,
-    both as fractions of a segment. Give `duration` in s, or `max_rabi` in rad/s.
+    Its Walsh spectrum is solved for the angle and the shape.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+        order: The filter order: 1, 2 or 3. The gate has 4, 8 or 16 equal segments.
+        shape: The envelope of each segment: "square", "gaussian", "lifted_gaussian", "cosine" or
+            "trapezoid".
+        width: A Gaussian's standard deviation, as a fraction of the segment.
+        rise: The length of each ramp of a trapezoid, as a fraction of the segment.
+
+    Example:
+        >>> wc.filter_order(wc.gates.wamf("pi/2", duration="200 ns"), "dephasing")
+        1
     """
     segment = chosen_shape(shape, width, rise)
     spectrum = _spectrum(angle, order, segment)

@@ -51,7 +51,14 @@ def scrofulous(
 ) -> Gate:
     """SCROFULOUS: a π pulse between two equal turns, which cancel a static amplitude error.
 
-    The arguments are those of `corpse`. An angle over π goes the shorter way round.
+    An angle over π goes the shorter way round.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
 
     Example:
         >>> wc.filter_order(wc.gates.scrofulous("pi/2", duration="230 ns"), "amplitude")

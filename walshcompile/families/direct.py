@@ -23,10 +23,22 @@ def primitive(
     width: Width | None = None,
     rise: Rise | None = None,
 ) -> Gate:
-    """One pulse that turns by `angle` about the axis `phase`, both in rad.
+    """One plain pulse, which filters no noise.
 
-    Give `duration` in s, or `max_rabi` in rad/s for the shortest gate under that rate. `shape`,
-    `width` and `rise` are as for `wamf`.
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+        shape: The envelope of each segment: "square", "gaussian", "lifted_gaussian", "cosine" or
+            "trapezoid".
+        width: A Gaussian's standard deviation, as a fraction of the segment.
+        rise: The length of each ramp of a trapezoid, as a fraction of the segment.
+
+    Example:
+        >>> round(wc.gates.primitive("pi", max_rabi="10 MHz").pulse.duration * 1e9)  # in ns
+        50
     """
     segment = chosen_shape(shape, width, rise)
     return scaled_gate(
@@ -54,12 +66,30 @@ def walsh(
     width: Width | None = None,
     rise: Rise | None = None,
 ) -> Gate:
-    """Equal segments with Ω τ = Σ X_k W_k and φ = `phase` + Σ Y_k W_k.
+    """A gate from your own Walsh spectra, with Ω τ = Σ X_k W_k and φ = `phase` + Σ Y_k W_k.
 
-    The spectra map an index k to X_k or Y_k, in rad. `angle` names the target, a rotation about
-    `phase`; without it the pulse's own unitary is the target. Both spectra share the fewest
-    segments that hold every index, which matters for the Hadamard ordering alone. With a
-    `shape`, as for `wamf`, the amplitude spectrum gives each segment's mean rate.
+    It has the fewest equal segments that hold every index of both spectra. With a `shape`, the
+    amplitude spectrum gives each segment's mean rate.
+
+    Args:
+        amplitude_spectrum: X_k by the index k, in rad or as text. X_0 is the area of the pulse.
+        phase_spectrum: Y_k by the index k, in rad or as text.
+        ordering: How the Walsh functions are numbered: "paley", "sequency" or "hadamard".
+        angle: The target, a rotation about `phase`, in rad. Left out, the target is whatever the
+            pulse does.
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+        shape: The envelope of each segment: "square", "gaussian", "lifted_gaussian", "cosine" or
+            "trapezoid".
+        width: A Gaussian's standard deviation, as a fraction of the segment.
+        rise: The length of each ramp of a trapezoid, as a fraction of the segment.
+
+    Example:
+        >>> gate = wc.gates.walsh(amplitude_spectrum={0: "3 pi", 3: "pi"}, duration="1 s")
+        >>> gate.pulse.rabi_rates / np.pi
+        array([4., 2., 2., 4.])
     """
     if not amplitude_spectrum:
         raise InputError('is empty. Give a term, like { 0 = "pi" }.', "amplitude_spectrum")

@@ -32,11 +32,22 @@ def wrse(
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
 ) -> Gate:
-    """A Walsh rotary spin echo: the drive `rabi` (rad/s) times a Paley function.
+    """A Walsh rotary spin echo (WRSE): a constant drive whose sign follows a Walsh function.
 
-    It is the identity, and filters amplitude noise to the Hamming weight of `paley`. Index 0 is
-    the plain drive. Without `rabi` each segment is one whole turn, which filters dephasing too,
-    and `max_rabi` may stand in for `duration`.
+    It makes no rotation in all. Its filter order for amplitude noise is the number of ones in the
+    binary form of `paley`.
+
+    Args:
+        paley: The Walsh function's Paley index. 0 is the plain drive.
+        rabi: The Rabi rate, in rad/s or as text. Left out, each segment is one whole turn, which
+            filters dephasing too.
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: With no `rabi`, the Rabi rate in rad/s may stand in for `duration`.
+        phase: The axis of the drive, in rad.
+
+    Example:
+        >>> wc.filter_order(wc.gates.wrse(paley=3, duration="400 ns"), "amplitude")
+        2
     """
     signs = walsh_function(paley)
     if rabi is None:
@@ -67,11 +78,22 @@ def wdd(
     pulse: PulseFamily = "primitive",
     phase: Angle = 0.0,
 ) -> Gate:
-    """Walsh dynamical decoupling: a π pulse centred on each switch of a Paley function.
+    """Walsh dynamical decoupling (WDD): a π pulse wherever a Walsh function changes sign.
 
-    The π pulses are of the family `pulse`, about the axis `phase`. Give their `pulse_duration` in
-    s, or their peak rate `rabi` in rad/s. The target is the identity if their number is even, and
-    a π rotation if it is odd.
+    The target is the identity for an even number of pulses, and a π rotation for an odd number.
+
+    Args:
+        paley: The Walsh function's Paley index. 1 is a Hahn echo.
+        duration: The length of the whole train, in s or as text such as "1 us".
+        pulse_duration: The length of one π pulse, in s.
+        rabi: In place of `pulse_duration`, the peak Rabi rate in rad/s.
+        pulse: The family of the π pulses.
+        phase: Their axis, in rad.
+
+    Example:
+        >>> train = wc.gates.wdd(paley=3, duration="1 us", pulse_duration="40 ns")
+        >>> int(np.count_nonzero(train.pulse.rabi_rates))
+        2
     """
     flip = _PULSES[pulse](np.pi, duration=1.0).pulse
     if rabi is not None and pulse_duration is None:

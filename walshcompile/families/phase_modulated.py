@@ -30,10 +30,22 @@ def wpmf(
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
 ) -> Gate:
-    """A turn by `angle` about the axis `phase`, then M whole turns at the phases Y_k PAL_k.
+    """A Walsh phase-modulated filter (WPMF): a rotation that filters amplitude noise.
 
-    M is the number of bins of the Paley function k = `paley`, and Y_k = arccos(-angle / 2πM).
-    Give `duration` in s, or `max_rabi` in rad/s.
+    It turns by `angle`, and then makes one whole turn for each of the M bins of a Walsh function.
+    The phases of those turns are ±arccos(-angle / 2πM), with the function's signs.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        paley: The Walsh function's Paley index, which is 1 or more.
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+
+    Example:
+        >>> wc.filter_order(wc.gates.wpmf("pi", paley=1, duration="500 ns"), "amplitude")
+        1
     """
     return scaled_gate(
         "wpmf",
@@ -55,7 +67,19 @@ def sk1(
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
 ) -> Gate:
-    """The `wpmf` of Paley index 1. It cancels a static amplitude error to first order."""
+    """SK1, the `wpmf` of Paley index 1. It cancels a static amplitude error to first order.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+
+    Example:
+        >>> wc.magnus_order(wc.gates.sk1("pi", duration="500 ns"), "amplitude")
+        1
+    """
     gate = wpmf(angle, paley=1, duration=duration, max_rabi=max_rabi, phase=phase)
     return replace(gate, family="sk1")
 
@@ -68,7 +92,19 @@ def p2(
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
 ) -> Gate:
-    """The `wpmf` of Paley index 3. It cancels a static amplitude error to second order."""
+    """P2, the `wpmf` of Paley index 3. It cancels a static amplitude error to second order.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+
+    Example:
+        >>> wc.magnus_order(wc.gates.p2("pi", duration="900 ns"), "amplitude")
+        2
+    """
     gate = wpmf(angle, paley=3, duration=duration, max_rabi=max_rabi, phase=phase)
     return replace(gate, family="p2")
 
@@ -81,9 +117,21 @@ def bb1(
     max_rabi: Frequency | None = None,
     phase: Angle = 0.0,
 ) -> Gate:
-    """Wimperis's pulse: `angle`, then π, 2π and π at φ, 3φ and φ, with φ = arccos(-angle / 4π).
+    """BB1, Wimperis's broadband pulse, which cancels a static amplitude error to second order.
 
-    It cancels a static amplitude error to second order.
+    It turns by `angle`, and then by π, 2π and π at the phases φ, 3φ and φ, where φ = arccos(-angle
+    / 4π).
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+
+    Example:
+        >>> wc.magnus_order(wc.gates.bb1("pi", duration="500 ns"), "amplitude")
+        2
     """
     first, offset = _correction(angle, 2)
     unit = at_one_rate(angle, [first, np.pi, math.tau, np.pi], offset * np.array([0, 1, 3, 1]))

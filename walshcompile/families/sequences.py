@@ -21,11 +21,20 @@ def sequence(steps: Sequence[Gate | float | str]) -> Gate: ...
 @overload
 def sequence(steps: Sequence[Gate | GateRequest | float | str]) -> Gate | GateRequest: ...
 def sequence(steps: Sequence[Gate | GateRequest | float | str]) -> Gate | GateRequest:
-    """Gates and idles (in s, or text like "100 ns") in the order played, with nothing between.
+    """Gates and idle times, joined with nothing between them and compiled as one gate.
 
-    The target is the product of the gates' targets. Each step is also held to its own target,
-    and a step that was given by `max_rabi` keeps that limit. If a step has no pulse until it is
-    compiled, neither has the sequence.
+    The target is the product of the gates' targets. Each step is also held to its own target, and a
+    step that was given by `max_rabi` keeps that limit. If a step has no pulse until it is compiled,
+    neither has the sequence.
+
+    Args:
+        steps: Gates, and idle times in s or as text such as "100 ns", in the order played.
+
+    Example:
+        >>> x180 = wc.gates.primitive("pi", duration="40 ns")
+        >>> echo = wc.gates.sequence(["480 ns", x180, "480 ns"])
+        >>> round(echo.pulse.duration * 1e9)  # in ns
+        1000
     """
     with located("steps"):
         steps = convert(steps, Sequence[GateRequest | Gate | Delay])

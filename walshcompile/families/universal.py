@@ -27,10 +27,23 @@ def uwmf(
     phase: Angle = 0.0,
     method: Literal[1, 2] = 2,
 ) -> Gate:
-    """A turn by `angle` about the axis `phase` that filters both noises to first order.
+    """A universal Walsh modulated filter (UWMF), which filters both noises to first order.
 
-    With `method` 1 the three SK1 blocks last 1:2:1. With method 2 their first rotations do, so
-    the rates keep the WAMF's ratio. Give `duration` in s, or `max_rabi` in rad/s.
+    It is a first-order `wamf` in which each of the three rotations has become an `sk1`.
+
+    Args:
+        angle: The rotation, in rad or as text such as "90 deg".
+        duration: The whole gate's length, in s or as text such as "200 ns".
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s or as text such as "10 MHz".
+            The gate is then as short as that rate allows.
+        phase: The axis of the rotation in the xy plane, in rad. 0 is x.
+        method: With 1, the three SK1 blocks last in the ratio 1:2:1. With 2, their first rotations
+            do, so that the rates keep the ratio of the WAMF.
+
+    Example:
+        >>> gate = wc.gates.uwmf("pi", duration="1 us")
+        >>> wc.filter_order(gate, "dephasing"), wc.filter_order(gate, "amplitude")
+        (1, 1)
     """
     sign = -1 if angle < 0 else 1
     x0 = first_order_x0(angle)

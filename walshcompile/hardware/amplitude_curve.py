@@ -53,10 +53,21 @@ class FittedCurve(Line):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AmplitudeCurve(Line):
-    """`rabi_rates`, and perhaps `phases` in rad, at rising `levels` from 0 to full scale, 1.
+    """A measured curve of the Rabi rate against the level of the drive.
 
-    The rates may be in any unit: they are scaled so that level 1 gives the device's
-    `full_scale_rabi`. If they are `absolute`, in rad/s, the report says when the two disagree.
+    Args:
+        levels: Rising fractions of full scale, from 0 to 1.
+        rabi_rates: The rate at each level, in any unit. The rates are scaled so that level 1 gives
+            the device's `full_scale_rabi`.
+        phases: The phase shift at each level, in rad.
+        absolute: Whether the rates are in rad/s. The report then says if they disagree with
+            `full_scale_rabi`.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> levels = np.linspace(0, 1, 21)
+        >>> modulator = wc.lines.AmplitudeCurve(levels=levels, rabi_rates=np.sin(1.3 * levels) ** 2)
     """
 
     kind: ClassVar[str] = "amplitude_curve"

@@ -16,10 +16,21 @@ COMMON_KEYS = ("sample_rate", "bits", "granularity", "min_samples", "max_samples
 
 @dataclass(frozen=True)
 class DeviceModel:
-    """A `model` that a job can name, with the keys that are `required` for it.
+    """A description of one model that a job can name.
 
-    `defaults` has the preset's clock in S/s and its sizes, `options` the model's own keys with
-    their defaults, and `limits` what a job may set. All are empty if its package is broken.
+    If the model's package is broken, only its name and its description are filled in.
+
+    Attributes:
+        model: The name, as `model` under [device].
+        description: What the instrument is.
+        required: The keys that a job must give.
+        defaults: The preset's sample rate in S/s, its bits, and its sizes in samples.
+        options: The model's own keys, with their defaults.
+        limits: The values that a job may set.
+
+    Example:
+        >>> wc.devices()["qblox-qcm"].required
+        ['full_scale_rabi']
     """
 
     model: str
@@ -31,7 +42,10 @@ class DeviceModel:
 
 
 def devices(model: str | None = None) -> dict[str, DeviceModel]:
-    """All installed models by name, or the one named.
+    """The installed models, by name.
+
+    Args:
+        model: The one model to describe. By default all are described.
 
     Example:
         >>> wc.devices()["keysight-m8190a"].limits["bits"]

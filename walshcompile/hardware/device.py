@@ -20,10 +20,22 @@ SampleCount = Annotated[int, Number(None, 1, MAX_SAMPLES)]
 class Device:
     """An output with a sample clock. `walshcompile.device` fills one in from a preset.
 
-    `sample_rate` is in samples per second. `full_scale_rabi` is the Rabi rate at the largest code
-    and `intermediate_frequency` the carrier in the samples, both in rad/s. A buffer is a multiple
-    of `granularity` long, at least `min_samples` and at most `max_samples`. `tolerance` may give
-    the uncertainty of `full_scale_rabi`. `options` holds the keys that belong to the model alone.
+    Args:
+        sample_rate: In samples per second, or as text such as "1 GS/s".
+        bits: The resolution of the DAC. The largest code is 2^(bits - 1) - 1.
+        full_scale_rabi: The Rabi rate at the largest code, in rad/s or as text such as "12.5 MHz".
+        granularity: The number of samples in a buffer must be a multiple of this.
+        min_samples: The fewest samples in a buffer.
+        max_samples: The most samples that the memory holds.
+        intermediate_frequency: The carrier in the samples, in rad/s or as text.
+        tolerance: The uncertainty of the calibration, such as {"full_scale_rabi": "0.1%"}.
+        model: The name of the backend that writes the instrument's files.
+        options: The keys that belong to that model alone.
+
+    Example:
+        >>> device = wc.Device(sample_rate="1 GS/s", bits=14, full_scale_rabi="10 MHz")
+        >>> round(device.full_scale_rabi)  # 2π times 10 MHz
+        62831853
     """
 
     sample_rate: SampleRate

@@ -21,7 +21,17 @@ _MAX_TAPS = 2**22
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FIR(LinearLine):
-    """y[n] = Σ taps[k] x[n - k], at `sample_rate`, which defaults to the device's."""
+    """A digital filter with a finite impulse response: y[n] = Σ taps[k] x[n - k].
+
+    Args:
+        taps: The weights. They are scaled to unit gain at the carrier.
+        sample_rate: The filter's clock, in samples per second. By default it is the device's.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> moving_average = wc.lines.FIR(taps=[0.25, 0.5, 0.25])
+    """
 
     kind: ClassVar[str] = "fir"
     taps: Taps
@@ -46,7 +56,18 @@ class FIR(LinearLine):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class IIR(LinearLine):
-    """Σ a[k] y[n - k] = Σ b[k] x[n - k], at `sample_rate`, which defaults to the device's."""
+    """A digital filter with feedback: Σ a[k] y[n - k] = Σ b[k] x[n - k].
+
+    Args:
+        b: The weights of the input.
+        a: The weights of the output.
+        sample_rate: The filter's clock, in samples per second. By default it is the device's.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> one_pole = wc.lines.IIR(b=[0.2], a=[1.0, -0.8])
+    """
 
     kind: ClassVar[str] = "iir"
     b: Taps
@@ -96,7 +117,17 @@ def _tap_period(sample_rate: float | None, grid: Grid) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Droop(LinearLine):
-    """The step response 1 + `amplitude` exp(-t / `time_constant`)."""
+    """A slow change after each edge: the step response 1 + amplitude exp(-t / time_constant).
+
+    Args:
+        amplitude: The size of the change, as a fraction or as text such as "2%".
+        time_constant: In s, or as text such as "50 ns".
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> droop = wc.lines.Droop(amplitude="2%", time_constant="50 ns")
+    """
 
     kind: ClassVar[str] = "droop"
     amplitude: Annotated[float, Number("ratio", -1, 100)]
@@ -117,9 +148,17 @@ class Droop(LinearLine):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HighPass(LinearLine):
-    """One pole and a zero at DC, as in a bias tee. `cutoff` is the -3 dB frequency, in rad/s.
+    """One pole and a zero at DC, as in a bias tee.
 
     Without a carrier it has unit gain in its pass band, and gives back a pulse's whole area later.
+
+    Args:
+        cutoff: The -3 dB frequency, in rad/s or as text such as "50 MHz". The bare number 50e6 is
+            in rad/s, which is 8 MHz.
+        tolerance: The uncertainty of the cutoff, such as {"cutoff": "5%"}.
+
+    Example:
+        >>> bias_tee = wc.lines.HighPass(cutoff="100 kHz")
     """
 
     kind: ClassVar[str] = "high_pass"
@@ -153,7 +192,18 @@ def _jump_and_decay(jump: float, area: float, rate: float, grid: Grid) -> Impuls
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reflection(LinearLine):
-    """One echo of relative `amplitude` after `delay`. `phase` is what an RF carrier adds to it."""
+    """One echo, as from a mismatch at the end of a cable.
+
+    Args:
+        amplitude: The size of the echo, as a fraction of the signal.
+        delay: How much later it arrives, in s or as text such as "8 ns".
+        phase: The phase that an RF carrier adds to it on the way, in rad.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> echo = wc.lines.Reflection(amplitude="3%", delay="8 ns")
+    """
 
     kind: ClassVar[str] = "reflection"
     amplitude: Share
@@ -173,10 +223,18 @@ class Reflection(LinearLine):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Compression(Line):
-    """An amplifier with unit small-signal gain, by Rapp's model.
+    """An amplifier that compresses, by Rapp's model. Its gain for a small signal is 1.
 
-    The gain is 1 dB down where the input amplitude is `one_db_point` times full scale. A larger
-    `smoothness` gives a sharper knee. The phase shift is `am_pm` there, and grows with the power.
+    Args:
+        one_db_point: The input amplitude at which the gain is 1 dB down, as a multiple of full
+            scale.
+        smoothness: Rapp's exponent. A larger one gives a sharper knee.
+        am_pm: The phase shift at the 1 dB point, in rad or as text. It grows with the power.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> amplifier = wc.lines.Compression(one_db_point=1.5, am_pm="2 deg")
     """
 
     kind: ClassVar[str] = "compression"

@@ -26,7 +26,17 @@ _LEAST_GAIN = 1e-3
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Line(ABC):
-    """Base class. `tolerance` gives the uncertainty of any parameter, such as {"cutoff": "5%"}."""
+    """The base class of everything that stands between the DAC and the qubit.
+
+    Args:
+        tolerance: The uncertainty of any parameter, as a half-width in its own unit or in percent
+            of its value. The budget then applies to the worst case.
+
+    Example:
+        >>> line = wc.lines.Butterworth(cutoff="50 MHz", tolerance={"cutoff": "5%"})
+        >>> isinstance(line, wc.lines.Line)
+        True
+    """
 
     kind: ClassVar[str]
     tolerance: Mapping[str, Any] = field(default_factory=dict)

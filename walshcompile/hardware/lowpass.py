@@ -89,7 +89,19 @@ class AllPole(LowPass):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Butterworth(AllPole):
-    """The maximally flat low-pass. Order 1 is a single pole."""
+    """The low-pass filter with the flattest gain. Order 1 is a single pole.
+
+    Args:
+        cutoff: The -3 dB frequency, in rad/s or as text such as "50 MHz". The bare number 50e6 is
+            in rad/s, which is 8 MHz.
+        order: The number of poles, from 1 to 10.
+        domain: "analog" filters the DAC's output, and "digital" filters the samples.
+        tolerance: The uncertainty of the cutoff, such as {"cutoff": "5%"}.
+
+    Example:
+        >>> round(wc.lines.Butterworth(cutoff="50 MHz").cutoff)  # in rad/s
+        314159265
+    """
 
     kind: ClassVar[str] = "butterworth"
 
@@ -100,7 +112,18 @@ class Butterworth(AllPole):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bessel(AllPole):
-    """The low-pass with maximally flat delay."""
+    """The low-pass filter with the flattest delay, which hardly rings.
+
+    Args:
+        cutoff: The -3 dB frequency, in rad/s or as text such as "50 MHz". The bare number 50e6 is
+            in rad/s, which is 8 MHz.
+        order: The number of poles, from 1 to 10.
+        domain: "analog" filters the DAC's output, and "digital" filters the samples.
+        tolerance: The uncertainty of the cutoff, such as {"cutoff": "5%"}.
+
+    Example:
+        >>> output_filter = wc.lines.Bessel(cutoff="400 MHz", order=4)
+    """
 
     kind: ClassVar[str] = "bessel"
 
@@ -111,9 +134,16 @@ class Bessel(AllPole):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Resonance(LinearLine):
-    """Two poles: 1 / (1 + s / (`quality` ω) + (s / ω)²), where ω is `frequency`, in rad/s.
+    """Two poles: 1 / (1 + s / (Qω) + (s / ω)²).
 
-    Above a `quality` of 0.5 a step overshoots and rings.
+    Args:
+        frequency: ω, in rad/s or as text such as "200 MHz".
+        quality: Q. Above 0.5, a step overshoots and rings.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> ringing = wc.lines.Resonance(frequency="200 MHz", quality=1.2)
     """
 
     kind: ClassVar[str] = "resonance"
@@ -139,7 +169,19 @@ class Resonance(LinearLine):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gaussian(LowPass):
-    """A Gaussian impulse response. To be causal it is cut at ±4.5σ and delayed by as much."""
+    """A low-pass filter with a Gaussian impulse response.
+
+    To be causal, the response is cut at ±4.5σ and delayed by as much.
+
+    Args:
+        cutoff: The -3 dB frequency, in rad/s or as text such as "50 MHz". The bare number 50e6 is
+            in rad/s, which is 8 MHz.
+        domain: "analog" filters the DAC's output, and "digital" filters the samples.
+        tolerance: The uncertainty of the cutoff, such as {"cutoff": "5%"}.
+
+    Example:
+        >>> options = wc.Options(smooth=wc.lines.Gaussian(cutoff="100 MHz"))
+    """
 
     kind: ClassVar[str] = "gaussian"
     _REACH: ClassVar[float] = 4.5

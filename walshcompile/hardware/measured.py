@@ -135,13 +135,21 @@ def fit_of(line: Line, grid: Grid) -> LineFit | None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StepResponse(MeasuredLine):
-    """`values` against `times` in s, in any linear unit and with any offset.
+    """A measured step response, to which the compiler fits a small model.
 
-    The record starts before the edge and ends settled. If it has several edges, `edge` picks one,
-    counted from 1. The time before the edge is removed.
+    The record starts before the edge and ends settled. The time before the edge is removed. Up to
+    twelve points that end on one value twice are taken as a sketch, and are joined by straight
+    lines with no fit.
 
-    Up to twelve points that end on one value twice are a sketch: they are too few for a fit, and
-    are joined by straight lines.
+    Args:
+        times: The time of each point, in s.
+        values: The signal at each time, in any linear unit and with any offset.
+        edge: Which edge to use, counted from 1, if the record has several.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> sketch = wc.lines.StepResponse(times=[0, 1e-9, 6e-9, 9e-9], values=[0, 0, 1, 1])
     """
 
     kind: ClassVar[str] = "step_response"
@@ -216,10 +224,25 @@ def _step_fit(times: bytes, values: bytes, edge: int | None) -> LineFit:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FrequencyResponse(MeasuredLine):
-    """A transmission, `magnitudes` exp(i `phases`), at rising `frequencies` in rad/s.
+    """A measured transmission, to which the compiler fits a small model.
 
-    `center` is the carrier. At 0 the data describe the I and Q paths themselves. A delay makes
-    the phase fall with frequency, as network analysers show it, and is removed.
+    A delay makes the phase fall with frequency, as network analysers show it, and is removed.
+
+    Args:
+        frequencies: Rising frequencies, in rad/s.
+        magnitudes: The gain in amplitude at each frequency, on a linear scale.
+        phases: The phase at each frequency, in rad.
+        center: The carrier, in rad/s or as text. At 0 the data describe the I and Q paths
+            themselves.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> hertz = np.linspace(0, 1e9, 201)
+        >>> s21 = 1 / (1 + 1j * hertz / 50e6)
+        >>> line = wc.lines.FrequencyResponse(
+        ...     frequencies=2 * np.pi * hertz, magnitudes=abs(s21), phases=np.angle(s21)
+        ... )
     """
 
     kind: ClassVar[str] = "frequency_response"

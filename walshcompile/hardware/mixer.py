@@ -20,9 +20,21 @@ from .operations import Convolution, Grid, Mixing, Operation, Rotation
 class Mixer(Line):
     """An I/Q mixer: (I + offset_i) + i (1 + gain_imbalance) exp(i skew) (Q + offset_q).
 
-    Offsets are fractions of full scale. Q arrives `delay` later than I; if that is negative, I is
-    the late one. On a carrier it has unit gain there, and without one for I. With `invert_q` the
-    generator's Q has the wrong sign, and with `swap_iq` its I and Q go to each other's ports.
+    On a carrier it has unit gain at the carrier. Without one, it has unit gain for I.
+
+    Args:
+        gain_imbalance: How much stronger Q is than I, as a fraction.
+        skew: How far Q is from a right angle to I, in rad or as text such as "1 deg".
+        delay: How much later Q arrives than I, in s. If it is negative, I is the late one.
+        offset_i: The leak of the local oscillator along I, as a fraction of full scale.
+        offset_q: The same along Q.
+        invert_q: Whether the generator's Q has the wrong sign.
+        swap_iq: Whether the generator's I and Q go to each other's ports.
+        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
+            percent.
+
+    Example:
+        >>> mixer = wc.lines.Mixer(gain_imbalance="2%", skew="1 deg", tolerance={"skew": "0.2 deg"})
     """
 
     kind: ClassVar[str] = "mixer"

@@ -37,7 +37,17 @@ def backend_for(model: str) -> Backend:
 
 
 def device(model: str = "generic", **keys: Any) -> Device:
-    """A model's preset, with `keys` as under [device] in a job file, in SI or as text."""
+    """A device from a model's preset.
+
+    Args:
+        model: A name that `devices` lists.
+        **keys: The keys of [device] in a job file, which override the preset. See `Device` for
+            their units.
+
+    Example:
+        >>> wc.device("keysight-33500b", full_scale_rabi="1 MHz").bits
+        16
+    """
     return device_from_table(model, keys, None)
 
 

@@ -66,12 +66,22 @@ def file(
     max_rabi: Frequency | None = None,
     ordering: Ordering | None = None,
 ) -> Gate:
-    """The gate in a segment table, Walsh spectrum, Bruker shape or Open Controls export.
+    """The gate in a segment table, a Walsh spectrum, a Bruker shape or an Open Controls export.
 
-    `phase` (rad) is added to every segment's. `angle` (rad) names the target, a rotation about
-    `phase`; without it the pulse's own unitary is the target. A spectrum or a shape has no length
-    of its own, so it takes `duration` (s) or `max_rabi` (rad/s). A spectrum also takes `ordering`,
-    by default Paley.
+    Args:
+        path: The file.
+        angle: The target, a rotation about `phase`, in rad. Left out, the target is whatever the
+            pulse does.
+        phase: Added to the phase of every segment, in rad.
+        duration: The length in s. A spectrum or a shape needs it, since it has no length of its
+            own.
+        max_rabi: In place of `duration`, the peak Rabi rate in rad/s.
+        ordering: How a spectrum numbers the Walsh functions. By default it is "paley".
+
+    Example:
+        >>> wc.export_open_controls(wc.gates.corpse("pi", duration="260 ns"), "corpse.json")
+        >>> wc.filter_order(wc.gates.file("corpse.json", angle="pi"))
+        1
     """
     content = _read(path)
     if isinstance(content, Table):

@@ -59,7 +59,15 @@ Example = Literal["first_gate", "transmon", "nv_centre", "spin_qubit", "trapped_
 
 
 def load_job(path: str | os.PathLike[str]) -> Job:
-    """Read a job file. The paths in it are relative to its folder."""
+    """Read a job file.
+
+    Args:
+        path: The TOML file. The paths inside it are relative to its folder.
+
+    Example:
+        >>> list(wc.load_job(wc.init("job.toml")).gates)
+        ['x90']
+    """
     path = Path(path)
     document = read_document(path)
     with located(source=str(path)):
@@ -230,7 +238,19 @@ def _check_room(room: int) -> None:
 
 
 def init(path: str | os.PathLike[str] = "job.toml", *, example: Example = "first_gate") -> Path:
-    """Write a commented job to start from, as that file or in that folder. Returns the file."""
+    """Write a commented job file to start from. An existing file is never replaced.
+
+    Args:
+        path: The file to write, or a folder to put job.toml in.
+        example: "first_gate", "transmon", "nv_centre", "spin_qubit" or "trapped_ion".
+
+    Returns:
+        The path of the file.
+
+    Example:
+        >>> wc.load_job(wc.init("lab.toml", example="transmon")).qubit.t1
+        0.0001
+    """
     with located("example"):
         example = convert(example, Example)
     path = Path(path, "job.toml") if Path(path).is_dir() else Path(path)

@@ -38,10 +38,23 @@ def touchstone(
     ports: tuple[_Port, _Port] | None = None,
     tolerance: Mapping[str, Any] | None = None,
 ) -> FrequencyResponse:
-    """The transmission in a Touchstone file, which needs the `touchstone` extra, or in a CSV.
+    """Read a transmission from a Touchstone file, or from a CSV file.
 
-    `center` is the carrier in rad/s; at 0 the data describe the I and Q paths themselves. `ports`
-    are the input and then the output, counted from 1. A two-port file needs none, and gives S21.
+    Args:
+        path: The file. A Touchstone file needs the `touchstone` extra.
+        center: The carrier, in rad/s or as text. At 0 the data describe the I and Q paths
+            themselves.
+        ports: The input and then the output, counted from 1. A two-port file needs none, and gives
+            S21.
+        tolerance: As for `Line`.
+
+    Example:
+        >>> hertz = np.linspace(0, 1e9, 201)
+        >>> s21 = 1 / (1 + 1j * hertz / 50e6)
+        >>> rows = np.column_stack((hertz, s21.real, s21.imag))
+        >>> header = "frequency (Hz),real,imag"
+        >>> np.savetxt("s21.csv", rows, delimiter=",", header=header, comments="") >>> line =
+        wc.lines.touchstone("s21.csv")
     """
     text = read_text(path, MAX_DATA_BYTES)
     if is_touchstone(text, path.suffix):
@@ -85,11 +98,21 @@ def step_response(
     edge: Edge | None = None,
     tolerance: Mapping[str, Any] | None = None,
 ) -> StepResponse:
-    """The step response in an oscilloscope's record, in any linear unit.
+    """Read a step response from an oscilloscope's record.
 
-    `column` picks one of several traces, by its name or its position from 1. `time_unit`, such as
-    "ns", is for times with no unit, and `sample_interval`, in s, for a file with no times. `edge`
-    picks one of several edges, counted from 1.
+    Args:
+        path: The record. Its signal may be in any linear unit.
+        column: The trace to use, by its name or its position from 1, if there are several.
+        time_unit: Such as "ns", for times that have no unit.
+        sample_interval: The time between points in s, for a file with no times.
+        edge: Which edge to use, counted from 1, if the record has several.
+        tolerance: As for `Line`.
+
+    Example:
+        >>> times = np.arange(-20, 80, 0.25)
+        >>> volts = 1 - np.exp(-times.clip(0) / 3)
+        >>> np.savetxt("step.csv", np.column_stack((times, volts)), delimiter=",")
+        >>> line = wc.lines.step_response("step.csv", time_unit="ns")
     """
     traces = read_traces(path, TimeKeys(time_unit, sample_interval))
     values = traces.pick(column)
@@ -100,10 +123,20 @@ def step_response(
 
 @checked
 def amplitude_curve(path: Path) -> AmplitudeCurve:
-    """The Rabi rate against the level, from columns `level`, `rabi_rate` and perhaps `phase`.
+    """Read the Rabi rate against the level from a file.
 
-    A level is a fraction of full scale. The rates are scaled so that level 1 gives the device's
-    `full_scale_rabi`.
+    The rates are scaled so that level 1 gives the device's `full_scale_rabi`.
+
+    Args:
+        path: A CSV file with the columns `level` (a fraction of full scale), `rabi_rate` and
+            perhaps `phase`.
+
+    Example:
+        >>> levels = np.linspace(0, 1, 21)
+        >>> rows = np.column_stack((levels, np.sin(1.3 * levels) ** 2))
+        >>> np.savetxt("aom.csv", rows, delimiter=",", header="level,rabi_rate", comments="")
+        >>> len(wc.lines.amplitude_curve("aom.csv").levels)
+        21
     """
     table = read_table(path, (_LEVEL, _RATE, _PHASE))
     absolute = "hz" in (

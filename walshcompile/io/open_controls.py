@@ -81,10 +81,21 @@ def export_open_controls(
     coordinates: Literal["cylindrical", "cartesian"] = "cylindrical",
     name: str | None = None,
 ) -> None:
-    """Write a gate or a pulse as Open Controls does: CSV or JSON, by the ending of `path`.
+    """Write a gate or a pulse in a file layout of Q-CTRL Open Controls.
 
-    Open Controls has no negative rates and no empty segments, so the first become half a turn of
-    phase and the second are left out. `name` goes into JSON only; by default it is the file's.
+    Open Controls has no negative rates, so each becomes half a turn of phase. Segments of no length
+    are left out.
+
+    Args:
+        gate: The gate or the pulse.
+        path: The file to write. Its ending, .csv or .json, sets the format.
+        coordinates: "cylindrical" writes rates and phases, and "cartesian" writes I and Q.
+        name: The name inside a JSON file. By default it is the file's own.
+
+    Example:
+        >>> wc.export_open_controls(wc.gates.bb1("pi", duration="500 ns"), "bb1.csv")
+        >>> len(wc.gates.file("bb1.csv").pulse.durations)
+        4
     """
     if path.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"{shown(path.name)} must end in .csv or .json.", "path")

@@ -52,7 +52,12 @@ def density_unit(text: str, noise: Noise) -> str:
 
 
 class Spectrum:
-    """Base class of stationary noise. Independent noises add with `+`."""
+    """The base class of stationary noise. Independent noises add with `+`.
+
+    Example:
+        >>> isinstance(wc.noise.QuasiStatic(rms="1%", quantity="amplitude"), wc.noise.Spectrum)
+        True
+    """
 
     kind: ClassVar[str]
 
@@ -138,7 +143,17 @@ class Density(NoiseTerm):
 
 @dataclass(frozen=True, eq=False)
 class Sum(Spectrum):
-    """Independent `terms` of the same noise. `a + b` makes one."""
+    """Independent noises that act together. `a + b` makes one.
+
+    Args:
+        terms: The spectra. All are of dephasing, or all are of amplitude noise.
+
+    Example:
+        >>> drift = wc.noise.QuasiStatic(rms="20 kHz", quantity="detuning")
+        >>> hum = wc.noise.Tone(rms="1 kHz", frequency="50 Hz", quantity="detuning")
+        >>> len((drift + hum).terms)
+        2
+    """
 
     kind: ClassVar[str] = "sum"
     terms: tuple[Spectrum, ...]

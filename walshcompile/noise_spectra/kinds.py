@@ -41,11 +41,25 @@ class _Band(Density):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class White(_Band):
-    """The density `level` at every frequency, or between the cutoffs (rad/s, or text).
+    """Noise with the same density at every frequency, or between two cutoffs.
 
-    `quantity` is "detuning", "beta" or "amplitude"; `sided` is "one" or "two"; `unit` is that of
-    `level`: "Hz^2/Hz", "(rad/s)^2/Hz" or "(rad/s)^2/(rad/s)", and for amplitude "1/Hz" or
-    "1/(rad/s)". The paper's densities are two-sided, of beta, and per Hz.
+    The densities of Ball and Biercuk are two-sided, of "beta", and in "(rad/s)^2/Hz".
+
+    Args:
+        level: The density, in `unit`.
+        low_cutoff: The density is zero below this frequency, in rad/s or as text such as "1 Hz".
+        high_cutoff: The density is zero above this frequency, in rad/s or as text.
+        quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
+            error of the Rabi rate).
+        sided: "one" if positive frequencies hold the whole variance, and "two" if they hold half.
+        unit: The unit of the density. For dephasing it is "Hz^2/Hz", "(rad/s)^2/Hz" or
+            "(rad/s)^2/(rad/s)". For amplitude noise it is "1/Hz" or "1/(rad/s)".
+
+    Example:
+        >>> white = wc.noise.White(level=100, quantity="beta", sided="two", unit="(rad/s)^2/Hz")
+        >>> gate = wc.gates.wamf("pi", duration="1 us")
+        >>> print(f"{wc.infidelity(gate, white):.2e}")  # the level times the duration
+        1.00e-04
     """
 
     kind: ClassVar[str] = "white"
@@ -53,7 +67,28 @@ class White(_Band):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PowerLaw(_Band):
-    """`level` (f / `reference`)^`exponent` between the cutoffs: -1 is 1/f. Otherwise as `White`."""
+    """Noise with the density level (f / reference)^exponent between two cutoffs.
+
+    Args:
+        level: The density at `reference`, in `unit`.
+        reference: A frequency, in rad/s or as text such as "1 Hz".
+        exponent: From -4 to 4. 1/f noise has -1, and needs a `low_cutoff`.
+        low_cutoff: The density is zero below this frequency, in rad/s or as text such as "1 Hz".
+        high_cutoff: The density is zero above this frequency, in rad/s or as text.
+        quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
+            error of the Rabi rate).
+        sided: "one" if positive frequencies hold the whole variance, and "two" if they hold half.
+        unit: The unit of the density. For dephasing it is "Hz^2/Hz", "(rad/s)^2/Hz" or
+            "(rad/s)^2/(rad/s)". For amplitude noise it is "1/Hz" or "1/(rad/s)".
+
+    Example:
+        >>> pink = wc.noise.PowerLaw(
+        ...     level=1e8, reference="1 Hz", exponent=-1, low_cutoff="1 Hz",
+        ...     quantity="detuning", sided="one", unit="Hz^2/Hz",
+        ... )
+        >>> (pink.density([100.0]) / pink.density([1000.0])).round(6)
+        array([10.])
+    """
 
     kind: ClassVar[str] = "power_law"
     exponent: Annotated[float, Number(None, -4, 4)]
@@ -82,9 +117,26 @@ class PowerLaw(_Band):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Lorentzian(Density):
-    """`level` / (1 + ((f - `center`) / `half_width`)²). Otherwise as `White`.
+    """Noise with the density level / (1 + ((f - center) / half_width)²).
 
-    With no center this is noise whose correlation decays as exp(-half_width t), in rad/s.
+    With no center, its correlation decays as exp(-half_width t), with the width in rad/s.
+
+    Args:
+        level: The density at the peak, in `unit`.
+        half_width: The half width at half height, in rad/s or as text such as "200 kHz".
+        center: The frequency of the peak, in rad/s or as text.
+        quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
+            error of the Rabi rate).
+        sided: "one" if positive frequencies hold the whole variance, and "two" if they hold half.
+        unit: The unit of the density. For dephasing it is "Hz^2/Hz", "(rad/s)^2/Hz" or
+            "(rad/s)^2/(rad/s)". For amplitude noise it is "1/Hz" or "1/(rad/s)".
+
+    Example:
+        >>> bath = wc.noise.Lorentzian(
+        ...     level=100, half_width="200 kHz", quantity="detuning", sided="one", unit="Hz^2/Hz"
+        ... )
+        >>> bath.noise
+        'dephasing'
     """
 
     kind: ClassVar[str] = "lorentzian"
@@ -137,10 +189,19 @@ class _Sharp(NoiseTerm):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class QuasiStatic(_Sharp):
-    """A Gaussian offset that holds for a whole shot, with the standard deviation `rms`.
+    """An offset that holds for a whole shot, and is drawn anew from a Gaussian for the next.
 
-    `quantity` is "detuning" or "beta" with `rms` in rad/s (or "10 kHz"), or "amplitude" with a
-    fraction (or "1%").
+    Args:
+        rms: The standard deviation. For dephasing it is in rad/s or text such as "10 kHz". For
+            amplitude noise it is a fraction or text such as "1%".
+        quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
+            error of the Rabi rate).
+
+    Example:
+        >>> t2_star = 1.5e-6
+        >>> slow = wc.noise.QuasiStatic(rms=np.sqrt(2) / t2_star, quantity="detuning")
+        >>> slow.noise
+        'dephasing'
     """
 
     kind: ClassVar[str] = "quasi_static"
@@ -153,7 +214,19 @@ class QuasiStatic(_Sharp):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tone(_Sharp):
-    """A sinusoid of random phase at `frequency`, whose peak is √2 `rms`. As for `QuasiStatic`."""
+    """A sinusoid of random phase, such as the hum of the mains. Its peak is √2 `rms`.
+
+    Args:
+        frequency: In rad/s, or as text such as "50 Hz".
+        rms: The standard deviation. For dephasing it is in rad/s or text such as "10 kHz". For
+            amplitude noise it is a fraction or text such as "1%".
+        quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
+            error of the Rabi rate).
+
+    Example:
+        >>> wc.noise.Tone(rms="0.1%", frequency="50 Hz", quantity="amplitude").noise
+        'amplitude'
+    """
 
     kind: ClassVar[str] = "tone"
     frequency: Frequency

@@ -14,11 +14,28 @@ from .base import Density
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Table(Density):
-    """The density `levels` at `frequencies` in `frequency_unit`, and zero outside them.
+    """A measured noise density, which is zero outside its rows.
 
-    Rows may come in any order. `interpolation` is "linear", which keeps the power in each bin of
-    an FFT, or "log" for straight lines on log-log axes. Left out, it is "linear" for three or more
-    evenly spaced rows and "log" otherwise. The other keywords are as for `White`.
+    Args:
+        frequencies: The rows' frequencies in `frequency_unit`, in any order.
+        frequency_unit: Such as "Hz" or "rad/s".
+        levels: The density at each frequency, in `unit`.
+        interpolation: "linear" keeps the power in each bin of an FFT, and "log" draws straight
+            lines on log-log axes. By default it is "linear" for three or more evenly spaced rows,
+            and "log" otherwise.
+        quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
+            error of the Rabi rate).
+        sided: "one" if positive frequencies hold the whole variance, and "two" if they hold half.
+        unit: The unit of the density. For dephasing it is "Hz^2/Hz", "(rad/s)^2/Hz" or
+            "(rad/s)^2/(rad/s)". For amplitude noise it is "1/Hz" or "1/(rad/s)".
+
+    Example:
+        >>> measured = wc.noise.Table(
+        ...     frequencies=[1, 1e3, 1e6], frequency_unit="Hz", levels=[1e8, 2e5, 400],
+        ...     quantity="detuning", sided="one", unit="Hz^2/Hz",
+        ... )
+        >>> measured.density([2 * np.pi * 2e6])  # above the last row
+        array([0.])
     """
 
     kind: ClassVar[str] = "table"

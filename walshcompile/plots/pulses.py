@@ -32,7 +32,17 @@ _COLUMNS = 600  # a longer waveform is drawn as its lowest and highest value in 
 def plot_waveform(
     pulse: PulseLike, axes: "Axes | None" = None, *, label: str = "", **style: Any
 ) -> "Axes":
-    """The in-phase drive Ω cos φ against time, and Ω sin φ too if there is any."""
+    """Draw the drive I = Ω cos φ against time, and Q = Ω sin φ if there is any. Returns the axes.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        axes: The matplotlib axes to draw on. By default a new figure is made.
+        label: The name in the legend.
+        **style: Passed on to matplotlib, such as `color`.
+
+    Example:
+        >>> wc.plot_waveform(wc.gates.wamf("pi", duration="200 ns")).figure.savefig("wamf.png")
+    """
     pulse, axes = as_pulse(pulse), axes_or_new(axes)
     drive = pulse.drive / (2 * np.pi)
     parts = {"I": drive.real}
@@ -54,7 +64,20 @@ def plot_filter_function(
     omega: ArrayLike | None = None,
     **style: Any,
 ) -> "Axes":
-    """F against the frequency in Hz, on log axes. `omega` is in rad/s."""
+    """Draw the filter function against the frequency in Hz, on log axes. Returns the axes.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        axes: The matplotlib axes to draw on. By default a new figure is made.
+        noise: "dephasing" or "amplitude".
+        omega: The frequencies to draw, in rad/s. By default they follow from the pulse's duration.
+        **style: Passed on to matplotlib, such as `color`.
+
+    Example:
+        >>> axes = wc.plot_filter_function(wc.gates.primitive("pi", duration="200 ns"))
+        >>> axes = wc.plot_filter_function(wc.gates.wamf("pi", duration="200 ns"), axes)
+        >>> axes.figure.savefig("filters.png")
+    """
     pulse, axes = as_pulse(pulse), axes_or_new(axes)
     frequencies = default_omega(pulse) if omega is None else finite_array(omega, "omega")
     values = filter_function(pulse, frequencies, noise)

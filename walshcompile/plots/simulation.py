@@ -29,7 +29,18 @@ _MOST_PATH_POINTS = 50_000
 
 
 def plot_simulation(simulation: Simulation, axes: "Axes | None" = None, **style: Any) -> "Axes":
-    """The running mean of the infidelity with its standard error, and the prediction, dashed."""
+    """Draw a simulation's running mean, its standard error and the prediction. Returns the axes.
+
+    Args:
+        simulation: What `simulate` gives.
+        axes: The matplotlib axes to draw on. By default a new figure is made.
+        **style: Passed on to matplotlib, such as `color`.
+
+    Example:
+        >>> drift = wc.noise.QuasiStatic(rms="1%", quantity="amplitude")
+        >>> run = wc.simulate(wc.gates.primitive("pi", duration="50 ns"), drift)
+        >>> wc.plot_simulation(run).figure.savefig("run.png")
+    """
     axes, values = axes_or_new(axes), simulation.infidelities
     counts = np.unique(np.geomspace(max(len(values) // 100, 2), len(values), 200).round())
     last = counts.astype(np.int64) - 1
@@ -55,10 +66,23 @@ def plot_static_scan(
     tail: Pulse | None = None,
     **style: Any,
 ) -> "Axes":
-    """The gate error against either `detuning` (rad/s, drawn in Hz) or `amplitude_error`.
+    """Draw the gate error against a static detuning or amplitude error. Returns the axes.
 
-    `target` is by default a gate's own, or a pulse's unitary. `qubit` and `tail` are as for
-    `static_scan`.
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        axes: The matplotlib axes to draw on. By default a new figure is made.
+        detuning: The detunings to scan, in rad/s. They are drawn in Hz.
+        amplitude_error: In place of `detuning`, the errors of the Rabi rate to scan, as fractions.
+        target: The 2 x 2 matrix to compare with. By default it is a gate's own target, or the
+            pulse's noiseless unitary.
+        qubit: By default, two levels that do not decay.
+        tail: The drive that arrives after the pulse, such as the `tail` of a compiled gate.
+        **style: Passed on to matplotlib, such as `color`.
+
+    Example:
+        >>> gate = wc.gates.bb1("pi", duration="500 ns")
+        >>> axes = wc.plot_static_scan(gate, amplitude_error=np.linspace(-0.2, 0.2, 41))
+        >>> axes.figure.savefig("scan.png")
     """
     if (detuning is None) == (amplitude_error is None):
         raise InputError("give either detuning or amplitude_error, as a list of values.")
@@ -93,7 +117,20 @@ def plot_bloch_path(
     amplitude_error: float = 0.0,
     **style: Any,
 ) -> "Axes":
-    """The path of `bloch_path` on axes made with projection="3d", from a ring to a dot."""
+    """Draw the state's path on the Bloch sphere, from a ring to a dot. Returns the axes.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        axes: Axes made with projection="3d". By default a new figure is made.
+        start: The direction (x, y, z) of the first state. By default it is |0⟩.
+        detuning: A static error of the qubit's frequency, in rad/s.
+        amplitude_error: A static error of the Rabi rate, as a fraction.
+        **style: Passed on to matplotlib, such as `color`.
+
+    Example:
+        >>> axes = wc.plot_bloch_path(wc.gates.bb1("pi", duration="500 ns"), amplitude_error=0.05)
+        >>> axes.figure.savefig("path.png")
+    """
     _, path = bloch_path(
         as_pulse(pulse), start=start, detuning=detuning, amplitude_error=amplitude_error
     )

@@ -26,11 +26,24 @@ def static_scan(
     qubit: Qubit | None = None,
     tail: Pulse | None = None,
 ) -> FloatArray:
-    """The exact gate error under each static `detuning` (δ in rad/s) and `amplitude_error`.
+    """The exact gate error under static errors of the frequency and of the amplitude.
 
-    An amplitude error of 0.01 is a drive 1% too strong. The two broadcast against each other, so a
-    column and a row give a map. `target` is by default a gate's own, or a pulse's unitary.
-    `qubit` is by default an ideal one, and `tail` is the drive that arrives after the pulse.
+    `detuning` and `amplitude_error` broadcast against each other, so a column and a row give a map.
+
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        detuning: Errors of the qubit's frequency, in rad/s.
+        amplitude_error: Errors of the Rabi rate, as fractions. 0.01 is a drive that is 1% too
+            strong.
+        target: The 2 x 2 matrix to compare with. By default it is a gate's own target, or the
+            pulse's noiseless unitary.
+        qubit: By default, two levels that do not decay.
+        tail: The drive that arrives after the pulse, such as the `tail` of a compiled gate.
+
+    Example:
+        >>> plain = wc.gates.primitive("pi", duration="50 ns")
+        >>> wc.static_scan(plain, amplitude_error=[0.0, 0.1]).round(4)  # sin²(error π / 2)
+        array([0.    , 0.0245])
     """
     exposure = exposure_of(pulse, target, qubit, tail)
     with located("detuning"):

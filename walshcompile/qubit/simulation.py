@@ -27,12 +27,19 @@ Seed = Annotated[int, Number(None, 0, 2**63)]
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The result of a simulation. An infidelity is 1 - |Tr(V†U)|² / 4.
+    """The result of `simulate`. Each error is 1 - |Tr(V†U)|² / 4 for a unitary U and a reference V.
 
-    `infidelities` has one for each trace, with the noiseless pulse as V. That is the cost of the
-    noise alone, which `prediction` gives to first order. `gate_errors` has the target as V, and
-    includes any decay.
-    `warnings` says where the prediction should not be trusted.
+    Attributes:
+        infidelities: For each trace, the cost of the noise alone. V is the noiseless pulse.
+        gate_errors: For each trace, the error against the target, with any decay.
+        prediction: The mean infidelity according to the filter function, to first order.
+        warnings: Sentences that say where the prediction should not be trusted.
+
+    Example:
+        >>> drift = wc.noise.QuasiStatic(rms="1%", quantity="amplitude")
+        >>> run = wc.simulate(wc.gates.primitive("pi", duration="50 ns"), drift)
+        >>> print(f"{run.prediction:.2e}")  # (1% of π / 2)²
+        2.47e-04
     """
 
     infidelities: FloatArray
@@ -74,11 +81,24 @@ def simulate(
     qubit: Qubit | None = None,
     tail: Pulse | None = None,
 ) -> Simulation:
-    """Propagate `pulse` under `traces` draws of the noise, which repeat for the same `seed`.
+    """Play a pulse under random draws of the noise, step by step in time.
 
-    `noise` is one spectrum, a list of them, or a job's `noise`; all act at once. `target` is by
-    default a gate's own, or a pulse's unitary. `progress` gets the traces done and in all.
-    `qubit` is by default an ideal one, and `tail` is the drive that arrives after the pulse.
+    Args:
+        pulse: A pulse, or a gate for its ideal pulse.
+        noise: One spectrum, a list of them, or a job's `noise`. All of them act at once.
+        traces: How many draws of the noise to play.
+        seed: The same seed gives the same result.
+        target: The 2 x 2 matrix to compare with. By default it is a gate's own target, or the
+            pulse's noiseless unitary.
+        progress: Called with the traces done and in all.
+        qubit: By default, two levels that do not decay.
+        tail: The drive that arrives after the pulse, such as the `tail` of a compiled gate.
+
+    Example:
+        >>> drift = wc.noise.QuasiStatic(rms="1%", quantity="amplitude")
+        >>> run = wc.simulate(wc.gates.primitive("pi", duration="50 ns"), drift)
+        >>> abs(run.mean - run.prediction) < 3 * run.standard_error
+        True
     """
     exposure = exposure_of(pulse, target, qubit, tail)
     with located("traces"):

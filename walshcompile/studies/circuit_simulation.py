@@ -53,10 +53,22 @@ class DecayFit:
 
 @dataclass(frozen=True, eq=False)
 class CircuitSimulation:
-    """For each run of a `circuit`, the probability of ending in |0⟩ from |0⟩ and its scatter.
+    """What `simulate_circuit` found for each run of a circuit.
 
-    `ideal` has what a perfect qubit would give. `traces` is 0 if no noise had to be sampled. A
-    benchmark of several lengths has a `fit`.
+    Attributes:
+        circuit: The compiled circuit.
+        survivals: For each run, the probability of ending in |0⟩ after starting there.
+        standard_errors: The uncertainty of each survival, from sampling the noise.
+        ideal: The survivals of a perfect qubit.
+        traces: The number of noise traces, which is 0 if no noise had to be sampled.
+        fit: For a benchmark of several lengths, the error per Clifford. Otherwise it is None.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> flip = wc.Circuit(steps=["x90", "x90"])
+        >>> build = wc.compile_job(replace(wc.load_job(wc.init()), circuits={"flip": flip}))
+        >>> wc.simulate_circuit(build, "flip").ideal.round(3)
+        array([0.])
     """
 
     circuit: CompiledCircuit
@@ -142,6 +154,13 @@ def simulate_circuit(
         gain_error: A relative error of the Rabi rate that the compiler was not told of.
         frequency_error: The same for the qubit's frequency, in rad/s.
         progress: Called with the work done and the work in all.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> ramsey = wc.Circuit(steps=["x90", {"wait": ["0 us", "5 us", "10 us"]}, "x90"])
+        >>> build = wc.compile_job(replace(wc.load_job(wc.init()), circuits={"ramsey": ramsey}))
+        >>> wc.simulate_circuit(build, "ramsey", frequency_error="50 kHz").survivals.round(1)
+        array([0. , 0.5, 1. ])
     """
     if not build.circuits:
         raise InputError("the job has no circuits. Add [circuits.NAME].", "name")

@@ -14,12 +14,19 @@ _SHARE_OF_FULL_SCALE = 0.9  # the rest is for rounding to the clock, and for the
 
 
 def design_for(job: Job, angle: float | str, **keywords: Any) -> Design:
-    """`design`, with what a job knows. Its warnings also say what the device cannot play.
+    """`design`, for the qubit, the noise and the device of a job.
+
+    Its warnings also say what the device cannot play.
 
     Args:
         job: Gives the `qubit`, the `spectrum`, and a `max_rabi` of 90% of full scale.
         angle: The rotation, in rad or as text such as "90 deg".
-        keywords: Those of `design`, which needs a `duration`.
+        **keywords: Those of `design`, which needs a `duration`.
+
+    Example:
+        >>> result = wc.gates.design_for(wc.load_job(wc.init()), "pi", duration="200 ns", starts=4)
+        >>> round(result.max_rabi / (2e6 * np.pi), 2)  # in MHz
+        11.25
     """
     with located("job"):
         convert(job, Job)

@@ -28,9 +28,20 @@ _MOST_ROWS = 16  # gates in one plot
 
 @dataclass(frozen=True, eq=False)
 class GateSimulation:
-    """One `gate`'s `runs`, by "dephasing", "amplitude" and "both", and its static `scans`.
+    """What `simulate_build` found for one gate.
 
-    The scans, by "detuning" (rad/s) and "amplitude_error", are the values and the error at each.
+    Attributes:
+        gate: The compiled gate.
+        runs: A `Simulation` for each of "dephasing", "amplitude" and "both" that has a spectrum.
+        scans: For "detuning" (in rad/s) and "amplitude_error" (a fraction), the values that were
+            tried and the error at each.
+        total_error: The total error as a compile works it out, under the same noise as the runs.
+
+    Example:
+        >>> build = wc.compile_job(wc.load_job(wc.init()))
+        >>> amounts, errors = wc.simulate_build(build, points=5)["x90"].scans["amplitude_error"]
+        >>> amounts
+        array([-0.1 , -0.05,  0.  ,  0.05,  0.1 ])
     """
 
     gate: CompiledGate
@@ -98,6 +109,12 @@ def simulate_build(
         amplitude_error: The range of that scan as a fraction, by default 10%.
         points: The number of points in each scan.
         progress: Called with the work done and the work in all.
+
+    Example:
+        >>> build = wc.compile_job(wc.load_job(wc.init()))
+        >>> drift = wc.noise.QuasiStatic(rms="0.1%", quantity="amplitude")
+        >>> list(wc.simulate_build(build, noise=drift, traces=100)["x90"].runs)
+        ['amplitude']
     """
     spectra = by_noise(build.job.noise if noise is None else noise)
     cases: dict[str, list[Spectrum]] = {name: [spectrum] for name, spectrum in spectra.items()}
@@ -143,9 +160,18 @@ def plot_simulations(
     results: Mapping[str, GateSimulation | CircuitSimulation],
     start: tuple[float, float, float] = (0.0, 0.0, 1.0),
 ) -> "Figure":
-    """A row for each gate: its runs, its scans, and its path on the Bloch sphere from `start`.
+    """Draw a row of plots for each simulated gate or circuit. Returns the figure.
 
-    A circuit's row has its decay or its fringes.
+    A gate's row has its runs, its scans and its path on the Bloch sphere. A circuit's row has its
+    decay or its fringes.
+
+    Args:
+        results: By name, what `simulate_build` or `simulate_circuit` gives.
+        start: The direction (x, y, z) in which each path starts. By default it is |0⟩.
+
+    Example:
+        >>> build = wc.compile_job(wc.load_job(wc.init()))
+        >>> wc.plot_simulations(wc.simulate_build(build)).savefig("scans.png")
     """
     from matplotlib.figure import Figure
 

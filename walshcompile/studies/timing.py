@@ -38,7 +38,17 @@ class GateTiming:
 
 @dataclass(frozen=True, eq=False)
 class TimingReport:
-    """What `walshcompile timing` shows, for each of the `gates` by name."""
+    """The result of `timing`, which is what `walshcompile timing` shows.
+
+    Attributes:
+        job: The job that was studied.
+        gates: The findings for each gate, by name.
+
+    Example:
+        >>> report = wc.timing(wc.load_job(wc.init()))
+        >>> report.passed, list(report.gates)
+        (True, ['x90'])
+    """
 
     job: Job
     gates: Mapping[str, GateTiming]
@@ -69,6 +79,10 @@ def timing(job: Job, *, gate: str | None = None, jitter: Delay | None = None) ->
         job: The job, as `load_job` gives it.
         gate: The name of the one gate to study. By default all are studied.
         jitter: The rms error of each DAC update, in s or as text such as "5 ps".
+
+    Example:
+        >>> wc.timing(wc.load_job(wc.init()), jitter="5 ps").passed
+        True
     """
     check_lines(job)
     gates, made = {}, dict[str, Gate]()

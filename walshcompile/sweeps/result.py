@@ -20,11 +20,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """The `rows` of sweep.csv, each a dict, so that `pandas.DataFrame(sweep.rows)` is the table.
+    """The result of `sweep`.
 
-    `labels` and `settings` name the columns that were copied from a calibration table and those
-    that set values of the job. `dimensions` has one column for each axis, which tells its steps
-    apart. `reused` counts the points that an earlier run had finished.
+    Attributes:
+        rows: The rows of sweep.csv, each a dict. `pandas.DataFrame(sweep.rows)` is the table.
+        labels: The columns that were copied from a calibration table.
+        settings: The columns that set values of the job.
+        dimensions: One column for each axis of the grid, which tells that axis's steps apart.
+        reused: How many points an earlier run had already finished.
+
+    Example:
+        >>> result = wc.sweep(wc.init(), {"device.bits": [12, 14]})
+        >>> result.settings, result.passed
+        (('device.bits',), True)
     """
 
     rows: Sequence[Mapping[str, Any]]

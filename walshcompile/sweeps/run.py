@@ -46,16 +46,28 @@ def sweep(
 ) -> Sweep:
     """Compile a job at every point of a grid, for every row of a calibration table, or both.
 
-    `job` is a `Job`, a job file, or its tables as a dict. `grid` maps keys such as
-    "gates.x90.duration" to lists of values, in SI or as text with a unit. `table` is a CSV whose
-    headers are such keys; `columns` maps any other header to a key, or to None for a label.
+    A point that cannot be compiled gets rows with the status "error". The rows are the same
+    wherever the work runs.
 
-    With a `folder`, the table and the plot are written there, and with `builds` each point's build
-    too. Points finished there before are reused if nothing that they depend on has changed.
+    Args:
+        job: A `Job`, a job file, or the file's tables as a dict.
+        grid: Lists of values, by keys such as "gates.x90.duration". Numbers are in s, rad and
+            rad/s, and text carries its unit.
+        table: A CSV file whose headers are such keys.
+        columns: For each other header, the key that it sets, or None if it is only a label.
+        folder: Where to write the table and the plot. A point that was finished there before is
+            reused, if nothing that it depends on has changed.
+        builds: Whether to write each point's build into the folder too.
+        jobs: The number of local processes.
+        executor: An executor to run the work on, in place of those processes.
+        progress: Called with the points done and in all.
+        scheduler: The address of a Dask cluster to run the work on.
+        notify: Called with a message while the sweep waits for workers.
 
-    The work runs on `jobs` local processes, on `executor`, or on the Dask cluster at the address
-    `scheduler`, and gives the same rows each way. A point that fails gets rows with the status
-    "error". `progress` gets the points done and in all, and `notify` hears of a wait for workers.
+    Example:
+        >>> result = wc.sweep(wc.init(), {"gates.x90.duration": ["200 ns", "300 ns"]})
+        >>> [row["status"] for row in result.rows]
+        ['passed', 'passed']
     """
     with located("jobs"):
         jobs = convert(jobs, _Jobs)
