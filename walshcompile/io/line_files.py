@@ -53,8 +53,8 @@ def touchstone(
         >>> s21 = 1 / (1 + 1j * hertz / 50e6)
         >>> rows = np.column_stack((hertz, s21.real, s21.imag))
         >>> header = "frequency (Hz),real,imag"
-        >>> np.savetxt("s21.csv", rows, delimiter=",", header=header, comments="") >>> line =
-        wc.lines.touchstone("s21.csv")
+        >>> np.savetxt("s21.csv", rows, delimiter=",", header=header, comments="")
+        >>> line = wc.lines.touchstone("s21.csv")
     """
     text = read_text(path, MAX_DATA_BYTES)
     if is_touchstone(text, path.suffix):
