@@ -49,8 +49,8 @@ ROWS = {
     "Segment table to 2e7 codes, against qupulse": compiling.codes_against_qupulse,
     "A 1000-trace noisy simulation": noisy_simulation,
     "`walshcompile --help`": processes.help_text,
-    "The README example, first run": lambda: processes.example(first_run=True),
-    "The README example, later runs": lambda: processes.example(first_run=False),
+    "Compiling first_gate.toml, first run": lambda: processes.example(first_run=True),
+    "Compiling first_gate.toml, later runs": lambda: processes.example(first_run=False),
 }
 
 

@@ -1,4 +1,4 @@
-"""Redraw the results of Ball and Biercuk, "Walsh-synthesized noise-filtering quantum logic".
+"""Redraw the results of Ball and Biercuk, "Walsh-synthesized noise filters for quantum logic".
 
 Usage: python examples/paper_figures.py [FOLDER]    (default: paper_figures)
 

@@ -55,7 +55,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     text = inspect.getdoc(PUBLIC[name])
-    if "scope.csv" in text:  # as the first lines of docs/reference.md say
+    if "scope.csv" in text:  # made as in docs/measuring.md
         wc.compile_job(wc.load_job(EXAMPLES / "first_gate.toml")).write("out")
         monkeypatch.setattr(sys, "argv", ["", "out", "x90", "scope.csv"])
         runpy.run_path(str(EXAMPLES / "pretend_oscilloscope.py"))

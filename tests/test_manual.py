@@ -2,7 +2,8 @@
 
 On each page, in a scratch folder with a copy of examples/: Python blocks share a namespace. Shell
 lines must exit 0, or as their "# exit N" says. A TOML or CSV block that opens with "# name.toml" is
-saved under that name. Other TOML blocks must be valid parts of a job.
+saved under that name, and one that opens with "# add to name.toml" is appended. Other TOML blocks
+must be valid parts of a job. A text block right after a shell block is what that block prints.
 """
 
 import os
@@ -24,7 +25,7 @@ from walshcompile.io.job import job_from_document
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SET_UP = ("python3 -m venv", ". .venv", "pip ", "pytest")  # what .ci/run itself does
+SET_UP = ("python3 -m venv", ". .venv", "pip ", "pytest", "mkdocs")  # what .ci/run itself does
 
 
 @pytest.fixture
@@ -38,7 +39,27 @@ def scratch(tmp_path, monkeypatch):
 
 
 def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.S | re.M)
+    """Each block's language and text, and the output that the page shows for it."""
+    pattern = r"^```(\w*)\n(.*?)^```$(?=\n\n```text\n(.*?)^```$|)"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def check_output(shown, printed):
+    """The words must be the same, where "..." stands for any lines. So must the leading figures.
+
+    Other numbers may differ, since a search ends a little elsewhere with other libraries.
+    """
+    number = r"<?-?\d[\d.,]*(?:e[-+]\d+)?"
+
+    def words(text):
+        return " ".join(re.sub(r"─+", "", re.sub(f"\\+?{number}", "0", text)).split())
+
+    pieces = (re.escape(words(piece)) for piece in re.split(r"^\.\.\.$", shown, flags=re.M))
+    assert re.fullmatch(".*".join(pieces), words(printed)), printed
+    for lead in ("Total error ", ": (?=[0-9.]+ times)", "per Clifford: ", 'cutoff = "'):
+        theirs, ours = (re.findall(f"{lead}({number})", text) for text in (shown, printed))
+        if theirs:
+            assert float(ours[0]) == pytest.approx(float(theirs[0]), rel=0.25)
 
 
 def run_line(line):
@@ -65,17 +86,21 @@ def check_job_part(text, folder):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_snippet_runs(page, scratch):
+def test_every_snippet_runs(page, scratch, capsys):
     namespace = {"__name__": "__main__"}
-    for language, text in blocks(page):
+    for language, text, shown in blocks(page):
         assert language in ("python", "sh", "toml", "csv", "json", "text", "c", "verilog")
         if language == "python":
             exec(compile(text, page.name, "exec"), namespace)
         elif language == "sh":
+            capsys.readouterr()
             for line in text.replace("\\\n", " ").splitlines():
                 run_line(line)
-        elif named := re.match(r"# ([\w.-]+\.(?:toml|csv))\n", text):
-            (scratch / named[1]).write_text(text[named.end() :], encoding="utf-8")
+            if shown:
+                check_output(shown, capsys.readouterr().out)
+        elif named := re.match(r"# (add to )?([\w.-]+\.(?:toml|csv))\n", text):
+            with (scratch / named[2]).open("a" if named[1] else "w", encoding="utf-8") as file:
+                file.write(text[named.end() :])
         elif language == "toml":
             check_job_part(text, scratch)
 
@@ -86,14 +111,10 @@ def test_every_link_leads_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_readme_shows_the_real_output(scratch, capsys):
-    main(["compile", "examples/first_gate.toml", "-o", "out"])
-    shown = next(text for language, text in blocks(ROOT / "README.md") if language == "text")
-
-    def without_rounding(text):
-        return re.sub(r"\d\.\de-([23]\d|1[2-9])", "0", text).split()
-
-    assert without_rounding(capsys.readouterr().out) == without_rounding(shown)
+def test_the_pictures_can_be_drawn_again(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "pictures.py", tmp_path], check=True)
+    names = [{path.name for path in f.iterdir()} for f in (tmp_path, ROOT / "docs" / "pictures")]
+    assert names[0] == names[1]
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.name)

@@ -100,7 +100,7 @@ def transfer(
     finally:
         link.close()
     loaded = (
-        f"Loaded {len(names)} gate{'s' * (len(names) > 1)}."
+        f"Loaded {len(names)} waveform{'s' * (len(names) > 1)}."
         if request.load
         else "Nothing was loaded."
     )

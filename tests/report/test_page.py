@@ -83,7 +83,8 @@ def test_a_browser_draws_the_plots(report, tmp_path):
 def test_the_page_stays_small_for_a_million_samples(tmp_path):
     gate = wc.gates.wamf(angle=np.pi / 2, duration=1e-3)
     device = {"full_scale_rabi": "3.1 kHz", "intermediate_frequency": "10 MHz"}
-    build = wc.compile_job(job_of(gate, device=device, refit=False))
+    lines = [wc.lines.Compression(one_db_point=30)]  # so that every sample is resolved
+    build = wc.compile_job(job_of(gate, device=device, lines=lines, refit=False))
     build.write(tmp_path)
     assert len(build.gates["g"].delivered) >= 1_000_000
     assert (tmp_path / "report.html").stat().st_size < 300_000

@@ -49,7 +49,8 @@ def mistakes_in(match: Match, backwards: Waveform, others: Mapping[str, Waveform
         return list(alike.values())
     text = (
         f"The record does not look like this gate: it differs by {format_percent(min(own, 1))} "
-        "rms. Check the columns, the unit of time and the carrier."
+        "rms. Check the columns, the unit of time and the carrier. If they are right, the line "
+        "may not be as the job says, and `walshcompile fit-line` finds it."
     )
     return [Mistake("unlike", text)] if own > _UNLIKE else []
 

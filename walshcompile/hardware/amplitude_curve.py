@@ -62,8 +62,7 @@ class AmplitudeCurve(Line):
         phases: The phase shift at each level, in rad.
         absolute: Whether the rates are in rad/s. The report then says if they disagree with
             `full_scale_rabi`.
-        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
-            percent.
+        tolerance: As for `Line`. An array cannot have one.
 
     Example:
         >>> levels = np.linspace(0, 1, 21)

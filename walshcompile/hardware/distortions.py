@@ -26,8 +26,7 @@ class FIR(LinearLine):
     Args:
         taps: The weights. They are scaled to unit gain at the carrier.
         sample_rate: The filter's clock, in samples per second. By default it is the device's.
-        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
-            percent.
+        tolerance: As for `Line`. An array cannot have one.
 
     Example:
         >>> moving_average = wc.lines.FIR(taps=[0.25, 0.5, 0.25])
@@ -62,8 +61,7 @@ class IIR(LinearLine):
         b: The weights of the input.
         a: The weights of the output.
         sample_rate: The filter's clock, in samples per second. By default it is the device's.
-        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
-            percent.
+        tolerance: As for `Line`. An array cannot have one.
 
     Example:
         >>> one_pole = wc.lines.IIR(b=[0.2], a=[1.0, -0.8])

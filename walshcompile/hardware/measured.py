@@ -145,8 +145,7 @@ class StepResponse(MeasuredLine):
         times: The time of each point, in s.
         values: The signal at each time, in any linear unit and with any offset.
         edge: Which edge to use, counted from 1, if the record has several.
-        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
-            percent.
+        tolerance: As for `Line`. An array cannot have one.
 
     Example:
         >>> sketch = wc.lines.StepResponse(times=[0, 1e-9, 6e-9, 9e-9], values=[0, 0, 1, 1])
@@ -234,8 +233,7 @@ class FrequencyResponse(MeasuredLine):
         phases: The phase at each frequency, in rad.
         center: The carrier, in rad/s or as text. At 0 the data describe the I and Q paths
             themselves.
-        tolerance: The uncertainty of any number above, as a half-width in its own unit or in
-            percent.
+        tolerance: The uncertainty of `center`, as for `Line`.
 
     Example:
         >>> hertz = np.linspace(0, 1e9, 201)

@@ -97,9 +97,10 @@ def comparison(gate: CompiledGate) -> str:
         return (
             f"{opening}: no plain pulse makes this rotation{limit.replace(' it ', ' the gate ')}."
         )
-    theirs = (
-        f"a plain pulse of {format_time(plain.duration, 3)} ({number(plain.total_error, floor)})"
-    )
+    length, window = format_time(plain.duration, 3), plain.exposure.pulse.duration
+    if window > 2 * plain.duration:  # its error is then mostly that of the zeros after it
+        length += f" in a window of {format_time(window, 3)}"
+    theirs = f"a plain pulse of {length} ({number(plain.total_error, floor)})"
     job = gate.judgement.sensitivity.job
     if not job.noise and job.qubit == IDEAL_QUBIT and max(total, plain.total_error) < 1e-9:
         return f"{opening}: as good as {theirs}, since the job states no noise for it to filter."
