@@ -12,6 +12,8 @@ theme:
   font: false  # fetch nothing, since many laboratories' computers are offline
   features: [navigation.sections, content.code.copy, search.highlight]
 
+extra_css: [site.css]
+
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -19,7 +21,7 @@ validation:
 
 markdown_extensions:
   - admonition
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 2 }
 

@@ -13,5 +13,6 @@ class ForReaders(griffe.Extension):
         if obj.is_attribute:
             obj.annotation = None
         elif obj.is_function:
+            obj.returns = None
             for parameter in obj.parameters:
                 parameter.annotation = None

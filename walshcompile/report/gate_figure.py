@@ -131,11 +131,12 @@ def _bars(axes: "Axes", walsh: WalshTerms, refitted: bool) -> None:
 
 def _noise(axes: "Axes", spectrum: Spectrum, omega: FloatArray) -> None:
     """The spectrum on a second scale, with its tones as vertical lines."""
-    axes.plot([], [], color=GREEN, label="noise")
-    for tone, _ in spectrum.tones:
-        if omega[0] <= tone <= omega[-1]:
-            axes.axvline(tone / (2 * np.pi), color=GREEN, linewidth=1)
+    tones = [tone for tone, _ in spectrum.tones if omega[0] <= tone <= omega[-1]]
     density = spectrum.density(omega)
+    if tones or density.max() > 0:
+        axes.plot([], [], color=GREEN, label="noise")
+    for tone in tones:
+        axes.axvline(tone / (2 * np.pi), color=GREEN, linewidth=1)
     if density.max() > 0:
         twin = axes.twinx()
         twin.plot(omega / (2 * np.pi), density, color=GREEN, linewidth=1.2)

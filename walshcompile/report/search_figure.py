@@ -38,6 +38,8 @@ def plot_search(axes: "Axes", search: SearchRecord, duration: float) -> None:
     axes.set(xscale="log", yscale="log", ylabel="total error")
     decades(axes.yaxis)
     low, high = axes.get_xlim()
+    if high < 1.5 * low:  # the job fixed the duration, and the trials differ only by rounding
+        low, high = axes.set_xlim(low / 1.5, high * 1.5)
     steps = (1, 2, 5) if high > 4 * low else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
     axes.xaxis.set_major_locator(LogLocator(subs=steps))
     axes.xaxis.set_minor_locator(NullLocator())
