@@ -68,7 +68,7 @@ JOBS = {
 SCALING = {
     "Samples on a carrier, 384,000": lambda k: on_carrier(0.16 * k),
     "Steps of a sequence, 500": lambda k: sequence(500 * k),
-    "Gates, 50": lambda k: gates(50 * k),
+    "Gates, 300": lambda k: gates(300 * k),
     "Cliffords of a circuit, 80,000": lambda k: circuit(80_000 * k),
     "Rows of a table, 50,000": lambda k: table(50_000 * k),
 }

@@ -37,11 +37,9 @@ def run(arguments: Namespace) -> int:
         write_atomically(arguments.plot, figure_bytes(result.figure(), arguments.plot))
     if arguments.json:
         print_json(result.report())
+    made, clock = result.job.made_gates, format_si(job.device.sample_rate, "S/s")
     for name, gate in () if arguments.json else result.gates.items():
-        duration, clock = (
-            result.job.made_gates[name].pulse.duration,
-            format_si(job.device.sample_rate, "S/s"),
-        )
+        duration = made[name].pulse.duration
         out.print(Text.assemble((name, "bold"), f": {format_time(duration)} at {clock}"))
         print_study(out, job, gate.study)
         out.print("\nCompiled as the job stands:")

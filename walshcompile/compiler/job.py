@@ -1,5 +1,6 @@
 """Everything that goes into a compile."""
 
+import copy
 import math
 import re
 from collections.abc import Mapping
@@ -174,6 +175,13 @@ class Job:
     def key(self, name: str) -> str:
         """The place of a gate in a job file."""
         return f"{'sequences' if self.gates[name].steps else 'gates'}.{name}"
+
+
+def with_settings(job: Job, *, options: Options | None = None, qubit: Qubit | None = None) -> Job:
+    """A changed copy, for work on one gate. `replace` would check all the job's gates again."""
+    changed = copy.copy(job)
+    vars(changed).update(options=options or job.options, qubit=qubit or job.qubit)
+    return changed
 
 
 def check_names(names: list[str], key: str = "gates") -> None:

@@ -14,7 +14,7 @@ from ..qubit.exposure import Exposure
 from ..qubit.total_error import TotalError
 from ..rotations import error_vector
 from .delivery import Playback
-from .job import Job
+from .job import Job, with_settings
 from .plan import LIMIT_SLACK, Plan, with_image
 from .planning import plan_gate
 from .quantize import nearest_codes
@@ -59,7 +59,8 @@ def plain_candidate(job: Job, target: ComplexArray, peak: float) -> tuple[Plan, 
     angle = 2 * math.atan2(math.hypot(x, y), abs(np.trace(target)) / 2)
     if abs(z) > _IN_PLANE or angle < _IN_PLANE or not peak:
         return None
-    job, rate = replace(job, options=replace(job.options, timing="uniform")), job.device.sample_rate
+    job = with_settings(job, options=replace(job.options, timing="uniform"))
+    rate = job.device.sample_rate
     limit = min(peak * (1 + 1e-3), job.device.full_scale_rabi)  # the peak was rounded to a code
     needed = angle / limit * rate
     with suppress(InputError):  # the device cannot play it

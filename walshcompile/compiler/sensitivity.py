@@ -18,7 +18,7 @@ from ..progress import each, share
 from ..units import format_frequency
 from ..walsh import bins_for, walsh_function
 from .delivery import Delivery, Playback
-from .job import Job
+from .job import Job, with_settings
 from .metrics import Metrics
 
 CUTOFF_ERROR, GAIN_ERROR = 0.05, 0.003  # shown for any job that gives them no tolerance
@@ -234,7 +234,7 @@ def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
             chain = replace(chain, start_phase=shift)
         elif key == DETUNING:
             detunings = tuple(value + shift for value in job.qubit.detunings or [0.0])
-            job = replace(job, qubit=replace(job.qubit, detunings=detunings))
+            job = with_settings(job, qubit=replace(job.qubit, detunings=detunings))
         elif isinstance(key.owner, int):
             lines, index = list(chain.lines), key.owner - len(job.lines)  # past the target's own
             lines[index] = replace(lines[index], **changes)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..compiler.job import Job
+from ..compiler.job import Job, with_settings
 from ..compiler.plan import Plan
 from ..compiler.planning import plan_as_given
 from ..gate import Gate
@@ -36,7 +36,7 @@ class Binning:
         filled = np.flatnonzero(ticks)
         # Levels that all differ, so that no target can take a short cut with them.
         pulse = Pulse(ticks[filled] / job.device.sample_rate, np.sqrt(filled + 2.0))
-        clocked = replace(job, options=replace(job.options, timing="uniform"))
+        clocked = with_settings(job, options=replace(job.options, timing="uniform"))
         plan = plan_as_given(clocked, Gate(pulse, target), settle)
         return cls(replace(plan, job=job), len(ticks), filled, axis)
 

@@ -92,7 +92,7 @@ def timing(job: Job, *, gate: str | None = None, jitter: Delay | None = None) ->
         build = None if alone.made_gates else compile_job(alone)
         made |= (build.job if build else alone).made_gates
         with located(job.key(name)):
-            study = study_timing(job, made[name], jitter)
+            study = study_timing(alone, made[name], jitter)
         try:
             compiled = (build or compile_job(alone)).gates[name]
             gates[name] = GateTiming(study, compiled, reason(compiled))
