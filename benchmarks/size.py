@@ -43,6 +43,11 @@ def circuit(count):
     return device() + POLE + gate() + f'[circuits.c]\nx90 = "x90"\n{benchmark}\n'
 
 
+def scan(runs):
+    step = f'{{ gate = "x90", phase = "0 deg to 350 deg in {runs}" }}'
+    return device() + POLE + gate() + f'[circuits.c]\nsteps = ["x90", {step}]\n'
+
+
 def table(rows):
     """A job and the file that it names: a smooth gate, with a row for each sample."""
     lines = (f"1,{1e3 / rows * (1 - abs(2 * k / rows - 1)):.9g}\n" for k in range(rows))
@@ -70,6 +75,7 @@ SCALING = {
     "Steps of a sequence, 500": lambda k: sequence(500 * k),
     "Gates, 300": lambda k: gates(300 * k),
     "Cliffords of a circuit, 80,000": lambda k: circuit(80_000 * k),
+    "Runs of a circuit, 1000": lambda k: scan(1000 * k),
     "Rows of a table, 50,000": lambda k: table(50_000 * k),
 }
 MIXER = '[[line]]\nkind = "mixer"\nskew = "1 deg"\n'
@@ -78,6 +84,9 @@ LIMITS = {
     "4,000,000 samples on a carrier": lambda: on_carrier(1.666),
     "The same through a mixer": lambda: on_carrier(1.666, MIXER),
     "10,000 gates": lambda: gates(10_000),
+    "1,000,000 steps of a circuit": lambda: circuit(980_000),
+    "10,000 runs of a circuit": lambda: scan(10_000),
+    "32 lines": lambda: device() + '[[line]]\nkind = "bessel"\ncutoff = "2 GHz"\n' * 32 + gate(),
     "A table of 2,000,000 lines": lambda: table(1_999_998),
     "10 tolerances": lambda: tolerances(10),
 }

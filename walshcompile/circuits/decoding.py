@@ -19,6 +19,7 @@ class Aligner:
         self._lengths = np.array(lengths, dtype=np.int64)
         self._places: dict[tuple[bytes, bytes], int] = {}
         self._seen: dict[object, int] = {}
+        self._sounding: list[int] = []  # for each wave, how many of its words are not zero
         self.waves: list[Codes] = []
 
     def of_buffer(self, run: PlacedRun, codes: Codes) -> Train:
@@ -30,8 +31,7 @@ class Aligner:
             if (key := samples[start:stop].tobytes()) not in self._seen:
                 self._seen[key] = self._place(Codes.from_samples(samples[start:stop]))
             index.append(self._seen[key])
-        sounding = np.array([c.ticks @ (c.words != 0).sum(axis=1) for c in self.waves], np.int64)
-        if np.count_nonzero(samples) != sounding[index].sum():
+        if np.count_nonzero(samples) != sum(self._sounding[wave] for wave in index):
             raise _mismatch()
         return Train(self.waves, np.array(index, dtype=np.int64), run.starts, len(samples))
 
@@ -60,6 +60,7 @@ class Aligner:
         if key not in self._places:
             self._places[key] = len(self.waves)
             self.waves.append(merged)
+            self._sounding.append(int(merged.ticks @ (merged.words != 0).sum(axis=1)))
         return self._places[key]
 
 
