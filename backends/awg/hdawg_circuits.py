@@ -14,7 +14,7 @@ import numpy as np
 
 from walshcompile.errors import DeviceError
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.codes import Codebook, Codes, even_parts
 from walshcompile.hardware.device import Device
 from walshcompile.hardware.playlist import (
     Playlist,
@@ -145,8 +145,9 @@ class HDAWGSequencer(Sequencer):
         return [*lines, f"repeat ({shots}) {{", *["waitDigTrigger(1);"] * triggered]
 
     def _zeros(self, samples: int) -> list[str]:
-        count, rate = -(-samples // _LONGEST_ZERO), f", {self._divider}" * bool(self._divider)
-        return [f"playZero({(samples // 16 + k) // count * 16}{rate});" for k in range(count)]
+        rate = f", {self._divider}" * bool(self._divider)
+        parts = even_parts(samples // self.step, _LONGEST_ZERO // self.step)
+        return [f"playZero({part * self.step}{rate});" for part in parts]
 
     def _check_room(self, run: int, body: list[str], entries: int, waves: Sequence[Codes]) -> None:
         instructions = sum({"e": 1, "p": 3}.get(line[0], 4) for line in body)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from walshcompile.errors import DeviceError
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.codes import Codes, even_parts
 from walshcompile.hardware.playlist import (
     Playlist,
     Programme,
@@ -153,9 +153,7 @@ def _play(label: str, frame: int | None, gap: int) -> list[str]:
 
 
 def _waits(samples: int) -> list[str]:
-    cycles = samples // CYCLE
-    count = -(-cycles // _LONGEST_WAIT)
-    return [f"qua.wait({(cycles + k) // count}, q)" for k in range(count)]
+    return [f"qua.wait({part}, q)" for part in even_parts(samples // CYCLE, _LONGEST_WAIT)]
 
 
 def _unrolled(lines: list[str]) -> list[re.Match[str]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from walshcompile.arrays import FloatArray, IntArray
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.codes import Codes, even_parts
 
 from .limits import content_of, damaged
 from .q1asm import LONGEST, SHORTEST, UNITY, Wiring
@@ -91,8 +91,7 @@ def hold(samples: IntArray, waves: dict[bytes, int]) -> list[str]:
     """The instructions that put out a stretch. A flat channel is an offset."""
     flat = [bool((channel == channel[0]).all()) for channel in samples.T]
     offsets = f"set_awg_offs {samples[0, 0] * flat[0]},{samples[0, 1] * flat[1]}"
-    count = -(-len(samples) // LONGEST)
-    first, *rest = ((len(samples) + k) // count for k in range(count))
+    first, *rest = even_parts(len(samples), LONGEST)
     if all(flat):
         return [offsets, f"upd_param {first}", *(f"wait {duration}" for duration in rest)]
     played = (np.zeros(SHORTEST) if flat[k] else samples[:, k] for k in (0, 1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from walshcompile.errors import DeviceError, InputError
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.codes import Codebook, Codes, even_parts
 from walshcompile.hardware.device import Device
 from walshcompile.hardware.playlist import Programme, Sequencer, Train, run_path
 
@@ -94,8 +94,7 @@ class CoreSequencer(Sequencer):
 
 def _wait(clocks: int) -> list[tuple[int, int]]:
     """Plays of a row of zeros, each named by its negative length."""
-    count = -(-clocks // _LONGEST_ROW)
-    return [(-((clocks + k) // count), _frame(0.0)) for k in range(count)]
+    return [(-part, _frame(0.0)) for part in even_parts(clocks, _LONGEST_ROW)]
 
 
 @functools.lru_cache(1024)

@@ -17,7 +17,7 @@ import numpy as np
 from walshcompile.arrays import IntArray
 from walshcompile.errors import DeviceError, InputError
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.codes import Codebook, Codes, even_parts
 from walshcompile.hardware.device import Device
 from walshcompile.hardware.playlist import (
     Playlist,
@@ -218,8 +218,7 @@ def _closing(label: str, register: str) -> list[str]:
 
 
 def _steps(ticks: int) -> list[str]:
-    count = -(-ticks // _LONGEST_STEP)
-    return [f"TIME inc_ref #{(ticks + k) // count}" for k in range(count)]
+    return [f"TIME inc_ref #{part}" for part in even_parts(ticks, _LONGEST_STEP)]
 
 
 @functools.lru_cache(2**14)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from walshcompile.errors import DeviceError, InputError, located
-from walshcompile.hardware.codes import Codes
+from walshcompile.hardware.codes import Codes, even_parts
 from walshcompile.hardware.device import Device
 from walshcompile.limits import MAX_SAMPLES
 
@@ -54,12 +54,10 @@ def gate_fields(codes: Codes, device: Device) -> dict[str, Any]:
         )
     frequency, setup = _frequency_word(device, generator), _CONSTANT | generator.port << 8
     waves = []
-    for length, count, (gain, phase) in zip(
-        lengths.tolist(), parts.tolist(), driven.words.tolist(), strict=True
-    ):
+    for length, (gain, phase) in zip(lengths.tolist(), driven.words.tolist(), strict=True):
         whole_number(phase, range(TURN), "phase")
-        for part in range(count):
-            record = [frequency, phase, 0, gain, (length + part) // count, setup, 0, 0]
+        for part in even_parts(length, _LONGEST_WAVE):
+            record = [frequency, phase, 0, gain, part, setup, 0, 0]
             waves.append([signed_word(word) for word in record])
     fields = {
         "generator": device.options["generator"],

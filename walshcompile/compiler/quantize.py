@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
+from ..hardware.chain import LONG_TRAIN
 from ..hardware.codes import Cartesian, Codes, Real
 from ..pulse import unit_vectors
 from .plan import Plan
 
-_LONG_TRAIN, _LANE = 2**12, 2**11  # samples
+_LANE = 2**11  # samples
 _CELLS = 1024  # a longer gate carries its errors from cell to cell, which keeps its runs long
 
 
@@ -33,7 +34,7 @@ def carried_codes(plan: Plan, alike_steps: bool = False) -> Codes:
         words = _carried_on_carrier(levels, turn, plan.codebook)
     else:
         # Equal steps of a long train keep equal codes if each starts afresh.
-        train = alike_steps and plan.buffer.gate > _LONG_TRAIN
+        train = alike_steps and plan.buffer.gate > LONG_TRAIN
         restarts = np.array([0, *(span.stop for span in plan.spans if train)])
         cell = max(plan.buffer.gate // _CELLS, 1)
         ticks, words = _carried(*_cells(ticks, levels, cell), plan.codebook, restarts)

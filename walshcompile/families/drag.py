@@ -80,7 +80,7 @@ def drag(
         keys = given | own | {"coefficient": coefficient}
         parameters = {key: value for key, value in keys.items() if value is not None}
         return DragRequest(target=rotation(angle, phase), family="drag", parameters=parameters)
-    Qubit(anharmonicity=anharmonicity)
+    Qubit(anharmonicity=anharmonicity)  # which refuses an impossible one
     for _ in range(20):
         drive, solved = _unit_drive(envelope, angle, anharmonicity * length, coefficient)
         needed = float(np.abs(drive).max()) / max_rabi if max_rabi else length

@@ -24,7 +24,7 @@ from .played import Played, Stages, still_to_come
 Window = tuple[int, int]  # the first sample, and the one after the last
 
 _LEAST_RINGING, _LONGEST_ECHO = 256, 2**16  # samples; of what comes later only the area is kept
-_LONG, _LONG_TRAIN = 2**15, 2**12  # changing samples, from which a buffer is played in blocks
+_LONG, LONG_TRAIN = 2**15, 2**12  # changing samples, from which a buffer is played in blocks
 _SLOW = 2**16  # changing samples, from which cells may span several
 _AT_ONCE, _MOST_DERIVED = 2**18, 32
 _COARSE_CELLS, _COARSE_AREA = 2**13, 100  # so many cells to start with, for each so many rad
@@ -124,7 +124,7 @@ class Chain:
         if cells:
             return self._coarse(cells * self.substeps, ticks, levels)
         if (
-            changing > (_LONG_TRAIN if self.cuts else _LONG)
+            changing > (LONG_TRAIN if self.cuts else _LONG)
             and self.memory < LONGEST_BLOCK / 2
             and len(self._parts) > 1
         ):

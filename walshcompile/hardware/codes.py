@@ -142,3 +142,9 @@ class Polar:
 
 
 Codebook = Cartesian | Polar
+
+
+def even_parts(total: int, longest: int) -> list[int]:
+    """The fewest parts of at most `longest` that add up to `total`, as equal as they can be."""
+    count = -(-total // longest)
+    return [(total + k) // count for k in range(count)]

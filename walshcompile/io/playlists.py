@@ -22,7 +22,7 @@ def playlist_path(name: str) -> str:
 
 
 def playlist_json(placement: Placement) -> bytes:
-    """docs/circuits.md gives the schema."""
+    """docs/circuit-targets.md gives the schema."""
     runs = [
         {
             "values": dict(run.values),

@@ -14,7 +14,7 @@ from ..io.cells import Cells, looks_numeric, split_table
 from ..io.headers import Column, plain_unit, split_header
 from ..io.job import SECTIONS
 from ..io.tables import Table
-from ..io.text import is_code_page, read_bytes, read_text
+from ..io.text import decode_file, is_code_page, read_bytes
 from ..limits import MAX_DATA_BYTES
 from ..ranges import dimension_of, typed, with_si_unit
 from ..units import parse_quantity
@@ -35,8 +35,10 @@ def calibration_axis(
     path: Path, document: dict[str, Any], columns: Mapping[str, str | None]
 ) -> Axis:
     """A table's rows. A header is a key of the job, unless `columns` maps it to one or to None."""
-    text, mapped = read_text(path, MAX_DATA_BYTES), {squashed(h): k for h, k in columns.items()}
-    if is_code_page(read_bytes(path, MAX_DATA_BYTES)):
+    content, mapped = read_bytes(path, MAX_DATA_BYTES), {squashed(h): k for h, k in columns.items()}
+    with located(source=str(path)):
+        text = decode_file(content, path.suffix)
+    if is_code_page(content):
         logging.getLogger("walshcompile").warning(
             "%s is not UTF-8, and was read as Western European text. If its labels look wrong, "
             'save it as "CSV UTF-8".',
