@@ -6,6 +6,7 @@ import pytest
 
 from walshcompile.errors import InputError
 from walshcompile.io.line_files import step_response, touchstone
+from walshcompile.io.touchstone import parse_touchstone
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "data" / "touchstone"
 MEGAHERTZ = np.array([10, 20.5, 50, 400])
@@ -70,6 +71,24 @@ def test_touchstone_forms_give_s21(line, name, text):
     assert read.magnitudes * np.exp(1j * read.phases) == pytest.approx(S21)
 
 
+@pytest.mark.parametrize(
+    ("half", "columns", "matrix"),
+    [
+        ("Upper", "1 0 2 0 3 0", [[1, 2], [2, 3]]),
+        ("Lower", "1 0 2 0 3 0", [[1, 2], [2, 3]]),
+        ("Upper", "1 0 2 0 3 0\n4 0 5 0\n6 0", [[1, 2, 3], [2, 4, 5], [3, 5, 6]]),
+        ("Lower", "1 0\n2 0 3 0\n4 0 5 0 6 0", [[1, 2, 4], [2, 3, 5], [4, 5, 6]]),
+    ],
+)
+def test_half_a_matrix_is_mirrored_whatever_the_memory_held(monkeypatch, half, columns, matrix):
+    pytest.importorskip("skrf.io.touchstone")
+    monkeypatch.setattr(np, "empty", lambda shape, dtype=float: np.full(shape, 99, dtype))
+    text = VERSION_2.replace("Ports] 2", f"Ports] {len(matrix)}")
+    text += f"[Two-Port Data Order] 21_12\n[Matrix Format] {half}\n[Network Data]\n"
+    _, parameters = parse_touchstone(text + rows("{f} " + columns), ".ts")
+    assert parameters.tolist() == 4 * [matrix]
+
+
 def test_ports_run_from_input_to_output(line):
     assert line(PLAIN, ports=(2, 1)).magnitudes == pytest.approx(0.25)
     three = "# MHz S MA\n" + rows("{f} 0 0 0 0 0.25 0\n0 0 0 0 0 0\n{m} {a} 0 0 0 0")
@@ -99,6 +118,11 @@ def test_the_carrier_takes_a_tolerance(line):
         ("a.s2p", PLAIN + PLAIN, "must rise"),
         ("a.s2p", "# MHz\n" + rows("{f} 1 0 0 0 1 0 1 0"), "S21 is zero"),
         ("a.ts", VERSION_2 + "1 0 0 1 0 1 0 0 0\n", "1 of the 4 rows"),
+        (
+            "a.ts",
+            VERSION_2 + "[Matrix Format] Half\n" + rows("{f} 0 0 1 0 0 0"),
+            "line 5: .*Full, Upper or Lower",
+        ),
     ],
     ids=lambda value: value[-20:],
 )

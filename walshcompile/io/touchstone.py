@@ -28,6 +28,7 @@ def parse_touchstone(text: str, suffix: str) -> tuple[FloatArray, ComplexArray]:
     parser = import_extra("skrf.io.touchstone", "touchstone").Touchstone
     lines = [line.partition("!")[0].strip() for line in text.split("\n")]
     ports = _port_count(lines, suffix)
+    stored = _matrix_format(lines)
     stream = io.StringIO("\n".join(_regular_lines(lines, ports)))
     stream.name = f"line.s{ports}p"
     try:
@@ -47,6 +48,10 @@ def parse_touchstone(text: str, suffix: str) -> tuple[FloatArray, ComplexArray]:
         raise InputError("its frequencies must rise from each row to the next. Sort them.")
     if network.frequency_nb not in (None, len(frequencies)):
         raise InputError(f"has {len(frequencies)} of the {network.frequency_nb} rows it declares.")
+    if stored != "full":
+        # The parser can mirror half a matrix from memory that it never set, so it is filled here.
+        rows, columns = np.triu_indices(ports) if stored == "upper" else np.tril_indices(ports)
+        parameters[:, rows, columns] = parameters[:, columns, rows] = network.s_flat
     return frequencies, parameters
 
 
@@ -58,6 +63,18 @@ def _port_count(lines: list[str], suffix: str) -> int:
     if len(match[1]) > 3 or not 1 <= int(match[1]) <= MAX_PORTS:
         raise InputError(f"must have from 1 to {MAX_PORTS} ports.")
     return int(match[1])
+
+
+def _matrix_format(lines: list[str]) -> str:
+    """Which part of each S matrix the file holds: "full", "upper" or "lower"."""
+    stored = "full"
+    for number, line in enumerate(lines, 1):
+        if line.lower().startswith("[matrix format]"):
+            stored = line.partition("]")[2].strip().lower()
+            if stored not in ("full", "upper", "lower"):
+                message = f"the matrix format is {shown(stored)}. Write Full, Upper or Lower."
+                raise InputError(message, f"line {number}")
+    return stored
 
 
 def _regular_lines(lines: list[str], ports: int) -> list[str]:
@@ -77,9 +94,6 @@ def _regular_lines(lines: list[str], ports: int) -> list[str]:
         regular.append(line)
     if ports == 2 and not keywords:
         regular = _whole_rows(regular)
-    if re.search(r"\[matrix format\]\s*(upper|lower)", keywords):
-        # Half a symmetric matrix has no order. With the other, the parser mirrors the empty half.
-        regular.append("[Two-Port Data Order] 12_21")
     return regular
 
 
