@@ -3,7 +3,6 @@
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, signed
-from amaranth.lib import memory
 
 from .gateware_sources import LEVEL_BITS, Source, layout_of, register
 from .registers import FRAME, FRAME_UNIT, SPAN
@@ -35,19 +34,10 @@ class ListWalker(Source):
         }
         coming = {}
         for name, (strobe, value) in columns.items():
-            depth = 1 << (self.size - 1).bit_length()
-            m.submodules[name] = ram = memory.Memory(shape=len(value), depth=depth, init=[])
-            write, read = ram.write_port(), ram.read_port()
-            m.d.comb += [
-                write.addr.eq(loader.position),
-                write.data.eq(value),
-                write.en.eq(strobe),
-                read.addr.eq(position),
-                read.en.eq(step & ~strobe),
-            ]
+            stored = self.block_ram(m, name, strobe, value, position, step)
             coming[name] = register(len(value), f"coming_{name}")
             with m.If(step):
-                m.d.sync += coming[name].eq(read.data)
+                m.d.sync += coming[name].eq(stored)
         first, more = coming["spans"][:bits], coming["spans"][bits:]
         filled, finals = register(3, "filled"), register(2, "finals")
         left, frame = register(bits, "rows_left"), register(32, "own_frame")

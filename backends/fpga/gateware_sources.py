@@ -58,6 +58,21 @@ class Source(Elaboratable):  # type: ignore[misc]
                 m.d.sync += delayed.eq(0)
         return delayed
 
+    def block_ram(self, m: Any, name: str, strobe: Any, value: Any, address: Any, step: Any) -> Any:
+        """Stores `value` on each `strobe`, and gives the word at `address` one `step` later."""
+        depth = 1 << (self.size - 1).bit_length()
+        m.submodules[name] = ram = memory.Memory(shape=len(value), depth=depth, init=[])
+        write, read = ram.write_port(), ram.read_port()
+        m.d.comb += [
+            write.addr.eq(self.loader.position),
+            write.data.eq(value),
+            write.en.eq(strobe),
+            read.addr.eq(address),
+            # Never reading during a write lets synthesis leave out its collision logic.
+            read.en.eq(step & ~strobe),
+        ]
+        return read.data
+
     def incoming_levels(self) -> list[Any]:
         """The loader's word, read as one level for each channel."""
         level = self.loader.read(LEVEL)
@@ -199,18 +214,8 @@ class TableSource(Source):
             "levels": (second, Cat(self.incoming_levels())),
         }
         for name, (strobe, value) in columns.items():
-            depth = 1 << (self.size - 1).bit_length()
-            m.submodules[name] = ram = memory.Memory(shape=len(value), depth=depth, init=[])
-            write, read = ram.write_port(), ram.read_port()
-            m.d.comb += [
-                write.addr.eq(loader.position),
-                write.data.eq(value),
-                write.en.eq(strobe),
-                read.addr.eq(address),
-                # Never reading during a write lets synthesis leave out its collision logic.
-                read.en.eq(self.advance & ~strobe),
-                self.row[name].eq(self.stage(m, read.data, f"read_{name}")),
-            ]
+            stored = self.block_ram(m, name, strobe, value, address, self.advance)
+            m.d.comb += self.row[name].eq(self.stage(m, stored, f"read_{name}"))
         for step in range(2):
             valid = self.stage(m, valid, f"valid{step}", cleared=True)
             last = self.stage(m, last, f"last{step}")
