@@ -1,7 +1,7 @@
 """QICK: each segment is one constant wave in the tProc v2 wave table."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -95,14 +95,8 @@ class Qick(Backend):
 
     def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
         """All gates share the wave table."""
-        needed = sum(len(gate_fields(codes, device)["waves"]) for codes in gates.values())
-        if needed <= (most := generator_of(device).table_size):
-            return {}
-        problem = (
-            f"the gates need {needed:,} waves together, and the wave table holds {most:,}. "
-            "Split the job, or use fewer segments."
-        )
-        return dict.fromkeys(gates, problem)
+        problem = _overflow((gate_fields(codes, device) for codes in gates.values()), device)
+        return dict.fromkeys(gates, problem) if problem else {}
 
     def layout(self, gate: Gate, device: Device) -> Layout:
         """No segment is so short that the next could arrive late."""
@@ -122,13 +116,13 @@ class Qick(Backend):
 
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """One document for each gate."""
-        files = {}
+        fields = {}
         for name, codes in gates.items():
             with located(name):
-                files[f"{name}/waves.json"] = seal(self.model, gate_fields(codes, device))
-        for problem in self.obstacles(gates, device).values():
+                fields[name] = gate_fields(codes, device)
+        if problem := _overflow(fields.values(), device):
             raise DeviceError(problem, "gates")
-        return files
+        return {f"{name}/waves.json": seal(self.model, own) for name, own in fields.items()}
 
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
         """The waves one after the other, then zero until the period is over."""
@@ -142,6 +136,17 @@ class Qick(Backend):
 def nyquist_zone(device: Device) -> int:
     """The `nqz` to declare the generator with: 1 below half the DAC's rate, and 2 above."""
     return 1 if device.options["frequency"] < math.pi * generator_of(device).dds_rate else 2
+
+
+def _overflow(gates: Iterable[Mapping[str, Any]], device: Device) -> str | None:
+    """Why the gates with these fields do not fit the wave table, if they do not."""
+    needed, most = sum(len(fields["waves"]) for fields in gates), generator_of(device).table_size
+    if needed <= most:
+        return None
+    return (
+        f"the gates need {needed:,} waves together, and the wave table holds {most:,}. "
+        "Split the job, or use fewer segments."
+    )
 
 
 def _mixed_mode(cycles: float) -> float:

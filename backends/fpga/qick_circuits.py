@@ -68,7 +68,7 @@ class QickSequencer(Sequencer):
 
     def encode(self, name: str, programme: Programme) -> dict[str, bytes]:
         """A run that would slip in every form is refused."""
-        turned, files, problem = TurnedWaves(programme.library, self.codebook), {}, ""
+        turned, files = TurnedWaves(programme.library, self.codebook), {}
         forms: tuple[Form, ...] = ("copies", "frames", "unrolled")
         for index, run in enumerate(programme.runs):
             problems = []
@@ -149,7 +149,7 @@ class _Writer:
     def __init__(self, sequencer: QickSequencer, form: Form) -> None:
         self._sequencer, self._form, self._labels = sequencer, form, 0
         self._waves: dict[tuple[int, ...], int] = {}
-        self._routines: dict[tuple[Codes, int], list[str]] = {}
+        self._routines: dict[tuple[Codes, int], tuple[int, list[str]]] = {}
 
     def fields(self, programme: Programme, run: Playlist, turned: TurnedWaves) -> dict[str, Any]:
         """What the run's file holds."""
@@ -157,10 +157,11 @@ class _Writer:
         rate = device.sample_rate / generator.cycles_per_tick
         ticks = [generator.ticks(sample) for sample in (0, *run.starts.tolist(), run.length)]
         first, *spans = np.diff(ticks).tolist()
-        waves, frames = turned.plays(run), [0] * len(spans)
         if self._form == "frames":
             waves = [programme.library[gate] for gate in run.gates.tolist()]
             frames = (np.rint(run.turns * TURN).astype(np.int64) % TURN).tolist()
+        else:
+            waves, frames = turned.plays(run), [0] * len(spans)
         body = _steps(first)
         for count, block in folded(list(zip(waves, frames, spans, strict=True))):
             lines = [line for play in block for line in self._play(*play)]
@@ -168,9 +169,7 @@ class _Writer:
         body = [f"TIME inc_ref #{round(_LEAD * rate)}", "RUN:", *body, "PAUSE:"]
         body += _steps(round(programme.pause * rate))
         lines = ["REG_WR s15 label MAIN", "JUMP s15"]
-        for index, routine in enumerate(
-            self._routines.values() if self._form != "unrolled" else ()
-        ):
+        for index, routine in self._routines.values() if self._form != "unrolled" else ():
             lines += [f"GATE_{index}:", *routine, "RET"]
         lines += ["MAIN:", *self._loop(programme.shots, "r1", body)]
         program = "\n".join([*lines, "REG_WR s15 label END", "END:", "JUMP s15", ""])
@@ -183,10 +182,11 @@ class _Writer:
         whole = self._form == "unrolled" or span <= fields["period_ticks"] + 1
         period = min(span if whole else fields["period_ticks"], _LONGEST_STEP)
         if (codes, period) not in self._routines:
-            self._routines[codes, period] = [*self._sends(fields), *_steps(period)]
-        lines = self._routines[codes, period]
+            routine = [*self._sends(fields), *_steps(period)]
+            self._routines[codes, period] = len(self._routines), routine
+        index, lines = self._routines[codes, period]
         if self._form != "unrolled":
-            lines = [f"CALL GATE_{list(self._routines).index((codes, period))}"]
+            lines = [f"CALL GATE_{index}"]
         framing = [f"REG_WR r0 imm #{signed_word(frame)}"] * (self._form == "frames")
         return framing + lines + _steps(span - period)
 
