@@ -57,7 +57,7 @@ class HDAWGSequencer(Sequencer):
         self._defined = functools.cache(lambda k, codes: definitions(k, codes, codebook, device))
         self._evaluated = functools.cache(self._evaluate)
 
-    def notes(self, files: Files, name: str) -> list[str]:
+    def notes(self, files: Files) -> list[str]:
         """Which runs need the sines."""
         count = sum(b'"modulation": true' in content for content in files.values())
         note = f"{count} of its runs have too many phases to store, and need modulation on."

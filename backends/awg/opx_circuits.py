@@ -53,7 +53,7 @@ class OPXSequencer(Sequencer):
 
     step, shortest = CYCLE, SHORTEST
 
-    def notes(self, files: Files, name: str) -> list[str]:
+    def notes(self, files: Files) -> list[str]:
         """What only the instrument's own compiler can tell."""
         return [
             "Its runs use strict timing, so the OPX refuses one that it could not play "

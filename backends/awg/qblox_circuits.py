@@ -54,7 +54,7 @@ class QbloxSequencer(Sequencer):
         super().__init__(device, codebook)
         self._wiring = wiring
 
-    def notes(self, files: Files, name: str) -> list[str]:
+    def notes(self, files: Files) -> list[str]:
         """Whether the oscillator must be on."""
         on = self.device.options.get("modulation")
         return ["Its frames need the oscillator on, as it was for full_scale_rabi."] * bool(on)

@@ -33,7 +33,7 @@ class CoreSequencer(Sequencer):
         super().__init__(device, codebook)
         self._rows, self._plays = rows, plays
 
-    def notes(self, files: Files, name: str) -> list[str]:
+    def notes(self, files: Files) -> list[str]:
         """Which core it needs."""
         return ["It needs the core that `export --circuits` writes. Each trigger plays one shot."]
 

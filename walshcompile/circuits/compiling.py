@@ -66,9 +66,7 @@ def encode_with_circuits(
                 placement = _buffered(job, name, placement, programme, buffers)
             else:
                 files |= (own := sequencer.encode(name, programme))
-                placement = replace(
-                    placement, notes=(*placement.notes, *sequencer.notes(own, name))
-                )
+                placement = replace(placement, notes=(*placement.notes, *sequencer.notes(own)))
         placements[name] = placement
     return placements, {**backend.encode(buffers, device), **files}
 

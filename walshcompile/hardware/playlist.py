@@ -87,7 +87,7 @@ class Sequencer(ABC):
         """The sample at which each of these spans ends, if the next may start only on its clock."""
         return np.cumsum(spans)
 
-    def notes(self, files: Mapping[str, bytes], name: str) -> list[str]:
+    def notes(self, files: Mapping[str, bytes]) -> list[str]:
         """What the user must know to run the circuit's files."""
         return []
 
