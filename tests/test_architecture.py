@@ -29,7 +29,7 @@ LAYERS = [
     "io",
     "report",
     "build",
-    "uploading studies sweeps scope",
+    "uploading studies sweeps scope calibration",
     "gates lines noise",
     "cli __main__ __init__",
     "backends",
