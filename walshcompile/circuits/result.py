@@ -26,6 +26,7 @@ from .filters import run_filter_function
 from .judging import WorstGate, judge_in_context
 from .noisy_runs import noisy_runs
 from .outcomes import Outcomes
+from .plays import Play, PlayReader
 
 # These trade the time that a report takes against the accuracy of its total errors.
 _MOST_TRACES = 2**17  # for one run
@@ -89,6 +90,10 @@ class CompiledCircuit:
             return None
         with share(0.0):  # whoever asks first has not planned for this work
             return noisy_runs(self.contexts, job.noise, traces=_MOST_TRACES, work=_WORK, goal=_GOAL)
+
+    @cached_property
+    def _play_reader(self) -> PlayReader:
+        return PlayReader(self.contexts.decoded)
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else "over budget"
@@ -168,6 +173,11 @@ class Run:
             codes = output.waves[wave]
             waves.append(Codes(codes.ticks, cartesian.nearest(codebook.levels(codes.words))))
         return replace(output, waves=waves, index=wave_of_play).samples(cartesian.word_type)
+
+    @property
+    def plays(self) -> tuple[Play, ...]:
+        """Its gates in order, as decoded. Added up, they give `samples` to within rounding."""
+        return self.circuit._play_reader.plays(self.index, self.circuit.trains[self.index])
 
     def filter_function(self, omega: ArrayLike, noise: Noise = "dephasing") -> FloatArray:
         """F of the whole run at the frequencies `omega` in rad/s, shaped like them."""
