@@ -87,7 +87,7 @@ def check_fields(instance: Any) -> None:
             object.__setattr__(instance, name, convert(getattr(instance, name), hint))
 
 
-def call(function: Callable[..., _T], table: object, folder: Path, **given: object) -> _T:
+def call(function: Callable[..., _T], table: object, folder: Path | None, **given: object) -> _T:
     """Call a function or a dataclass with a table from a file in `folder` as its keywords."""
     known = {name: hint for name, hint in hints(function).items() if name not in given}
     keywords = convert_table(table, known, folder)

@@ -9,17 +9,20 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from .arguments import Angle, Delay, Number, check_fields, convert, convert_table, lower_keys
+from .arguments import Angle, Delay, Number, call, check_fields, convert, convert_table, lower_keys
 from .errors import InputError, located, shown
 from .limits import MAX_CIRCUIT_STEPS, MAX_NESTING, MAX_QASM_BYTES, MAX_RUN_SECONDS, MAX_RUNS
 from .ranges import grid_values
 
 Count = Annotated[int, Number(None, 0, MAX_CIRCUIT_STEPS)]
+_LARGEST_SCALE = 1e3  # far above real use; the compiler knows what fits full scale
+Scale = Annotated[float, Number("ratio", -_LARGEST_SCALE, _LARGEST_SCALE)]
 #: The keys of a step that take a number, or a list of numbers to scan.
 SCANNED: dict[str, Any] = {
     "wait": Delay,
     "z": Angle,
     "phase": Angle,
+    "scale": Scale,
     "repeat": Count,
     "cpmg": Count,
     "xy8": Count,
@@ -46,9 +49,9 @@ class _StepKeys(NamedTuple):
 # Each kind of step, by the key that names it. A step is of the first kind whose key it has.
 _KINDS = {
     "repeat": _StepKeys(needed=("steps",)),
-    "cpmg": _StepKeys(needed=("gate", "wait"), optional=("phase",)),
-    "xy8": _StepKeys(needed=("gate", "wait"), optional=("phase",)),
-    "gate": _StepKeys(optional=("phase",)),
+    "cpmg": _StepKeys(needed=("gate", "wait"), optional=("phase", "scale")),
+    "xy8": _StepKeys(needed=("gate", "wait"), optional=("phase", "scale")),
+    "gate": _StepKeys(optional=("phase", "scale")),
     "wait": _StepKeys(),
     "z": _StepKeys(),
 }
@@ -59,6 +62,17 @@ _BENCHMARKING = {
     "seed": Annotated[int, Number(None, 0, 2**63)],
     "interleaved": str,
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Readout:
+    """A marker that rises `delay` s after the end of each shot, and stays high for `duration` s."""
+
+    delay: Annotated[float, Number("time", 0, MAX_RUN_SECONDS)] = 0.0
+    duration: Annotated[float, Number("time", 1e-15, MAX_RUN_SECONDS)]
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,6 +88,7 @@ class Circuit:
         x180: A gate that they use for half turns, in place of two of `x90`.
         shots: How often a sequencer plays each run.
         pause: How long it waits after each shot, in s.
+        readout: A marker after each shot, as {"delay": "20 ns", "duration": "1 us"}.
         source: The name of the program's file, for error messages.
 
     Example:
@@ -89,9 +104,11 @@ class Circuit:
     x180: str | None = None
     shots: Annotated[int, Number(None, 1, 2**31 - 1)] = 1
     pause: Annotated[float, Number("time", 0, MAX_RUN_SECONDS)] = 0.0
+    readout: Readout | None = None
     source: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "readout", readout_from(self.readout))
         check_fields(self)
         given = [key for key in ("steps", "rb", "qasm") if getattr(self, key) is not None]
         if len(given) != 1:
@@ -107,6 +124,14 @@ class Circuit:
                 object.__setattr__(self, "rb", _benchmarking(self.rb))
         if self.qasm is not None and len(self.qasm) > MAX_QASM_BYTES:
             raise InputError(f"is over {MAX_QASM_BYTES:,} characters. Split it.", "qasm")
+
+
+def readout_from(table: object, folder: Path | None = None) -> Readout | None:
+    """A `readout` from its table. With a `folder` the table is from a file, and needs units."""
+    if table is None or isinstance(table, Readout):
+        return table
+    with located("readout"):
+        return call(Readout, table, folder)
 
 
 def step_tables(steps: object, folder: Path | None = None, depth: int = 0) -> tuple[Any, ...]:

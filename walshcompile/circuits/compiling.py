@@ -19,6 +19,7 @@ from .excerpts import as_played
 from .placing import Placement
 from .qasm import write_qasm
 from .result import CompiledCircuit
+from .scaling import as_scaled
 from .score import Composer, Score
 from .steps import write_steps
 
@@ -99,11 +100,21 @@ def judge_circuit(
                 aligner.align_pieces(run, output)
                 for run, output in zip(placement.runs, pieces, strict=True)
             ]
-        excerpts = zip(placement.gates, placement.first_samples, placement.lengths, strict=True)
-        library = [as_played(gates[gate], first, length) for gate, first, length in excerpts]
+        library = _played_gates(placement, gates)
         wave_of_play = np.concatenate([output.index for output in outputs])
         decoded = DecodedCircuit(job, placement, library, aligner.waves, wave_of_play)
         return CompiledCircuit.of(job.circuits[name], decoded, outputs, obstacle)
+
+
+def _played_gates(placement: Placement, gates: Mapping[str, CompiledGate]) -> list[CompiledGate]:
+    """Each gate of the placement's library, as one play delivers it."""
+    library = []
+    for name, scale, first, length in placement.entries():
+        if scale == 1:
+            library.append(as_played(gates[name], first, length))
+        else:
+            library.append(as_scaled(gates[name], first, length, scale, placement.correction))
+    return library
 
 
 def _first_obstacle(job: Job, buffers: Mapping[str, Codes]) -> str:

@@ -20,6 +20,7 @@ from ..signal_path.mixer_correction import MixerCorrection
 from ..units import format_time
 from .excerpts import cut, excerpts_of, padding_notes
 from .placing import Placement
+from .scaling import check_scale, scale_notes, scaled_codes
 from .score import Score
 from .turning import NOT_CORRECTED, needed_correction, turns_gates, with_gates_turned
 
@@ -60,14 +61,18 @@ class CircuitEncoder:
         return replace(encoded, placement=encoded.placement.with_notes(notes))
 
     def _wanted_correction(self) -> MixerCorrection | None:
-        """The mixer's correction, if the gates' codes allow for the mixer and any is turned."""
+        """The mixer's correction, if the gates' codes allow for the mixer and a play needs it."""
         job = self.job
         searched = any(lowering.search for lowering in self.lowerings.values())
         if not (job.options.refit or searched):
             return None
-        if not turns_gates(job, [score.phases for score in self.scores]):
-            return None
-        return needed_correction(job)
+        if turns_gates(job, [score.phases for score in self.scores]):
+            return needed_correction(job)
+        if any(scale != 1 for score in self.scores for scale in score.scales):
+            correction = needed_correction(job)
+            if correction and correction.null:  # a mixer's other faults scale with the gate
+                return correction
+        return None
 
     def _encode_with(self, correction: MixerCorrection | None) -> EncodedCircuit:
         """Place the scores and encode them, with each play turned through any `correction`."""
@@ -79,11 +84,13 @@ class CircuitEncoder:
         placement = Placement.of(self.scores, excerpts, job.device, sequencer, leading_zeros)
         placement = replace(placement, correction=correction)
         placement = placement.with_notes(padding_notes(job, excerpts, self.lowerings))
+        if placement.scales_gates:
+            placement = placement.with_notes(scale_notes(job))
         program = circuit_program(job, self.name, placement, self.stored_codes, self.lowerings)
         if sequencer is None:
             return self._encode_as_buffers(placement, program)
-        if correction:
-            # This makes new waveforms, so check that the target would play them as they are judged.
+        if correction or placement.scales_gates:
+            # These make new waveforms, so check that the target plays them as they are judged.
             for wave in program.library:
                 self._refuse_obstacles(wave)
         files = sequencer.encode(self.name, program)
@@ -162,21 +169,37 @@ def circuit_program(
     runs = placement.playlists(job.device)
     if isinstance(codebook, Real) and not has_carrier:
         turns = np.concatenate([run.turns for run in runs])
-        check_amplitude_only(unit_vectors(2 * np.pi * turns), codebook)
+        signs = np.sign(placement.scales)[np.concatenate([run.gates for run in runs])]
+        check_amplitude_only(signs * unit_vectors(2 * np.pi * turns), codebook)
 
-    library = []
-    excerpts = zip(placement.gates, placement.first_samples, placement.lengths, strict=True)
-    for gate, first, length in excerpts:
-        buffer = codes[gate].merged()
-        if isinstance(codebook, Real) and has_carrier:
-            buffer = _with_quadrature(job, lowerings[gate], buffer, codebook)
-        library.append(cut(buffer, first, length))
-
+    library = _library(job, placement, codes, lowerings)
     circuit = job.circuits[name]
     program = CircuitProgram(library, runs, circuit.shots, circuit.pause)
     if placement.correction:
         return with_gates_turned(program, placement.correction, job)
     return program
+
+
+def _library(
+    job: Job, placement: Placement, codes: Mapping[str, Codes], lowerings: Mapping[str, Lowering]
+) -> list[Codes]:
+    """The waveform of each gate in the placement's library, cut from its `codes` and scaled."""
+    codebook = backend_for(job.device.model).codebook(job.device)
+    buffers = {gate: codes[gate].merged() for gate in dict.fromkeys(placement.gates)}
+    if isinstance(codebook, Real):
+        if job.device.intermediate_frequency:
+            for gate, buffer in buffers.items():
+                buffers[gate] = _with_quadrature(job, lowerings[gate], buffer, codebook)
+        codebook = Cartesian(codebook.full_scale)  # the library keeps Q and the sign
+
+    library = []
+    for gate, scale, first, length in placement.entries():
+        wave = cut(buffers[gate], first, length)
+        if scale != 1:
+            check_scale(gate, wave, scale, codebook, placement.correction)
+            wave = scaled_codes(wave, scale, codebook, placement.correction)
+        library.append(wave)
+    return library
 
 
 def _with_quadrature(job: Job, lowering: Lowering, codes: Codes, codebook: Real) -> Codes:

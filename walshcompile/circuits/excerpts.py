@@ -108,10 +108,16 @@ def as_played(gate: CompiledGate, first: int, length: int) -> CompiledGate:
     Its `codes`, `delivered` and `tail` are those of the play. Its figures and its verdict stay
     those of the gate alone.
     """
-    delivery = gate.judgement.delivery
-    if first == 0 and delivery.chain.window == (0, length) and gate.codes.length == length:
+    window = gate.judgement.delivery.chain.window
+    if first == 0 and window == (0, length) and gate.codes.length == length:
         return gate
-    codes = cut(gate.codes, first, length)
+    return with_codes_played(gate, cut(gate.codes, first, length), first)
+
+
+def with_codes_played(gate: CompiledGate, codes: Codes, first: int) -> CompiledGate:
+    """The gate with these codes as one play, which starts at the sample `first` of its buffer."""
+    delivery = gate.judgement.delivery
+    length = codes.length
     playback = Playback.of(codes, gate.codebook, gate.gate.target)
     part = Part(first, first + length, (0, length))
     output = delivery.chain.play_part(part, playback.ticks, playback.levels)

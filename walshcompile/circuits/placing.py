@@ -1,7 +1,8 @@
 """A circuit's scores on the target's clock."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -45,7 +46,9 @@ class Placement:
     """When each gate of a circuit is played. A build stores this.
 
     Attributes:
-        gates: The names of the gates that the circuit plays. They are its *library*.
+        gates: The names of the gates that the circuit plays. They are its *library*. A gate stands
+            there once for each of its scales.
+        scales: For each of those, what multiplies its amplitude.
         lengths: For each of those, the samples in one play.
         first_samples: For each of those, the sample of its buffer at which a play begins.
         runs: The plays of each run.
@@ -55,6 +58,7 @@ class Placement:
     """
 
     gates: tuple[str, ...]
+    scales: tuple[float, ...]
     lengths: tuple[int, ...]
     first_samples: tuple[int, ...]
     runs: tuple[PlacedRun, ...]
@@ -72,11 +76,25 @@ class Placement:
         opening: int = 0,
     ) -> Self:
         """Place each score, for a target on which a run must open with `opening` zeros or more."""
-        placer = _Placer(excerpts, device, sequencer, opening)
+        plays = (zip(score.gates, score.scales, strict=True) for score in scores)
+        library = list(dict.fromkeys(itertools.chain.from_iterable(plays)))
+        excerpt_of = {(gate, scale): excerpts[gate] for gate, scale in library}
+        placer = _Placer(excerpt_of, device, sequencer, opening)
         runs = tuple(placer.place(score) for score in scores)
-        lengths = tuple(excerpt.length for excerpt in excerpts.values())
-        first_samples = tuple(excerpt.first for excerpt in excerpts.values())
-        return cls(tuple(excerpts), lengths, first_samples, runs, placer.notes())
+        gates = tuple(gate for gate, _ in library)
+        scales = tuple(scale for _, scale in library)
+        lengths = tuple(excerpts[gate].length for gate in gates)
+        first_samples = tuple(excerpts[gate].first for gate in gates)
+        return cls(gates, scales, lengths, first_samples, runs, placer.notes())
+
+    @property
+    def scales_gates(self) -> bool:
+        """Whether any gate is played with another amplitude than it was compiled with."""
+        return any(scale != 1 for scale in self.scales)
+
+    def entries(self) -> Iterator[tuple[str, float, int, int]]:
+        """The name, the scale, the first sample and the length of each gate in the library."""
+        return zip(self.gates, self.scales, self.first_samples, self.lengths, strict=True)
 
     def with_notes(self, notes: Sequence[str]) -> Self:
         """The same placement with more notes."""
@@ -123,17 +141,17 @@ class _Placer:
 
     A wait lasts from one gate's body to the next. The padding in the plays on both sides counts
     towards it, and a *gap* of zeros makes up the rest. Each gap is rounded on its own, so that
-    equal waits stay equal.
+    equal waits stay equal. `excerpts` has the library in order, by each gate's name and scale.
     """
 
     def __init__(
         self,
-        excerpts: Mapping[str, Excerpt],
+        excerpts: Mapping[tuple[str, float], Excerpt],
         device: Device,
         sequencer: Sequencer | None,
         opening: int,
     ) -> None:
-        self._index_of = {name: index for index, name in enumerate(excerpts)}
+        self._index_of = {play: index for index, play in enumerate(excerpts)}
         plays = excerpts.values()
         self._lengths = np.array([play.length for play in plays], dtype=np.int64)
         self._padding_before = np.array([play.before for play in plays], dtype=np.int64)
@@ -149,7 +167,8 @@ class _Placer:
         if sum(score.waits) > MAX_RUN_SECONDS:
             raise DeviceError(f"has a run of over {MAX_RUN_SECONDS:g} s. Shorten its waits.")
         sequencer = self._sequencer
-        gates = np.array([self._index_of[name] for name in score.gates], dtype=np.int64)
+        plays = zip(score.gates, score.scales, strict=True)
+        gates = np.array([self._index_of[play] for play in plays], dtype=np.int64)
 
         # Each array from here on is in samples, and has one entry for each wait.
         wanted = np.array(score.waits) * self._sample_rate

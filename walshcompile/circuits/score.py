@@ -44,13 +44,15 @@ class _BasicPulse(NamedTuple):
 class Score:
     """Play k is the gate `gates[k]` turned by `phases[k]` rad, after a wait of `waits[k]` s.
 
-    One more wait ends the run. What is played equals the circuit up to a last rotation about z by
-    `frame` rad. `values` say which run of its circuit this is.
+    Its amplitude is multiplied by `scales[k]`. One more wait ends the run. What is played equals
+    the circuit up to a last rotation about z by `frame` rad. `values` say which run of its circuit
+    this is.
     """
 
     values: dict[str, float]
     gates: list[str] = field(default_factory=list)
     phases: list[float] = field(default_factory=list)
+    scales: list[float] = field(default_factory=list)
     waits: list[float] = field(default_factory=lambda: [0.0])
     frame: float = 0.0
 
@@ -86,12 +88,13 @@ class Composer:
         """Start the next run, which these `values` label."""
         self.scores.append(Score(values))
 
-    def play(self, gate: str, phase: float = 0.0) -> None:
-        """Add a gate, by the job's own name, with its axis turned by `phase` rad."""
+    def play(self, gate: str, phase: float = 0.0, scale: float = 1.0) -> None:
+        """Add a gate, by the job's own name, turned by `phase` rad and multiplied by `scale`."""
         self.count_step()
         score = self.scores[-1]
         score.gates.append(gate)
         score.phases.append(phase - score.frame)
+        score.scales.append(scale)
         score.waits.append(0.0)
 
     def wait(self, seconds: float) -> None:

@@ -87,11 +87,17 @@ def _write_run(composer: Composer, steps: Sequence[Step], run: int) -> None:
         elif train:
             _write_train(composer, step, train)
         elif "gate" in step:
-            composer.play(composer.gate_named(step["gate"]), step.get("phase", 0.0))
+            _write_gate(composer, step)
         elif "wait" in step:
             composer.wait(step["wait"])
         else:
             composer.turn_about_z(step["z"])
+
+
+def _write_gate(composer: Composer, step: Step, phase: float = 0.0) -> None:
+    """Add a step's gate, turned by `phase` rad beyond the step's own phase."""
+    gate = composer.gate_named(step["gate"])
+    composer.play(gate, phase + step.get("phase", 0.0), step.get("scale", 1.0))
 
 
 def _write_train(composer: Composer, step: Step, kind: str) -> None:
@@ -100,5 +106,5 @@ def _write_train(composer: Composer, step: Step, kind: str) -> None:
     for _ in range(step[kind]):
         for phase in _TRAIN_PHASES[kind]:
             composer.wait(step["wait"] / 2)
-            composer.play(composer.gate_named(step["gate"]), phase + step.get("phase", 0))
+            _write_gate(composer, step, phase)
             composer.wait(step["wait"] / 2)

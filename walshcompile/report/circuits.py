@@ -42,7 +42,8 @@ def circuit_headline(circuit: CompiledCircuit) -> str:
     size = f"{len(runs):,} runs of up to" if len(runs) > 1 else "1 run of"
     count = sum(run.gate_count for run in runs)
     plays = "1 play" if count == 1 else f"{count:,} plays"
-    names = ", ".join(circuit.contexts.decoded.placement.gates) or "any gate"
+    gates = dict.fromkeys(circuit.contexts.decoded.placement.gates)
+    names = ", ".join(gates) or "any gate"
     return f"circuit, {size} {format_time(longest, 4)}, {plays} of {names}"
 
 
@@ -55,7 +56,7 @@ def circuit_reason(circuit: CompiledCircuit) -> str:
     figures = ", ".join(_check_text(circuit, check) for check in failed or circuit.checks)
     sentences = [f"in the worst case, {figures}." if circuit.varied else f"{figures}."]
     library = zip(decoded.placement.gates, decoded.library, strict=True)
-    failing_alone = [name for name, gate in library if not gate.passed]
+    failing_alone = dict.fromkeys(name for name, gate in library if not gate.passed)
     if failing_alone:
         sentences.append(f"{', '.join(failing_alone)} is over budget even when played alone.")
     else:

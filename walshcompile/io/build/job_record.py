@@ -3,7 +3,7 @@
 A device, a line, the qubit, the options and the budget are stored by their public keywords.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arguments import hints
 from ...arrays import ComplexArray, finite_array
-from ...circuit import Circuit
+from ...circuit import Circuit, Readout
 from ...errors import InputError
 from ...gate import Gate, Step
 from ...hardware.device import Device
@@ -26,6 +26,10 @@ from ...signal_path.kinds.registry import LINE_KINDS
 from ...signal_path.line import Line
 from .fit_record import fit_record, read_fit
 from .noise_record import noise_from_record, noise_to_record
+
+# The keys of a circuit and of its steps that a record of format 2 can hold.
+_FORMAT_2_CIRCUIT_KEYS = {"steps", "rb", "qasm", "x90", "x180", "shots", "pause", "source"}
+_FORMAT_2_STEP_KEYS = {"gate", "wait", "z", "phase", "repeat", "steps", "cpmg", "xy8"}
 
 
 def to_json(value: Any) -> Any:
@@ -44,6 +48,8 @@ def to_json(value: Any) -> Any:
         return f"{percent:f}%"
     if isinstance(value, Line):
         return _line_record(value)
+    if isinstance(value, Readout):
+        return keywords(value)
     if value is None or isinstance(value, int | float | str):
         return value
     return str(value)
@@ -69,8 +75,32 @@ def job_record(job: Job) -> dict[str, Any]:
         "qubit": keywords(job.qubit),
         "noise": noise_to_record(job.noise),
         "gates": {name: gate_record(gate) for name, gate in job.made_gates.items()},
-        "circuits": {name: keywords(circuit) for name, circuit in job.circuits.items()},
+        "circuits": {name: _circuit_record(circuit) for name, circuit in job.circuits.items()},
     }
+
+
+def _circuit_record(circuit: Circuit) -> dict[str, Any]:
+    """A circuit's keywords. Those that format 2 lacks are left out unless they are given."""
+    record = keywords(circuit)
+    return {
+        key: value
+        for key, value in record.items()
+        if key in _FORMAT_2_CIRCUIT_KEYS or value is not None
+    }
+
+
+def circuit_fits_format_2(record: Mapping[str, Any]) -> bool:
+    """Whether a version that reads only format 2 understands this record of a circuit."""
+    return record.keys() <= _FORMAT_2_CIRCUIT_KEYS and _steps_fit_format_2(record["steps"] or ())
+
+
+def _steps_fit_format_2(steps: Sequence[Mapping[str, Any]]) -> bool:
+    for step in steps:
+        if not step.keys() <= _FORMAT_2_STEP_KEYS:
+            return False
+        if not _steps_fit_format_2(step.get("steps", ())):
+            return False
+    return True
 
 
 def read_job(record: Mapping[str, Any]) -> Job:

@@ -10,13 +10,14 @@ import numpy as np
 
 from ...arguments import Number, convert
 from ...arrays import finite_array
+from ...circuit import Scale
 from ...circuits.placing import PlacedRun, Placement
 from ...errors import InputError
 from ...job import Job
 from ...limits import MAX_ANGLE, MAX_SAMPLES
 from ...signal_path.mixer_correction import MixerCorrection, can_be_undone
 
-# Format 2 adds `first_sample` and `mixer`. A list that needs neither keeps format 1.
+# Format 2 adds `first_sample`, `scale` and `mixer`. A list that needs none of them keeps format 1.
 _FORMATS = (1, 2)
 _MAX_LEVEL = 1e6  # in full scales; far above any real level, and far below an overflow
 _MAX_COUNT = 2**53  # a float holds every whole number up to this
@@ -45,11 +46,14 @@ def playlist_json(placement: Placement) -> bytes:
         "notes": list(placement.notes),
         "runs": [_run_entry(run) for run in placement.runs],
     }
-    if any(placement.first_samples) or placement.correction:
+    if any(placement.first_samples) or placement.correction or placement.scales_gates:
         document["format"] = 2
         document["mixer"] = _mixer_entry(placement.correction)
         for entry, first_sample in zip(library, placement.first_samples, strict=True):
             entry["first_sample"] = first_sample
+    if placement.scales_gates:
+        for entry, scale in zip(library, placement.scales, strict=True):
+            entry["scale"] = scale
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
 
 
@@ -101,9 +105,10 @@ def _read_placement(document: dict[str, Any], job: Job) -> Placement:
     if document["format"] == 2:
         first_samples = tuple(convert(entry["first_sample"], _FirstSample) for entry in library)
         correction = _read_mixer(document["mixer"])
+    scales = tuple(convert(entry.get("scale", 1.0), Scale) for entry in library)
     notes = tuple(str(note) for note in document["notes"])
     buffered = bool(document["buffered"])
-    return Placement(gates, lengths, first_samples, runs, notes, buffered, correction)
+    return Placement(gates, scales, lengths, first_samples, runs, notes, buffered, correction)
 
 
 def _read_mixer(entry: dict[str, Any] | None) -> MixerCorrection | None:

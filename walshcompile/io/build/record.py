@@ -21,10 +21,18 @@ from ...qubit.models import model_of
 from ...verdict.metrics import Metrics, NoiseMetrics
 from .folder import FORMAT
 from .format_1 import from_format_1
-from .job_record import complex_array, gate_record, job_record, read_gate, read_job, to_json
+from .job_record import (
+    circuit_fits_format_2,
+    complex_array,
+    gate_record,
+    job_record,
+    read_gate,
+    read_job,
+    to_json,
+)
 
 RECORD = "build.json"
-_FORMAT_WITH_FITS = 3  # only a record that holds a fit has it, so earlier versions open the others
+_LATEST_FORMAT = 3  # only a record that needs it has it, so earlier versions open the others
 _STAGES = ("ideal", "clocked", "quantized", "filtered")
 _MIRRORED_LADDER_VERSION = "0.1.0"  # it put the 1-2 transition on the wrong side of the carrier
 
@@ -50,7 +58,8 @@ def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> d
     entries = {name: _lowering_json(gates[name], lowerings[name]) for name in lowerings}
     stored_job = job_record(job)
     has_fits = any("fit" in line for line in stored_job["lines"])
-    number = _FORMAT_WITH_FITS if has_fits else FORMAT
+    has_later_circuits = not all(map(circuit_fits_format_2, stored_job["circuits"].values()))
+    number = _LATEST_FORMAT if has_fits or has_later_circuits else FORMAT
     return {"format": number, "walshcompile": version, "job": stored_job, "lowerings": entries}
 
 
@@ -138,7 +147,7 @@ def read_record(content: bytes) -> BuildRecord:
         record = json.loads(content, parse_constant=int)  # int refuses NaN and Infinity
         if "format" not in record:
             record = from_format_1(record)
-        elif record["format"] > _FORMAT_WITH_FITS:
+        elif record["format"] > _LATEST_FORMAT:
             raise InputError("comes from a later walshcompile. Upgrade.", source=RECORD)
         return _read_current_format(record)
     except WalshCompileError as error:
