@@ -60,6 +60,14 @@ def outcomes(window, tail, target, rate, qubit, detuning=0.0, gain=0.0, levels=5
     return np.array([1 - fidelity, np.einsum("aaiic->c", images[2:, 2:]).real / 2])
 
 
+def populations_from_ground(window, rate, qubit, gain=0.0, levels=4):
+    """Each level's population after a drive that starts in |0⟩, shaped (levels, copies)."""
+    ladder = ladder_of(qubit, rate, levels)
+    blocks = sample_propagators(window, *ladder, 0.0, gain)
+    images = _decayed(blocks, _dissipator(qubit, rate, ladder[0]))
+    return np.einsum("aac->ac", images[:, :, 0, 0]).real
+
+
 def ladder_of(qubit, rate, levels=5):
     """The number of levels, and the anharmonicity in rad per sample."""
     return (levels, qubit.anharmonicity / rate) if qubit.anharmonicity else (2, 0.0)

@@ -49,8 +49,8 @@ def noisy_runs(
     work_per_detuning = work / (len(contexts.detunings) * trace_cost)
     products = RunProducts(contexts)
 
-    means = np.zeros((2, run_count))  # of the error and of the survival
-    variances = np.zeros((2, run_count))
+    means = np.zeros((3, run_count))  # of the error, the survival and the leakage
+    variances = np.zeros_like(means)
     left_out = np.zeros(run_count)
     traces_taken = np.zeros(run_count, dtype=np.int64)
     averages_done = 0
@@ -72,10 +72,12 @@ def noisy_runs(
                 averages_done += 1
                 report_done(averages_done)
 
-    errors, survivals = np.clip(means, 0, 1)
-    error_scatter, survival_scatter = np.sqrt(variances)
+    errors, survivals, leakages = np.clip(means, 0, 1)
+    error_scatter, survival_scatter, _ = np.sqrt(variances)
     left_out = np.minimum(left_out, 1.0)
-    return Outcomes(errors, error_scatter, survivals, survival_scatter, left_out, traces_taken)
+    return Outcomes(
+        errors, error_scatter, survivals, survival_scatter, leakages, left_out, traces_taken
+    )
 
 
 def average_count(contexts: Contexts) -> int:

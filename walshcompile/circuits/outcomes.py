@@ -22,6 +22,7 @@ class Outcomes:
         error_scatter: Its standard error, which is zero unless the noise was sampled.
         survivals: The probability of ending in |0⟩ from |0⟩.
         survival_scatter: Its standard error.
+        leakages: The probability of ending above level 1 from |0⟩.
         left_out: A bound on the error that the treatment of noise and decay leaves out.
         traces: The number of noise traces, which is zero unless the noise was sampled.
     """
@@ -30,6 +31,7 @@ class Outcomes:
     error_scatter: FloatArray
     survivals: FloatArray
     survival_scatter: FloatArray
+    leakages: FloatArray
     left_out: FloatArray
     traces: IntArray
 

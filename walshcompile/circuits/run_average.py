@@ -1,6 +1,6 @@
 """The mean of one run's error and survival over the noise, by quadrature or from traces.
 
-A *result* is the pair of the error and the survival, under one value or one trace of the noise.
+A *result* is the error, the survival and the leakage, under one value or one trace of the noise.
 """
 
 import math
@@ -28,7 +28,7 @@ _DRAWN_AT_ONCE = 2**23  # numbers in a batch of traces; this limits the memory
 
 
 class RunAverage(NamedTuple):
-    """The `means` of a run's error and survival, and their `standard_errors`.
+    """The `means` of a run's results, and their `standard_errors`.
 
     `left_out` is a bound on what the average misses. `traces` is 0 for a quadrature.
     """
@@ -73,8 +73,8 @@ class RunAverager:
             return self._by_sampling(run, sources, Sample(random, most_traces))
 
         pilot = self._by_sampling(run, sources, Sample(random, _PILOT_TRACES))
-        error, _ = pilot.means
-        error_scatter, _ = pilot.standard_errors
+        error, *_ = pilot.means
+        error_scatter, *_ = pilot.standard_errors
         excess = STANDARD_ERRORS * error_scatter / (goal * abs(error) + NEGLIGIBLE_ERROR)
         if excess <= 1:
             return pilot
@@ -105,11 +105,11 @@ class RunAverager:
                 weights = np.outer(dephasing.weights, amplitude.weights).ravel()
                 means = self._results_under_static(run, np.reshape(grid, (2, -1))) @ weights
                 remainder = tolerance * np.count_nonzero(self._static_variances)
-                return RunAverage(means, np.zeros(2), float(remainder))
+                return RunAverage(means, np.zeros_like(means), float(remainder))
         return None
 
     def _by_sampling(self, run: int, sources: list[NoiseSource], sample: Sample) -> RunAverage:
-        """A run's mean error and survival over random traces, with their standard errors.
+        """A run's mean results over random traces, with their standard errors.
 
         `sample` gives the random numbers and each trace's weight. `sources` has one entry for each
         noise. It is empty if all noise is quasi-static, and each trace is then a constant β.
@@ -128,7 +128,7 @@ class RunAverager:
         return RunAverage(means, standard_errors, left_out, traces)
 
     def _results_under_static(self, run: int, betas: FloatArray) -> FloatArray:
-        """The results under constant `betas` shaped (noises, traces). They are shaped (2, traces).
+        """The results under constant `betas` shaped (noises, traces). They are shaped (3, traces).
 
         All elements of one slot are then alike, so only the first of each is worked out.
         """
@@ -152,7 +152,7 @@ class RunAverager:
     def _results_under_traces(
         self, run: int, sources: list[NoiseSource], sample: Sample
     ) -> FloatArray:
-        """The results under each trace of the sample, shaped (2, traces)."""
+        """The results under each trace of the sample, shaped (3, traces)."""
         span = self._noisy.elements.spans[run]
         by_noise = {source.noise: RunTraces(source, span, sample) for source in sources}
         numbers_per_trace = max(traces.numbers_per_trace for traces in by_noise.values())

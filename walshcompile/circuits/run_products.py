@@ -59,10 +59,10 @@ class RunProducts:
         return np.asarray(channels_of(unitaries, self._channel_levels) @ decay)
 
     def results(self, run: int, batches: Iterable[Factors]) -> FloatArray:
-        """The error and the survival after all factors and the run's tail, shaped (2, traces).
+        """The error, the survival and the leakage after all factors and the run's tail.
 
-        With decay the error is 1 - Tr(Tᵀ C) / 4, for the Pauli transfer matrices T of the target
-        and C of the run.
+        They are shaped (3, traces). The last two are of a run that starts in |0⟩. With decay the
+        error is 1 - Tr(Tᵀ C) / 4, for the Pauli transfer matrices T of the target and C of the run.
         """
         batch_products = map(ordered_product, batches)
         whole = functools.reduce(lambda earlier, later: later @ earlier, batch_products)
@@ -71,10 +71,13 @@ class RunProducts:
         if self._decay is None:
             states = (tail @ whole)[:, :, :2]
             errors, _ = error_and_leakage(states, target)
-            return np.array([errors, np.abs(states[:, 0, 0]) ** 2])
+            populations = np.abs(states[:, :, 0]) ** 2
+            return np.array([errors, populations[:, 0], populations[:, 2:].sum(axis=1)])
         on_qubit = (channels_of(tail, self._channel_levels) @ whole)[:, :4, :4]
         fidelities = (on_qubit * channels_of(target, 2)).sum(axis=(1, 2)) / 4
-        return np.array([1 - fidelities, on_qubit @ _GROUND @ _GROUND])
+        ends = on_qubit @ _GROUND
+        traces_on_qubit = math.sqrt(2) * ends[:, 0]
+        return np.array([1 - fidelities, ends @ _GROUND, 1 - traces_on_qubit])
 
     def left_out(self, run: int, detuning_index: int) -> float:
         """How far a run's error moves when only the levels of a channel are kept between elements.

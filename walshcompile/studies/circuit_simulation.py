@@ -14,7 +14,7 @@ from ..circuits.noisy_runs import average_count, noisy_runs
 from ..circuits.result import CompiledCircuit
 from ..errors import InputError, located
 from ..noise_spectra.base import by_noise
-from ..plots.axes import BLACK, BLUE, GREY, legend_above
+from ..plots.axes import BLACK, BLUE, GREY, ORANGE, legend_above
 from ..progress import reporting_to
 from ..qubit.simulation import Seed, Traces
 from ..report.circuit_figure import scan_axis
@@ -22,6 +22,7 @@ from ..report.circuits import beyond_model_notes
 from ..verdict.cases import DETUNING, GAIN
 from .decay_fit import DecayFit, fit_decay
 from .decay_prediction import predicted_error
+from .leakage_fit import LeakageFit, fit_leakage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +44,10 @@ class CircuitSimulation:
         fit: For a benchmark of several lengths, the error per Clifford. Otherwise it is None.
         left_out: For each run, a bound on the error that the treatment of its noise leaves out.
         notes: Sentences on what cannot be trusted.
+        leakages: For each run, the probability of ending above level 1. It is None for a qubit that
+            has only two levels.
+        leakage_fit: For a benchmark of three or more lengths above 0 on a qubit that can leak, the
+            leakage per Clifford. Otherwise it is None.
 
     Example:
         >>> from dataclasses import replace
@@ -60,6 +65,8 @@ class CircuitSimulation:
     fit: DecayFit | None
     left_out: FloatArray = field(default_factory=lambda: np.zeros(0))
     notes: tuple[str, ...] = ()
+    leakages: FloatArray | None = None
+    leakage_fit: LeakageFit | None = None
 
     def report(self) -> dict[str, Any]:
         """What `walshcompile simulate --json` prints for this circuit."""
@@ -74,13 +81,19 @@ class CircuitSimulation:
         ]
         for entry, bound in zip(runs, self.left_out.tolist(), strict=False):
             entry["left_out"] = bound
-        return {
+        if self.leakages is not None:
+            for entry, leakage in zip(runs, self.leakages.tolist(), strict=True):
+                entry["leakage"] = leakage
+        report = {
             "passed": self.circuit.passed,
             "traces": self.traces,
             "fit": None if self.fit is None else _fit_json(self.fit),
             "runs": runs,
             "notes": list(self.notes),
         }
+        if self.leakage_fit:
+            report["leakage_fit"] = _leakage_json(self.leakage_fit)
+        return report
 
     def plot(self, axes: "Axes") -> "Axes":
         """The decay with its fit, or the fringes, on those axes."""
@@ -90,7 +103,11 @@ class CircuitSimulation:
         else:
             self._plot_fringes(axes, places)
         axes.set_ylabel("probability of |0⟩")
-        legend_above(axes)
+        if self.leakage_fit and self.leakages is not None:
+            _plot_leakage(axes, places, self.leakages, self.leakage_fit)
+            legend_above(axes, columns=2)
+        else:
+            legend_above(axes)
         return axes
 
     def _plot_decay(self, axes: "Axes", lengths: FloatArray, fit: DecayFit) -> None:
@@ -115,6 +132,17 @@ class CircuitSimulation:
             color=BLUE,
             label="simulated",
         )
+
+
+def _plot_leakage(axes: "Axes", lengths: FloatArray, leakages: FloatArray, fit: LeakageFit) -> None:
+    """Each run's leakage with its fit, on a second scale at the right of those axes."""
+    right = axes.twinx()
+    right.plot(lengths, leakages, "x", color=ORANGE, alpha=0.6, markersize=4)
+    fine_lengths = np.linspace(0, lengths.max(), _CURVE_POINTS)
+    right.plot(fine_lengths, fit.populations(fine_lengths), color=ORANGE)
+    right.set_ylabel("probability above level 1")
+    # The legend belongs to the first axes.
+    axes.plot([], [], "x-", color=ORANGE, label=f"leakage: {fit.leakage:.2e} a Clifford")
 
 
 @checked
@@ -162,7 +190,9 @@ def simulate_circuit(
         outcomes = noisy_runs(contexts, spectra, traces=traces, work=_WORK, seed=seed)
 
     notes = beyond_model_notes(outcomes)
+    can_leak = contexts.decoded.model.can_leak
     fit = None
+    leakage_fit = None
     benchmark = circuit.circuit.rb
     if benchmark is not None and len(set(benchmark["lengths"])) > 1:
         lengths = np.array([run.values["length"] for run in circuit.runs], dtype=np.float64)
@@ -170,6 +200,10 @@ def simulate_circuit(
         fit = fit_decay(lengths, outcomes.survivals, prediction)
         if fit.note:
             notes.append(fit.note)
+        if can_leak:
+            leakage_fit = fit_leakage(lengths, outcomes.leakages)
+        if leakage_fit and leakage_fit.note:
+            notes.append(leakage_fit.note)
     return CircuitSimulation(
         circuit=circuit,
         survivals=outcomes.survivals,
@@ -179,6 +213,8 @@ def simulate_circuit(
         fit=fit,
         left_out=outcomes.left_out,
         notes=tuple(notes),
+        leakages=outcomes.leakages if can_leak else None,
+        leakage_fit=leakage_fit,
     )
 
 
@@ -189,5 +225,14 @@ def _fit_json(fit: DecayFit) -> dict[str, Any]:
         "standard_error": fit.standard_error if math.isfinite(fit.standard_error) else None,
         "amplitude": fit.amplitude,
         "prediction": fit.prediction,
+        "resolved": fit.resolved,
+    }
+
+
+def _leakage_json(fit: LeakageFit) -> dict[str, Any]:
+    """The fit of the leakage as JSON, in which an unknown standard error is null."""
+    return {
+        "leakage_per_clifford": fit.leakage,
+        "standard_error": fit.standard_error if math.isfinite(fit.standard_error) else None,
         "resolved": fit.resolved,
     }

@@ -14,8 +14,8 @@ from ..arrays import FloatArray
 _LARGEST_AMPLITUDE = 0.501  # a half, and a little for the scatter of the runs
 _FAINT = 0.1  # a survival this near to a half, at the shortest length, has all but decayed
 _GONE = _FAINT / 2  # the same at any longer length
-_RESOLUTION = 1 / 3  # of the error, for the standard error of a fit that shows it
-_ROUNDING = 1e-12  # a loss that is only rounding
+RESOLUTION = 1 / 3  # of the error, for the standard error of a fit that shows it
+ROUNDING = 1e-12  # a loss that is only rounding
 _LEAST_KEPT = 1e-9  # of the reference's decay factor, so that one can divide by it
 
 
@@ -23,7 +23,7 @@ _LEAST_KEPT = 1e-9  # of the reference's decay factor, so that one can divide by
 class DecayFit:
     """The survival is 1/2 + `amplitude` (1 - 2 `error`)^length.
 
-    `error` is the average gate infidelity of one Clifford, with any interleaved gate, and has that
+    `error` is the average gate infidelity of one Clifford, with any interleaved step, and has that
     `standard_error`. The standard error is infinite if it is unknown. `prediction` is the error
     that follows from the gates alone. If the runs cannot show the error, `note` says why.
     """
@@ -59,19 +59,39 @@ class _Exponential(NamedTuple):
     slopes: FloatArray
 
 
+class MeansByLength(NamedTuple):
+    """The distinct `lengths` in rising order, the mean of each, and the variance of that mean.
+
+    The `variances` are None if any length has only one run.
+    """
+
+    lengths: FloatArray
+    means: FloatArray
+    variances: FloatArray | None
+
+
+def means_by_length(lengths: FloatArray, values: FloatArray) -> MeansByLength:
+    """Average the runs of each length. Both arrays have an entry for each run."""
+    distinct, group_of_run, counts = np.unique(lengths, return_inverse=True, return_counts=True)
+    means = np.bincount(group_of_run, values) / counts
+    if counts.min() < 2:
+        return MeansByLength(distinct, means, None)
+    squares = np.bincount(group_of_run, (values - means[group_of_run]) ** 2)
+    return MeansByLength(distinct, means, squares / (counts * (counts - 1)))
+
+
 def fit_decay(lengths: FloatArray, survivals: FloatArray, prediction: float) -> DecayFit:
     """Fit the mean survival at each of two or more lengths. The arrays have an entry for each run.
 
     The standard error follows from the scatter of the runs, by linear propagation.
     """
-    distinct, group_of_run, counts = np.unique(lengths, return_inverse=True, return_counts=True)
-    losses = np.bincount(group_of_run, 1 - survivals) / counts
+    distinct, losses, variances = means_by_length(lengths, 1 - survivals)
     if distinct[0] > 0 and 0.5 - losses[0] < _FAINT:
         return _from_shortest(float(distinct[0]), float(losses[0]), prediction)
 
     rate, amplitude, slopes = _fit_exponential(distinct, losses)
     error = -math.expm1(-rate) / 2
-    if counts.min() < 2:
+    if variances is None:
         note = "One run at a length shows no scatter, so the uncertainty is unknown. Raise samples."
         return DecayFit(error, math.inf, amplitude, prediction, note)
     if 0.5 - losses[1] < _GONE:
@@ -81,10 +101,8 @@ def fit_decay(lengths: FloatArray, survivals: FloatArray, prediction: float) -> 
         )
         return DecayFit(error, math.inf, amplitude, prediction, note)
 
-    squares = np.bincount(group_of_run, (1 - survivals - losses[group_of_run]) ** 2)
-    variances_of_means = squares / (counts * (counts - 1))
-    standard_error = math.sqrt(slopes**2 @ variances_of_means) * math.exp(-rate) / 2
-    if standard_error > _RESOLUTION * error + _ROUNDING:
+    standard_error = math.sqrt(slopes**2 @ variances) * math.exp(-rate) / 2
+    if standard_error > RESOLUTION * error + ROUNDING:
         note = "The runs scatter too much to show the error. Add longer lengths, or more samples."
         return DecayFit(error, standard_error, amplitude, prediction, note)
     return DecayFit(error, standard_error, amplitude, prediction)
@@ -95,7 +113,7 @@ def _from_shortest(length: float, loss: float, prediction: float) -> DecayFit:
 
     What is left at the other lengths is mostly the offset that T1 and leakage give to the half.
     """
-    kept = max(1 - 2 * loss, _ROUNDING) ** (1 / length)
+    kept = max(1 - 2 * loss, ROUNDING) ** (1 / length)
     note = (
         f"These lengths cannot show the error: the survival has all but decayed by length "
         f"{length:,.0f}, so the figure is a rough one. Add shorter lengths."
@@ -111,10 +129,10 @@ def _fit_exponential(lengths: FloatArray, losses: FloatArray) -> _Exponential:
     # has not decayed, and bring both near to 1 however small the error is.
     undecayed = (losses < 0.5 - _GONE) & (lengths > 0)
     longest = int(np.flatnonzero(undecayed).max(initial=1))
-    loss_unit = min(max(float(losses[longest]), _ROUNDING), 0.5 - _GONE)
+    loss_unit = min(max(float(losses[longest]), ROUNDING), 0.5 - _GONE)
     rate_unit = -math.log1p(-2 * loss_unit) / lengths[longest]
     # A length at which more is lost scatters more.
-    weights = 1 / np.sqrt(np.clip(losses, 0, 0.5) + _ROUNDING)
+    weights = 1 / np.sqrt(np.clip(losses, 0, 0.5) + ROUNDING)
     weights /= weights[longest] * loss_unit
 
     def residuals(unknowns: FloatArray) -> FloatArray:
