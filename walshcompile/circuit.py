@@ -13,6 +13,7 @@ from .arguments import Angle, Delay, Number, call, check_fields, convert, conver
 from .errors import InputError, located, shown
 from .limits import MAX_CIRCUIT_STEPS, MAX_NESTING, MAX_QASM_BYTES, MAX_RUN_SECONDS, MAX_RUNS
 from .ranges import grid_values
+from .walsh import WalshIndex
 
 Count = Annotated[int, Number(None, 0, MAX_CIRCUIT_STEPS)]
 _LARGEST_SCALE = 1e3  # far above real use; the compiler knows what fits full scale
@@ -20,12 +21,16 @@ Scale = Annotated[float, Number("ratio", -_LARGEST_SCALE, _LARGEST_SCALE)]
 #: The keys of a step that take a number, or a list of numbers to scan.
 SCANNED: dict[str, Any] = {
     "wait": Delay,
+    "total": Delay,
     "z": Angle,
     "phase": Angle,
     "scale": Scale,
     "repeat": Count,
     "cpmg": Count,
+    "xy4": Count,
     "xy8": Count,
+    "uhrig": Count,
+    "walsh": WalshIndex,
 }
 
 
@@ -46,11 +51,17 @@ class _StepKeys(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
+# A train of evenly spaced gates also needs one of `wait` and `total`.
+_EVEN_TRAIN = _StepKeys(needed=("gate",), optional=("wait", "total", "phase", "scale"))
+_UNEVEN_TRAIN = _StepKeys(needed=("gate", "total"), optional=("phase", "scale"))
 # Each kind of step, by the key that names it. A step is of the first kind whose key it has.
 _KINDS = {
     "repeat": _StepKeys(needed=("steps",)),
-    "cpmg": _StepKeys(needed=("gate", "wait"), optional=("phase", "scale")),
-    "xy8": _StepKeys(needed=("gate", "wait"), optional=("phase", "scale")),
+    "cpmg": _EVEN_TRAIN,
+    "xy4": _EVEN_TRAIN,
+    "xy8": _EVEN_TRAIN,
+    "uhrig": _UNEVEN_TRAIN,
+    "walsh": _UNEVEN_TRAIN,
     "gate": _StepKeys(optional=("phase", "scale")),
     "wait": _StepKeys(),
     "z": _StepKeys(),
@@ -60,7 +71,7 @@ _BENCHMARKING = {
     "lengths": tuple[Count, ...],
     "samples": Annotated[int, Number(None, 1, MAX_RUNS)],
     "seed": Annotated[int, Number(None, 0, 2**63)],
-    "interleaved": str,
+    "interleaved": Any,
 }
 
 
@@ -82,7 +93,7 @@ class Circuit:
     Args:
         steps: Names of gates, waits in s or as text, and tables such as {"z": "pi/2"}.
         rb: Clifford benchmarking, as {"lengths": [...], "samples": 30, "seed": 0}. With
-            "interleaved", that gate follows every Clifford.
+            "interleaved", that gate, wait or {"z": angle} follows every Clifford.
         qasm: A program in OpenQASM 2 or 3, as text.
         x90: The gate from which `rb` and `qasm` make any rotation.
         x180: A gate that they use for half turns, in place of two of `x90`.
@@ -120,8 +131,7 @@ class Circuit:
         elif self.x90 is None:
             raise InputError("is missing. Name the gate from which rotations are made.", "x90")
         if self.rb is not None:
-            with located("rb"):
-                object.__setattr__(self, "rb", _benchmarking(self.rb))
+            object.__setattr__(self, "rb", benchmarking_table(self.rb))
         if self.qasm is not None and len(self.qasm) > MAX_QASM_BYTES:
             raise InputError(f"is over {MAX_QASM_BYTES:,} characters. Split it.", "qasm")
 
@@ -175,7 +185,7 @@ def _step_table(step: object, folder: Path | None, depth: int) -> dict[str, Any]
             if key in SCANNED:
                 keys[key] = _scan(value, SCANNED[key], folder)
             elif key == "gate":
-                keys[key] = convert(value, str)
+                keys[key] = _gate_or_list(value)
     return keys
 
 
@@ -193,13 +203,34 @@ def _check_step_keys(keys: Mapping[str, Any]) -> None:
     for key in keys:
         if key not in (kind, *needed, *optional):
             raise InputError(f"does not go with {kind}. Make it a step of its own.", key)
+    if _KINDS[kind] is _EVEN_TRAIN:
+        if "wait" not in keys and "total" not in keys:
+            raise InputError(f"is missing. A step with {kind} needs it, or a total.", "wait")
+        if "wait" in keys and "total" in keys:
+            raise InputError("follows from the wait. Give one of the two.", "total")
+
+
+def _gate_or_list(value: object) -> str | tuple[str, ...]:
+    """One gate's name, or a tuple to scan. That may also hold waits, as text such as "20 ns"."""
+    if isinstance(value, str) and "," in value:
+        _refuse_commas_within_numbers(value)
+        value = [entry.strip() for entry in value.split(",")]
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    gates: str | tuple[str, ...] = _one_or_list(value, str, None)
+    return gates
 
 
 def _scan(value: object, hint: Any, folder: Path | None) -> Any:
     """One number, or a tuple of them from a list or a range."""
     if isinstance(value, str) and (" to " in value.lower() or "," in value):
         _refuse_commas_within_numbers(value)
-        value = _counts(value) if hint is Count else grid_values(value, None)
+        value = _counts(value) if hint in (Count, WalshIndex) else grid_values(value, None)
+    return _one_or_list(value, hint, folder)
+
+
+def _one_or_list(value: object, hint: Any, folder: Path | None) -> Any:
+    """One value converted by its hint, or a tuple with one for each run."""
     if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray):
         return convert(value, hint, folder)
     if not 0 < len(value) <= MAX_RUNS:
@@ -227,8 +258,30 @@ def _counts(text: str) -> list[Any]:
     return [round(value) if isinstance(value, float) else value for value in values]
 
 
+def benchmarking_table(table: object, folder: Path | None = None) -> dict[str, Any]:
+    """The checked keys of `rb`, with their defaults. With a `folder` they come from a file."""
+    with located("rb"):
+        keys = _benchmarking(table)
+        if "interleaved" in keys:
+            with located("interleaved"):
+                keys["interleaved"] = _interleaved(keys["interleaved"], folder)
+    return keys
+
+
+def _interleaved(step: object, folder: Path | None) -> str | dict[str, float]:
+    """Text that is a gate or a wait, which only the job can tell, or a table of `wait` or `z`."""
+    if isinstance(step, str):
+        return step
+    if not isinstance(step, Mapping):
+        return {"wait": convert(step, Delay, folder)}
+    keys = convert_table(step, {"wait": Delay, "z": Angle}, folder)
+    if len(keys) != 1:
+        raise InputError('must be one step, like "x180", "100 ns" or {z = "90 deg"}.')
+    return keys
+
+
 def _benchmarking(table: object) -> dict[str, Any]:
-    """The checked keys of `rb`, with their defaults."""
+    """The keys of `rb` with their defaults, held to the limits on a circuit's size."""
     table = lower_keys(table)
     if isinstance(table.get("lengths"), str):
         with located("lengths"):

@@ -7,8 +7,8 @@ Lett. 106, 180504 (2011).
 import functools
 import math
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,13 @@ from .score import Composer, Score
 IDENTITY = 0
 _DISTINCT = 0.99  # two Cliffords overlap by 1 if they are the same, and by at most 0.71 if not
 _EXACT = 1 - 1e-12  # the overlap from which a gate counts as a Clifford
+
+
+class _Interleaved(NamedTuple):
+    """`write` adds the step that follows every Clifford. That step makes this `clifford`."""
+
+    write: Callable[[], None]
+    clifford: int
 
 
 @functools.cache
@@ -57,7 +64,7 @@ def write_benchmarking(composer: Composer, keys: Mapping[str, Any]) -> None:
     product_of = multiplication_table().tolist()
     inverse_of = inverses().tolist()
     recipes = [composer.recipe_for(clifford) for clifford in cliffords()]
-    interleaved_gate, interleaved_clifford = _interleaved(composer, keys)
+    interleaved = _interleaved(composer, keys)
     samples_written = Counter[int]()
     for length in keys["lengths"]:
         for _ in range(keys["samples"]):
@@ -70,37 +77,50 @@ def write_benchmarking(composer: Composer, keys: Mapping[str, Any]) -> None:
             for clifford in random.integers(len(recipes), size=length).tolist():
                 composer.rotate(recipes[clifford])
                 so_far = product_of[clifford][so_far]
-                if interleaved_gate:
-                    composer.play(interleaved_gate)
-                    so_far = product_of[interleaved_clifford][so_far]
+                interleaved.write()
+                so_far = product_of[interleaved.clifford][so_far]
             composer.rotate(recipes[inverse_of[so_far]])
 
 
 def clifford_scores(composer: Composer, keys: Mapping[str, Any]) -> tuple[list[Score], int]:
-    """A score for each Clifford and a last one for any interleaved gate, and that gate's Clifford.
+    """A score for each Clifford and a last one for any interleaved step, and that step's Clifford.
 
     The `composer` must be a new one. `keys` is the circuit's `rb` table.
     """
     for clifford in cliffords():
         composer.begin_run()
         composer.rotate(composer.recipe_for(clifford))
-    interleaved_gate, interleaved_clifford = _interleaved(composer, keys)
+    interleaved = _interleaved(composer, keys)
     composer.begin_run()
-    if interleaved_gate:
-        composer.play(interleaved_gate)
-    return composer.scores, interleaved_clifford
+    interleaved.write()
+    return composer.scores, interleaved.clifford
 
 
-def _interleaved(composer: Composer, keys: Mapping[str, Any]) -> tuple[str | None, int]:
-    """The gate that follows every Clifford, if there is one, and the Clifford that it makes."""
+def _interleaved(composer: Composer, keys: Mapping[str, Any]) -> _Interleaved:
+    """The gate, the wait or the virtual rotation that follows every Clifford, if there is one."""
     if "interleaved" not in keys:
-        return None, IDENTITY
+        return _Interleaved(lambda: None, IDENTITY)
+    step = keys["interleaved"]
     with located("rb.interleaved"):
-        gate = composer.gate_named(keys["interleaved"])
-        overlaps = _overlaps(cliffords(), composer.targets[gate])
-        if overlaps.max() < _EXACT:
-            raise InputError("is not a Clifford, so no Clifford could undo it. Name another.")
-    return gate, int(overlaps.argmax())
+        if isinstance(step, str):
+            gate = composer.gate_or_wait(step)
+            if isinstance(gate, str):
+                clifford = _clifford_of(composer.targets[gate], "Name another.")
+                return _Interleaved(lambda: composer.play(gate), clifford)
+            step = {"wait": gate}
+        if "wait" in step:
+            return _Interleaved(lambda: composer.wait(step["wait"]), IDENTITY)
+        about_z = np.diag(np.exp([-0.5j * step["z"], 0.5j * step["z"]]))
+        clifford = _clifford_of(about_z, 'Turn by a multiple of "90 deg".')
+        return _Interleaved(lambda: composer.turn_about_z(step["z"]), clifford)
+
+
+def _clifford_of(unitary: ComplexArray, remedy: str) -> int:
+    """The Clifford that a 2 x 2 unitary makes. If it makes none, the error ends with `remedy`."""
+    overlaps = _overlaps(cliffords(), unitary)
+    if overlaps.max() < _EXACT:
+        raise InputError(f"is not a Clifford, so no Clifford could undo it. {remedy}")
+    return int(overlaps.argmax())
 
 
 def _overlaps(group: ComplexArray, unitaries: ComplexArray) -> FloatArray:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ..circuit import Circuit
 from ..compiler.result import CompiledGate, Lowering
 from ..errors import located
 from ..hardware.backend import Files
@@ -15,17 +16,20 @@ from .cliffords import write_benchmarking
 from .decoded_circuit import DecodedCircuit
 from .decoding import Aligner
 from .encoding import CircuitEncoder, circuit_program, run_buffer_names
-from .excerpts import as_played
+from .excerpts import as_played, gate_widths
 from .placing import Placement
 from .qasm import write_qasm
 from .result import CompiledCircuit
 from .scaling import as_scaled
 from .score import Composer, Score
-from .steps import write_steps
+from .steps import has_total, write_steps
 
 
 def scores_of(job: Job) -> dict[str, list[Score]]:
-    """Every run of every circuit. This needs no compiled gate, so a mistake shows at once."""
+    """Every run of every circuit. This needs no compiled gate, so a mistake shows at once.
+
+    The waits of a train with a `total` are not final, since the gates' widths are not known yet.
+    """
     targets = {name: gate.target for name, gate in job.gates.items()}
     scores = {}
     for name, circuit in job.circuits.items():
@@ -55,12 +59,25 @@ def encode_with_circuits(
     circuit_files: dict[str, bytes] = {}
     for name, circuit_scores in scores.items():
         with located(f"circuits.{name}"):
-            encoded = CircuitEncoder(job, name, circuit_scores, lowerings, buffers).encode()
+            timed_scores = _with_widths(job, job.circuits[name], circuit_scores, lowerings)
+            encoded = CircuitEncoder(job, name, timed_scores, lowerings, buffers).encode()
         placements[name] = encoded.placement
         buffers |= encoded.buffers
         circuit_files |= encoded.files
     buffer_files = backend_for(job.device.model).encode(buffers, job.device)
     return placements, {**buffer_files, **circuit_files}
+
+
+def _with_widths(
+    job: Job, circuit: Circuit, scores: Sequence[Score], lowerings: Mapping[str, Lowering]
+) -> Sequence[Score]:
+    """A circuit's scores, written again if any wait depends on how long the compiled gates are."""
+    if circuit.steps is None or not has_total(circuit.steps):
+        return scores
+    targets = {name: gate.target for name, gate in job.gates.items()}
+    composer = Composer(circuit, targets, gate_widths(job, scores, lowerings))
+    write_steps(composer, circuit.steps)
+    return composer.scores
 
 
 def buffer_names(placements: Mapping[str, Placement]) -> list[str]:

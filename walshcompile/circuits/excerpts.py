@@ -18,7 +18,7 @@ from ..job import Job
 from ..signal_path.blocks import Part
 from ..verdict.cases import corner_cases, fit_cases
 from ..verdict.delivery import Playback
-from .score import Score
+from .score import GateWidth, Score
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,18 @@ def excerpts_of(
             first=first, length=stop - first, before=buffer.lead - first, after=stop - body_stop
         )
     return excerpts
+
+
+def gate_widths(
+    job: Job, scores: Sequence[Score], lowerings: Mapping[str, Lowering]
+) -> dict[str, GateWidth]:
+    """How long a play of each gate in the scores lasts."""
+    widths = {}
+    rate = job.device.sample_rate
+    for name, excerpt in excerpts_of(job, scores, lowerings).items():
+        body = excerpt.length - excerpt.before - excerpt.after
+        widths[name] = GateWidth(body / rate, excerpt.before / rate, excerpt.after / rate)
+    return widths
 
 
 def _ringing_in_padding(job: Job, lowering: Lowering) -> int:

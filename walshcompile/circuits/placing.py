@@ -38,7 +38,7 @@ class PlacedRun:
     starts: IntArray
     length: int
     frame: float
-    values: Mapping[str, float]
+    values: Mapping[str, float | str]
 
 
 @dataclass(frozen=True, eq=False)

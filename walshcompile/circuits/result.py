@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,8 +108,8 @@ class Run:
     index: int
 
     @property
-    def values(self) -> Mapping[str, float]:
-        """What was scanned, in SI, or a benchmark's `length` and `sample`."""
+    def values(self) -> Mapping[str, Any]:
+        """What was scanned, in SI, or a benchmark's `length` and `sample`. `gate` is text."""
         return self._decoded.placement.runs[self.index].values
 
     @property

@@ -6,13 +6,14 @@ See McKay et al., Phys. Rev. A 96, 022330 (2017).
 
 import cmath
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments import choose
+from ..arguments import Delay, choose, convert
 from ..arrays import ComplexArray
 from ..circuit import Circuit
 from ..errors import InputError, located
@@ -20,6 +21,7 @@ from ..limits import MAX_CIRCUIT_STEPS
 from ..rotations import gate_error, rotation
 
 _EXACT = 1e-9  # rad; an angle this near to a special one is taken as that
+_LIKE_A_TIME = re.compile(r"\s*[-+.\d]")
 _BASIC_ANGLES = {"x90": math.pi / 2, "x180": math.pi}
 
 
@@ -31,6 +33,14 @@ class RecipeStep(NamedTuple):
 
 
 Recipe = tuple[RecipeStep, ...]
+
+
+class GateWidth(NamedTuple):
+    """How long a play lasts, in s: its `body`, and the padding `before` and `after` that."""
+
+    body: float = 0.0
+    before: float = 0.0
+    after: float = 0.0
 
 
 class _BasicPulse(NamedTuple):
@@ -49,7 +59,7 @@ class Score:
     this is.
     """
 
-    values: dict[str, float]
+    values: dict[str, float | str]
     gates: list[str] = field(default_factory=list)
     phases: list[float] = field(default_factory=list)
     scales: list[float] = field(default_factory=list)
@@ -58,10 +68,19 @@ class Score:
 
 
 class Composer:
-    """Writes a circuit's `scores`, one after the other, from gates with these `targets`."""
+    """Writes a circuit's `scores`, one after the other, from gates with these `targets`.
 
-    def __init__(self, circuit: Circuit, targets: Mapping[str, ComplexArray]) -> None:
+    The gates' `widths` are known only once they are compiled. Until then they take no time.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        targets: Mapping[str, ComplexArray],
+        widths: Mapping[str, GateWidth] | None = None,
+    ) -> None:
         self.targets = targets
+        self.widths = widths or {}
         self.scores: list[Score] = []
         self._names = {name: name for name in targets}
         self._lower_names = {name.lower() for name in targets}
@@ -84,7 +103,14 @@ class Composer:
             return given
         return choose(given, self._names)
 
-    def begin_run(self, **values: float) -> None:
+    def gate_or_wait(self, text: str) -> str | float:
+        """The job's own name for a gate, or else the time in s that the text gives."""
+        if self.has_gate(text.strip()) or not _LIKE_A_TIME.match(text):
+            return self.gate_named(text)
+        seconds: float = convert(text, Delay)
+        return seconds
+
+    def begin_run(self, **values: float | str) -> None:
         """Start the next run, which these `values` label."""
         self.scores.append(Score(values))
 

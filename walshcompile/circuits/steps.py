@@ -1,19 +1,15 @@
 """A circuit's `steps`, unrolled into one run for each value that they scan."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..circuit import SCANNED, BareWait
+from ..circuit import BareWait
 from ..errors import InputError, located, shown
-from .score import Composer
+from .decoupling import TRAINS, train_of, waits_within
+from .score import Composer, GateWidth
 
-_X = 0.0
-_Y = math.pi / 2
-# The phases in one pass of a train. CPMG turns about y, along which an x90 leaves the qubit.
-_TRAIN_PHASES = {"cpmg": (_Y,), "xy8": (_X, _Y, _X, _Y, _Y, _X, _Y, _X)}
 # In a run's label, a scanned key has its unit.
-_LABELS = {"wait": "wait_s", "z": "z_rad", "phase": "phase_rad"}
+_LABELS = {"wait": "wait_s", "total": "total_s", "z": "z_rad", "phase": "phase_rad"}
 
 Step = Mapping[str, Any]
 
@@ -21,7 +17,7 @@ Step = Mapping[str, Any]
 def write_steps(composer: Composer, steps: Sequence[Step]) -> None:
     """Write the runs. Run k takes entry k of every list of values in the steps.
 
-    A run is labelled by the first list of each key.
+    A run is labelled by the first list of each key, but by all lists of gates, as "x90 + y180".
     """
     scans = list(_scans(composer, steps))
     sizes = sorted({len(values) for _, values in scans})
@@ -30,9 +26,12 @@ def write_steps(composer: Composer, steps: Sequence[Step]) -> None:
             f"scan {sizes[0]} and {sizes[-1]} values. Scans advance together: give each as many.",
             "steps",
         )
-    labels: dict[str, Sequence[float]] = {}
+    labels: dict[str, Sequence[float | str]] = {}
     for key, values in scans:
         labels.setdefault(_LABELS.get(key, key), values)
+    gate_lists = [values for key, values in scans if key == "gate"]
+    if gate_lists:
+        labels["gate"] = [" + ".join(gates) for gates in zip(*gate_lists, strict=True)]
     run_count = sizes[0] if sizes else 1
     for run in range(run_count):
         composer.begin_run(**{label: values[run] for label, values in labels.items()})
@@ -40,7 +39,12 @@ def write_steps(composer: Composer, steps: Sequence[Step]) -> None:
             _write_run(composer, steps, run)
 
 
-def _scans(composer: Composer, steps: Sequence[Step]) -> Iterator[tuple[str, Sequence[float]]]:
+def has_total(steps: Sequence[Step]) -> bool:
+    """Whether any train in the steps is given by its total time."""
+    return any("total" in step or has_total(step.get("steps", ())) for step in steps)
+
+
+def _scans(composer: Composer, steps: Sequence[Step]) -> Iterator[tuple[str, Sequence[Any]]]:
     """Every list of values, with its key. Each gate's name is checked on the way."""
     for index, step in enumerate(steps):
         with located(f"steps[{index}]"):
@@ -60,6 +64,11 @@ def _check_name(composer: Composer, step: Step) -> None:
         )
     if "gate" not in step:
         return
+    if _is_scan("gate", step["gate"]):
+        for index, entry in enumerate(step["gate"]):
+            with located(f"gate[{index}]"):
+                composer.gate_or_wait(entry)
+        return
     if step["gate"].isdigit() and not composer.has_gate(step["gate"]):
         raise InputError(f'{shown(step["gate"])} has no unit. Write a wait like "100 ns".')
     composer.gate_named(step["gate"])
@@ -67,7 +76,7 @@ def _check_name(composer: Composer, step: Step) -> None:
 
 def _is_scan(key: str, value: Any) -> bool:
     """Whether a step's key holds a list with one value for each run."""
-    return key in SCANNED and isinstance(value, tuple)
+    return key != "steps" and isinstance(value, tuple)
 
 
 def _in_run(step: Step, run: int) -> Step:
@@ -79,7 +88,7 @@ def _write_run(composer: Composer, steps: Sequence[Step], run: int) -> None:
     """Add these steps to the current score, with the values of that run."""
     for scanned_step in steps:
         step = _in_run(scanned_step, run)
-        train = next((kind for kind in _TRAIN_PHASES if kind in step), None)
+        train = next((kind for kind in TRAINS if kind in step), None)
         if "repeat" in step:
             composer.count_step()
             for _ in range(step["repeat"]):
@@ -95,16 +104,31 @@ def _write_run(composer: Composer, steps: Sequence[Step], run: int) -> None:
 
 
 def _write_gate(composer: Composer, step: Step, phase: float = 0.0) -> None:
-    """Add a step's gate, turned by `phase` rad beyond the step's own phase."""
-    gate = composer.gate_named(step["gate"])
-    composer.play(gate, phase + step.get("phase", 0.0), step.get("scale", 1.0))
+    """Add a step's gate, turned by `phase` rad beyond the step's own phase.
+
+    An entry of a list of gates may be a wait instead.
+    """
+    gate = composer.gate_or_wait(step["gate"])
+    if isinstance(gate, str):
+        composer.play(gate, phase + step.get("phase", 0.0), step.get("scale", 1.0))
+    else:
+        composer.wait(gate)
 
 
 def _write_train(composer: Composer, step: Step, kind: str) -> None:
-    """Add the passes of a CPMG or XY8 train, with half of the wait on each side of every gate."""
-    composer.count_step()
-    for _ in range(step[kind]):
-        for phase in _TRAIN_PHASES[kind]:
+    """Add a train that is given by its `total`, or by the `wait` from each gate to the next."""
+    train = train_of(kind, step[kind])
+    if "wait" in step:
+        composer.count_step()
+        for phase in train.phases:
             composer.wait(step["wait"] / 2)
             _write_gate(composer, step, phase)
             composer.wait(step["wait"] / 2)
+        return
+    gate = composer.gate_or_wait(step["gate"])
+    width = composer.widths.get(gate, GateWidth()) if isinstance(gate, str) else GateWidth(gate)
+    first_wait, *waits = waits_within(step["total"], train.centres, width)
+    composer.wait(first_wait)
+    for phase, wait in zip(train.phases, waits, strict=True):
+        _write_gate(composer, step, phase)
+        composer.wait(wait)

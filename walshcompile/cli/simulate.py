@@ -16,7 +16,7 @@ from ..noise_spectra.base import Noise, Spectrum
 from ..plots.axes import figure_bytes
 from ..progress import each, share
 from ..qubit.simulation import Simulation
-from ..report.circuits import circuit_headline, shown_runs
+from ..report.circuits import circuit_headline, interleaved_label, shown_runs
 from ..report.formatting import number
 from ..report.terminal import table
 from ..studies.circuit_simulation import CircuitSimulation, simulate_circuit
@@ -220,15 +220,24 @@ def _print_circuit(name: str, result: CircuitSimulation) -> None:
     for label, run_indices in shown_runs(compiled).items():
         simulated = result.survivals[run_indices].mean()
         ideal = result.ideal[run_indices].mean()
-        rows.append([label, f"{simulated:.6f}", f"{ideal:.6f}"])
+        row = [label, f"{simulated:.6f}", f"{ideal:.6f}"]
+        if result.leakages is not None:
+            row.append(number(result.leakages[run_indices].mean()))
+        rows.append(row)
     first_header = "\nlength" if compiled.circuit.rb else "\nrun"
-    output.print(table([first_header, "probability\nof |0>", "\nideal"], rows))
+    headers = [first_header, "probability\nof |0>", "\nideal"]
+    if result.leakages is not None:
+        headers.append("above\nlevel 1")
+    output.print(table(headers, rows))
     fit = result.fit
     if fit:
         output.print(
             f"Error per Clifford: {_with_uncertainty(fit.error, fit.standard_error)}. "
             f"The gates predict {fit.prediction:.3e}."
         )
+    if result.leakage_fit:
+        leakage = _with_uncertainty(result.leakage_fit.leakage, result.leakage_fit.standard_error)
+        output.print(f"Leakage per Clifford: {leakage}.")
     if result.traces:
         output.print(f"Up to {result.traces:,} traces for each run.")
     for note in result.notes:
@@ -253,7 +262,7 @@ def _print_interleaved(results: Mapping[str, CircuitSimulation]) -> None:
         error, standard_error = fit.gate_error(reference_fit)
         console().print(
             f"\nFrom {name} against {reference_name}, the average infidelity of "
-            f"{circuit.rb['interleaved']} is {_with_uncertainty(error, standard_error)}."
+            f"{interleaved_label(circuit)} is {_with_uncertainty(error, standard_error)}."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..circuits.result import CompiledCircuit, Run
 from ..plots.axes import BLACK, BLUE, decades, label_in_unit, legend_above, page_figure
+from .circuits import MOST_NAMED_RUNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,15 +18,22 @@ _HARMONICS = 4  # of the rate at which gates are played, up to which a filter fu
 _POINTS_TIMES_CYCLES = 2e6
 _FEWEST_POINTS = 400
 _MOST_POINTS = 4000
+_LONGEST_NAME = 16  # characters that fit under an axis; longer names give way to the runs' numbers
+_NAMES_MARGIN = 0.32  # of the figure's height, under the axes, for those names
 
 
 def circuit_figure(circuit: CompiledCircuit) -> "Figure":
     """The error of each run, and the filter function of the longest."""
+    from matplotlib.gridspec import GridSpec
+
     figure, (error_axes, filter_axes) = page_figure(1, 2, height=3.4)
     _draw_errors(error_axes, circuit)
     _draw_filter_function(filter_axes, max(circuit.runs, key=lambda run: run.duration))
     for axes in (error_axes, filter_axes):
         legend_above(axes)
+    grid = error_axes.get_gridspec()
+    if _run_names(circuit) and isinstance(grid, GridSpec):
+        grid.update(bottom=_NAMES_MARGIN)
     return figure
 
 
@@ -54,12 +62,28 @@ def _draw_filter_function(axes: "Axes", run: Run) -> None:
     label_in_unit(axes.xaxis, "frequency", "Hz", hertz[-1])
 
 
+def _run_names(circuit: CompiledCircuit) -> list[str]:
+    """The gates of each run, if those are the first thing that is scanned and they fit an axis."""
+    if next(iter(circuit.runs[0].values), None) != "gate":
+        return []
+    names = [run.values["gate"] for run in circuit.runs]
+    if len(names) > MOST_NAMED_RUNS or max(map(len, names)) > _LONGEST_NAME:
+        return []
+    return names
+
+
 def scan_axis(axes: "Axes", circuit: CompiledCircuit) -> list[float]:
     """Each run's place along the first thing that is scanned, with the axis labelled for it."""
+    names = _run_names(circuit)
+    if names:
+        axes.set_xticks(range(len(names)), names, rotation=90, fontsize=8)
+        return list(range(len(names)))
     key = next(iter(circuit.runs[0].values), "run")
+    if key == "gate":
+        key = "run"
     places = [run.values.get(key, run.index) for run in circuit.runs]
-    if key == "wait_s" and max(places) > 0:
-        label_in_unit(axes.xaxis, "wait", "s", max(places))
+    if key.endswith("_s") and max(places) > 0:
+        label_in_unit(axes.xaxis, key.removesuffix("_s"), "s", max(places))
     elif key == "length":
         axes.set_xlabel("Cliffords")
     else:

@@ -1,11 +1,13 @@
 """A compiled circuit in words, in a table and as JSON."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import BoolArray
+from ..circuit import Circuit
 from ..circuits.judging import WorstGate
 from ..circuits.outcomes import RESOLUTION, Outcomes
 from ..circuits.result import CompiledCircuit, Run
@@ -32,6 +34,7 @@ _CAUSES = {
     "add up over a run, cure the droop in the hardware, or shorten the runs.",
 }
 _MOST_ROWS = 12  # of a table of runs, so that it fits on a screen
+MOST_NAMED_RUNS = 32  # a scan of so many gates is shown whole, since no run stands for the next
 _TINY = 1e-300  # in place of an error of zero, by which one cannot divide
 
 
@@ -167,21 +170,39 @@ def shown_runs(circuit: CompiledCircuit) -> dict[str, list[int]]:
         label = str(run.values["length"]) if circuit.circuit.rb else _run_label(run)
         groups.setdefault(label, []).append(run.index)
     labels = list(groups)
+    if "gate" in circuit.runs[0].values and len(labels) <= MOST_NAMED_RUNS:
+        return groups
     shown = np.unique(np.linspace(0, len(labels) - 1, _MOST_ROWS).round().astype(int))
     return {labels[index]: groups[labels[index]] for index in shown}
 
 
 def _run_label(run: Run) -> str:
     """A run's index and what it scans, such as "3: wait 2 us"."""
-    scanned = []
-    for key, value in run.values.items():
-        if key == "wait_s":
-            scanned.append(f"wait {format_time(value, 4)}")
-        else:
-            scanned.append(f"{key.removesuffix('_rad')} {value:.4g}")
+    scanned = [_value_label(key, value) for key, value in run.values.items()]
     if not scanned:
         return str(run.index)
     return f"{run.index}: {', '.join(scanned)}"
+
+
+def _value_label(key: str, value: Any) -> str:
+    """One of a run's values, such as "wait 2 us", "z 1.571" or "x90 + y180"."""
+    if key == "gate":
+        return str(value)
+    if key.endswith("_s"):
+        return f"{key.removesuffix('_s')} {format_time(value, 4)}"
+    if isinstance(value, int):
+        return f"{key} {value}"
+    return f"{key.removesuffix('_rad')} {value:.4g}"
+
+
+def interleaved_label(circuit: Circuit) -> str:
+    """The step that follows every Clifford of an interleaved benchmark, in words."""
+    step = circuit.rb["interleaved"]
+    if isinstance(step, str):
+        return step
+    if "wait" in step:
+        return f"a wait of {format_time(step['wait'], 4)}"
+    return f"a virtual Z of {math.degrees(step['z']):.4g}°"
 
 
 def circuit_json(circuit: CompiledCircuit) -> dict[str, Any]:

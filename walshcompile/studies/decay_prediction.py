@@ -19,6 +19,7 @@ from ..analysis.strength import split_over
 from ..arrays import ComplexArray, FloatArray
 from ..build import Build
 from ..circuits.cliffords import IDENTITY, clifford_scores, inverses, multiplication_table
+from ..circuits.placing import Placement
 from ..circuits.result import CompiledCircuit
 from ..circuits.score import Composer, Score
 from ..noise_spectra.averaging import Quadrature, gauss_hermite
@@ -32,6 +33,7 @@ from ..qubit.total_error import ErrorEstimate
 _SETTLED = 3  # Cliffords after which the survival falls as one exponential
 _MOST_NODES = 15  # for each noise; every gate is propagated at each pair of nodes
 _TOLERANCE = 1e-14  # of the quadrature
+_WAIT = "a wait"  # an interleaved wait counts as a gate of this name, which no gate can have
 
 
 class _Offsets(NamedTuple):
@@ -59,11 +61,18 @@ def predicted_error(
     for name in plays:
         gate = as_played.get(name, build.gates[name])
         exposures[name] = Exposure(build.job.qubit, gate.delivered, targets[name], gate.tail)
+    commonest_gate = max(plays, key=lambda name: plays[name])
+    repeated_pulse = exposures[commonest_gate].pulse
+    if any(scores[-1].waits) and decoded.placement.elements.is_gap.any():
+        idle = Pulse(_gap_per_clifford(decoded.placement) / build.job.device.sample_rate, 0.0)
+        exposures[_WAIT] = Exposure(build.job.qubit, idle, np.eye(2, dtype=np.complex128))
+        plays[_WAIT] = 1.0
+        scores[-1] = Score({}, gates=[_WAIT], phases=[0.0])
+        repeated_pulse = Pulse.concatenate([repeated_pulse, idle])
     models = [exposure.model for exposure in exposures.values()]
     model = max(models, key=lambda model: model.levels)
 
-    commonest_gate = max(plays, key=lambda name: plays[name])
-    offsets = _repeated_offsets(build, exposures[commonest_gate].pulse, spectra)
+    offsets = _repeated_offsets(build, repeated_pulse, spectra)
     unitaries = {name: _unitaries(model, exposure, offsets) for name, exposure in exposures.items()}
     noisy_cliffords = np.array([_product(score, unitaries, model.levels) for score in scores])
     before, after = _mean_survivals(noisy_cliffords, interleaved) @ offsets.weights - 0.5
@@ -90,6 +99,16 @@ def _plays_per_clifford(scores: list[Score]) -> dict[str, float]:
     for name in interleaved.gates:
         plays[name] += 1
     return plays
+
+
+def _gap_per_clifford(placement: Placement) -> float:
+    """The mean samples between plays, for each Clifford of a benchmark that interleaves a wait.
+
+    That is the wait on the target's clock, less the gates' padding, which counts with the gates.
+    """
+    elements = placement.elements
+    cliffords = sum(int(run.values["length"]) for run in placement.runs)
+    return float(elements.lengths[elements.is_gap].sum()) / cliffords
 
 
 def _repeated_offsets(build: Build, pulse: Pulse, spectra: Mapping[Noise, Spectrum]) -> _Offsets:
@@ -144,7 +163,7 @@ def _product(score: Score, unitaries: Mapping[str, ComplexArray], levels: int) -
 def _mean_survivals(noisy_cliffords: ComplexArray, interleaved: int) -> FloatArray:
     """The mean survival of all runs of `_SETTLED` Cliffords and of one more, shaped (2, offsets).
 
-    `noisy_cliffords` has each Clifford and then the interleaved gate, shaped (25, offsets, levels,
+    `noisy_cliffords` has each Clifford and then the interleaved step, shaped (25, offsets, levels,
     levels). The runs are summed as a Markov chain: `states[c]` is the density matrix of those whose
     ideal product is Clifford c.
     """

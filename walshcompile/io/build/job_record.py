@@ -89,14 +89,23 @@ def _circuit_record(circuit: Circuit) -> dict[str, Any]:
     }
 
 
-def circuit_fits_format_2(record: Mapping[str, Any]) -> bool:
-    """Whether a version that reads only format 2 understands this record of a circuit."""
-    return record.keys() <= _FORMAT_2_CIRCUIT_KEYS and _steps_fit_format_2(record["steps"] or ())
+def circuits_fit_format_2(job: Job) -> bool:
+    """Whether a version that reads only format 2 understands the record of every circuit."""
+    gate_names = [name.lower() for name in job.gates]
+    for circuit in job.circuits.values():
+        if not _circuit_record(circuit).keys() <= _FORMAT_2_CIRCUIT_KEYS:
+            return False
+        if not _steps_fit_format_2(circuit.steps or ()):
+            return False
+        interleaved = (circuit.rb or {}).get("interleaved")
+        if interleaved is not None and str(interleaved).strip().lower() not in gate_names:
+            return False
+    return True
 
 
 def _steps_fit_format_2(steps: Sequence[Mapping[str, Any]]) -> bool:
     for step in steps:
-        if not step.keys() <= _FORMAT_2_STEP_KEYS:
+        if not step.keys() <= _FORMAT_2_STEP_KEYS or isinstance(step.get("gate"), tuple):
             return False
         if not _steps_fit_format_2(step.get("steps", ())):
             return False

@@ -17,7 +17,7 @@ from ...job import Job
 from ...limits import MAX_ANGLE, MAX_SAMPLES
 from ...signal_path.mixer_correction import MixerCorrection, can_be_undone
 
-# Format 2 adds `first_sample`, `scale` and `mixer`. A list that needs none of them keeps format 1.
+# Format 2 adds `first_sample`, `scale`, `mixer` and the value `gate`. Other lists keep format 1.
 _FORMATS = (1, 2)
 _MAX_LEVEL = 1e6  # in full scales; far above any real level, and far below an overflow
 _MAX_COUNT = 2**53  # a float holds every whole number up to this
@@ -46,7 +46,8 @@ def playlist_json(placement: Placement) -> bytes:
         "notes": list(placement.notes),
         "runs": [_run_entry(run) for run in placement.runs],
     }
-    if any(placement.first_samples) or placement.correction or placement.scales_gates:
+    changes_plays = any(placement.first_samples) or placement.correction or placement.scales_gates
+    if changes_plays or "gate" in placement.runs[0].values:
         document["format"] = 2
         document["mixer"] = _mixer_entry(placement.correction)
         for entry, first_sample in zip(library, placement.first_samples, strict=True):
@@ -141,6 +142,6 @@ def _read_run(entry: dict[str, Any], gate_lengths: tuple[int, ...]) -> PlacedRun
     values = {}
     for key, value in entry["values"].items():
         number_type = int if type(value) is int else float  # a count stays a whole number
-        values[str(key)] = convert(value, number_type)
+        values[str(key)] = convert(value, str if key == "gate" else number_type)
     final_z = convert(entry["final_z_rad"], float)
     return PlacedRun(gates, phases, starts, length, final_z, values)

@@ -22,7 +22,7 @@ from ...verdict.metrics import Metrics, NoiseMetrics
 from .folder import FORMAT
 from .format_1 import from_format_1
 from .job_record import (
-    circuit_fits_format_2,
+    circuits_fit_format_2,
     complex_array,
     gate_record,
     job_record,
@@ -58,8 +58,7 @@ def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> d
     entries = {name: _lowering_json(gates[name], lowerings[name]) for name in lowerings}
     stored_job = job_record(job)
     has_fits = any("fit" in line for line in stored_job["lines"])
-    has_later_circuits = not all(map(circuit_fits_format_2, stored_job["circuits"].values()))
-    number = _LATEST_FORMAT if has_fits or has_later_circuits else FORMAT
+    number = _LATEST_FORMAT if has_fits or not circuits_fit_format_2(job) else FORMAT
     return {"format": number, "walshcompile": version, "job": stored_job, "lowerings": entries}
 
 
