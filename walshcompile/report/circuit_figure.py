@@ -28,13 +28,18 @@ def circuit_figure(circuit: CompiledCircuit) -> "Figure":
 
     figure, (error_axes, filter_axes) = page_figure(1, 2, height=3.4)
     _draw_errors(error_axes, circuit)
-    _draw_filter_function(filter_axes, max(circuit.runs, key=lambda run: run.duration))
+    _draw_filter_function(filter_axes, max(circuit.runs, key=_size))
     for axes in (error_axes, filter_axes):
         legend_above(axes)
     grid = error_axes.get_gridspec()
     if _run_names(circuit) and isinstance(grid, GridSpec):
         grid.update(bottom=_NAMES_MARGIN)
     return figure
+
+
+def _size(run: Run) -> tuple[float, float]:
+    """Orders runs by their duration, and those of a Rabi scan by their amplitude."""
+    return run.duration, abs(run.values.get("scale", 1.0))
 
 
 def _draw_errors(axes: "Axes", circuit: CompiledCircuit) -> None:
