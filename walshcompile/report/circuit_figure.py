@@ -24,16 +24,14 @@ _NAMES_MARGIN = 0.32  # of the figure's height, under the axes, for those names
 
 def circuit_figure(circuit: CompiledCircuit) -> "Figure":
     """The error of each run, and the filter function of the longest."""
-    from matplotlib.gridspec import GridSpec
-
     figure, (error_axes, filter_axes) = page_figure(1, 2, height=3.4)
     _draw_errors(error_axes, circuit)
     _draw_filter_function(filter_axes, max(circuit.runs, key=_size))
     for axes in (error_axes, filter_axes):
         legend_above(axes)
-    grid = error_axes.get_gridspec()
-    if _run_names(circuit) and isinstance(grid, GridSpec):
-        grid.update(bottom=_NAMES_MARGIN)
+    if _run_names(circuit):
+        box = error_axes.get_position()
+        error_axes.set_position((box.x0, _NAMES_MARGIN, box.width, box.y1 - _NAMES_MARGIN))
     return figure
 
 
