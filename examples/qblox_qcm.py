@@ -2,6 +2,9 @@
 
 Running this file only compiles. With a cluster, call play(cluster.module2, build, "y90"). The same
 calls serve a QCM-RF, with a build for "qblox-qcm-rf", once its local oscillator is set.
+
+The sequencer's nco_freq and mixer correction stay as they are, and so do the outputs' offsets
+unless the job gives some. Measure full_scale_rabi with them.
 """
 
 import json
@@ -25,30 +28,28 @@ def play_run(module, build, circuit, run):
     if not build.passed:
         raise ValueError("the build is over budget")
     sequence = json.loads(build.files[f"{circuit}/run-{run}.json"])
-    start(module, sequence, build.job.device.options)
+    options = build.job.device.options
+    sequencer = module.sequencer0
+    if "isa_version" in sequencer.parameters and sequencer.isa_version() >= (2, 0):
+        # That instruction set deprecates `loop`.
+        sequence["program"] = re.sub(r"loop (R\d),", r"sub \1,1,\1\njnz ", sequence["program"])
+    if options["trigger_address"]:
+        cluster = module.root_instrument
+        cluster.ext_trigger_input_trigger_address(options["trigger_address"])
+        cluster.ext_trigger_input_trigger_en(True)
+    start(module, sequence, options)
 
 
 def start(module, sequence, options):
-    """Set all that could change the codes. With `modulation` off they go out as verified."""
+    """Set up sequencer 0 so that the codes go out as they were verified, and start it."""
     for other in module.sequencers:
         other.sync_en(False)  # the sync would wait for any other that is left enabled
     module.stop_sequencer()
-    module.disconnect_outputs()
     sequencer = module.sequencer0
-    if module.is_rf_type:
-        sequencer.connect_out0("IQ")
-        module.out0_offset_path0(1e3 * options["offsets"][0])  # in mV
-        module.out0_offset_path1(1e3 * options["offsets"][1])
-    else:
-        sequencer.connect_out0("I")
-        sequencer.connect_out1("Q")
-        module.out0_offset(options["offsets"][0])
-        module.out1_offset(options["offsets"][1])
+    if "real_mode_en" in sequencer.parameters:  # only in later drivers
+        sequencer.real_mode_en(False)
+    set_up_outputs(module, options["offsets"])
     sequencer.mod_en_awg(options["modulation"])
-    sequencer.nco_freq(0)
-    sequencer.nco_phase_offs(0)
-    sequencer.mixer_corr_gain_ratio(1.0)
-    sequencer.mixer_corr_phase_offset_degree(0.0)
     for path in (0, 1):
         sequencer.parameters[f"gain_awg_path{path}"](1.0)
         sequencer.parameters[f"offset_awg_path{path}"](0.0)
@@ -59,6 +60,30 @@ def start(module, sequence, options):
     sequencer.sequence(sequence)
     module.arm_sequencer(0)
     module.start_sequencer(0)
+
+
+def set_up_outputs(module, offsets):
+    """Connect the outputs, with no filter and no inverted marker."""
+    module.disconnect_outputs()
+    if module.is_rf_type:
+        module.sequencer0.connect_out0("IQ")
+        outputs = "out0"
+        if any(offsets):
+            module.out0_offset_path0(1e3 * offsets[0])  # in mV
+            module.out0_offset_path1(1e3 * offsets[1])
+    else:
+        module.sequencer0.connect_out0("I")
+        module.sequencer0.connect_out1("Q")
+        outputs = "out0|out1"
+        if any(offsets):
+            module.out0_offset(offsets[0])
+            module.out1_offset(offsets[1])
+    # Which filters there are depends on the driver. A marker has only their delays.
+    for name, parameter in module.parameters.items():
+        if re.fullmatch(rf"({outputs}|marker\d)_(fir|exp\d|ihp)_config", name):
+            parameter("bypassed")
+    module.marker0_inv_en(False)
+    module.marker1_inv_en(False)
 
 
 def compile_gates():

@@ -10,23 +10,66 @@ import json
 
 import walshcompile as wc
 
+# By so many ns a digital output leads the analog ones in older releases of the vendor's software.
+# Measure yours, and give it as the `delay` of the element's digitalInputs.
+MARKER_DELAY = 136
+
 
 def merged(config, build, path="config.json"):
-    """A copy of the lab's configuration, with a fragment of the build and the job's offsets."""
+    """A copy of the lab's configuration, with a fragment of the build and the job's offsets.
+
+    The element's oscillator and mixer correction stay as they are.
+    """
     if not build.passed:
         raise ValueError("the build is over budget")
-    config, fragment = copy.deepcopy(config), json.loads(build.files[path])
+    config = copy.deepcopy(config)
+    fragment = json.loads(build.files[path])
     options = build.job.device.options
-    element = config["elements"][options["element"]]
-    operations = fragment.pop("elements")[options["element"]]["operations"]
-    element.setdefault("operations", {}).update(operations)
+    for name, entry in fragment.pop("elements").items():
+        element = config["elements"][name]
+        element.setdefault("operations", {}).update(entry["operations"])
+        if fragment["digital_waveforms"]:
+            delay_markers(element)
     for section, entries in fragment.items():
         config.setdefault(section, {}).update(entries)
     if any(options["offsets"]):
-        for part, volts in zip("IQ", options["offsets"], strict=True):
-            controller, port = element["mixInputs"][part]
-            config["controllers"][controller]["analog_outputs"][port]["offset"] = volts
+        ports = iq_ports(config, config["elements"][options["element"]])
+        for port, volts in zip(ports, options["offsets"], strict=True):
+            analog_output(config, port)["offset"] = volts
     return config
+
+
+def delay_markers(element):
+    """Line the element's digital outputs up with the drive, unless the lab has done so."""
+    for line in element.get("digitalInputs", {}).values():
+        if not line.get("delay"):
+            line["delay"] = MARKER_DELAY
+
+
+def iq_ports(config, element):
+    """The analog ports of I and Q, which feed a mixer or an Octave."""
+    if "mixInputs" in element:
+        return element["mixInputs"]["I"], element["mixInputs"]["Q"]
+    if "RF_inputs" not in element:
+        raise ValueError("the element has no I and Q ports, as on an MW-FEM. Remove device.offsets")
+    name, number = element["RF_inputs"]["port"]
+    octave = config["octaves"][name]
+    if "connectivity" not in octave:
+        output = octave["RF_outputs"][number]
+        return output["I_connection"], output["Q_connection"]
+    place = octave["connectivity"]  # a controller, or a controller and a module's slot
+    if isinstance(place, str):
+        place = [place]
+    return (*place, 2 * number - 1), (*place, 2 * number)
+
+
+def analog_output(config, port):
+    """The settings of a port. On an OPX1000 a port also names its module's slot."""
+    controller, *slot, number = port
+    owner = config["controllers"][controller]
+    if "fems" in owner:
+        owner = owner["fems"][slot[0]]
+    return owner["analog_outputs"][number]
 
 
 def compile_gates():

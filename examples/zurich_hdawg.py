@@ -1,7 +1,8 @@
 """Compile two gates for a Zurich Instruments HDAWG, and hand them to the zhinst-toolkit driver.
 
 Running this file only compiles. With an instrument, call arm(hdawg, build, "y90"), where hdawg
-comes from the toolkit's session.connect_device.
+comes from the toolkit's session.connect_device. The gains that correct your mixer stay as they
+are, and so do its offsets unless the job gives some. Measure full_scale_rabi with them.
 """
 
 import json
@@ -50,12 +51,15 @@ def prepared(hdawg, settings, options):
     for output in (0, 1):
         hdawg.sigouts[output].on(False)
         core.outputs[output].modulation.mode(0)  # the codes go out as they were verified
-        core.outputs[output].gains[output](1.0)
-        core.outputs[output].gains[1 - output](0.0)
+        for sine in (0, 1):
+            hdawg.sines[sine].enables[output](False)  # a sine that is on drives all the time
+        if "PC" in hdawg.features.options():
+            hdawg.sigouts[output].precompensation.enable(False)
         if options["output_range"]:
             hdawg.sigouts[output].direct(False)
             hdawg.sigouts[output].range(options["output_range"])
-        hdawg.sigouts[output].offset(options["offsets"][output])
+        if any(options["offsets"]):
+            hdawg.sigouts[output].offset(options["offsets"][output])
         core.outputs[output].hold(False)  # back to zero after the last sample
     core.auxtriggers[0].channel(0)
     core.auxtriggers[0].slope({"rising": 1, "falling": 2}[options["trigger_slope"]])

@@ -1,7 +1,8 @@
 """Compile a gate for a Zurich Instruments SHFSG, and hand it to the zhinst-toolkit driver.
 
 Running this file only compiles. With an instrument, set the channel's centre frequency, range and
-oscillator as you did to measure full_scale_rabi, then call arm(shfsg, build, "y90").
+oscillator as you did to measure full_scale_rabi, then call arm(shfsg, build, "y90"). Those three
+stay as you set them. Measure with the AWG's output amplitude at 1.
 """
 
 import json
@@ -39,7 +40,8 @@ def prepared(shfsg, options):
         shfsg.system.clocks.referenceclock.in_.source(int(options["reference"] == "external"))
     channel.awg.modulation.enable(True)
     channel.awg.outputamplitude(1.0)
-    channel.awg.hold(False)
+    for output in (0, 1):
+        channel.awg.outputs[output].hold(False)  # back to zero after the last sample
     for (output, path), gain in {(0, 0): 1, (0, 1): -1, (1, 0): 1, (1, 1): 1}.items():
         channel.awg.outputs[output].gains[path](gain)  # I + iQ times the oscillator
     channel.sines[0].i.enable(False)
