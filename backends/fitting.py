@@ -20,6 +20,10 @@ class DoesNotFit(Exception):
         self.problem = problem
         self.remedy = remedy
 
+    def about(self, subject: str) -> str:
+        """The problem of a subject such as "run 3", and the remedy."""
+        return f"{subject} {self.problem}. {self.remedy}".rstrip()
+
 
 class OverLimit(DoesNotFit):
     """A program that needs too much. `need` is like "150 plays, and the core has 100"."""

@@ -63,7 +63,7 @@ class RunSequencer(Sequencer):
             try:
                 contents = self.write_run(run)
             except DoesNotFit as reason:
-                raise DeviceError(f"run {index} {reason.problem}. {reason.remedy}") from None
+                raise DeviceError(reason.about(f"run {index}")) from None
             for ending, content in contents.items():
                 files[run_path(name, index, ending)] = content
         return files

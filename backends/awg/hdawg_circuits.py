@@ -127,8 +127,10 @@ class HDAWGSequencer(RunSequencer):
             return [Entry(codes) for codes in run.turned_codes()]
         degrees = self._format.phase_sign * 360 * np.diff(turns, prepend=0) % 360
         steps = (np.round(degrees, PHASE_DECIMALS) % 360).tolist()
+        # Equal gates must share a waveform, since the vendor's compiler numbers it only once.
+        waves = [run.turned_waves(gate, 0.0) for gate in run.playlist.gates.tolist()]
         # A shot's first entry sets the phase anew, and the others step it.
-        return [Entry(codes, steps[k], is_step=k > 0) for k, codes in enumerate(run.plain_codes())]
+        return [Entry(codes, steps[k], is_step=k > 0) for k, codes in enumerate(waves)]
 
     def _holds_turned_copies(self, run: PlannedRun) -> bool:
         copies = run.gates_and_turns()

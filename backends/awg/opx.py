@@ -70,6 +70,12 @@ class OPX(Backend):
                 obstacles[name] = problem
         return obstacles
 
+    def assumptions(self, device: Device) -> Sequence[str]:
+        """A digital output leads the analog ones, unless the laboratory delays it."""
+        if not device.options["marker"]:
+            return ()
+        return ("a delay in the element's digitalInputs that lines the marker up with the drive",)
+
     def sequencer(self, device: Device) -> OPXSequencer:
         """One program and one fragment for each run."""
         return OPXSequencer(device, self.codebook(device))

@@ -77,7 +77,7 @@ class OPXSequencer(RunSequencer):
         """What only the instrument's own compiler can tell."""
         return [
             "Its runs use strict timing, so the OPX refuses one that it could not play "
-            "without gaps."
+            "without gaps. That needs QOP 2.0 or later."
         ]
 
     def write_run(self, run: PlannedRun) -> Files:

@@ -32,7 +32,10 @@ _INSTRUCTION_LIMIT = Limit("instructions", 16384, _WORDING, "Shorten the run, or
 
 _QUEUE_DEPTH = 32  # timed instructions that can wait for the output
 _CYCLE = 4  # ns that the processor takes for an instruction
-_JUMP_CYCLES = {"jmp": 4, "loop": 6}  # the instructions that take more than one cycle
+# Version 2.0 of the instruction set makes a `loop` of a subtraction and a jump, which is slower and
+# takes more room. A program must suit both versions.
+_JUMP_CYCLES = {"jmp": 4, "loop": 8}  # the instructions that take more than one cycle
+_LOOP_INSTRUCTIONS = 3  # those two, and one to spare
 _SWITCH_TIME = 15  # ns that an RF switch takes to open
 _HEAD_START = 40  # ns by which the processor leads the output at first
 
@@ -73,11 +76,11 @@ BASEBAND = Wiring(switches=0, marker=0b0001)
 RADIO = Wiring(switches=0b0011, marker=0b1000)
 
 
-def check_memories(instruction_count: int, waveform_lengths: Sequence[int]) -> None:
-    """Raise OverLimit for a program that the sequencer cannot hold."""
+def check_memories(line_count: int, waveform_lengths: Sequence[int], loop_count: int = 0) -> None:
+    """Raise OverLimit for a program that the sequencer cannot hold. The lines include the loops."""
     _SAMPLE_LIMIT.check(sum(waveform_lengths))
     _WAVEFORM_LIMIT.check(len(waveform_lengths))
-    _INSTRUCTION_LIMIT.check(instruction_count)
+    _INSTRUCTION_LIMIT.check(line_count + (_LOOP_INSTRUCTIONS - 1) * loop_count)
 
 
 class Processor:
@@ -118,7 +121,8 @@ class Processor:
         """The output when the jump goes to `label`, up to the update that ends it on zero."""
         opening = self._straight_run(0, last="jmp")
         routine = self._straight_run(self._labels.get(label, len(self._instructions)), last="stop")
-        check_queue(opening + routine)
+        if queue_runs_dry(opening + routine):
+            raise ValueError("the real-time queue runs dry")
         self._check_switches(opening, routine)
 
         # Each value stands under the name of the instruction that sets it.
@@ -209,8 +213,8 @@ class Processor:
         return (samples * gains) >> GAIN_BITS
 
 
-def check_queue(instructions: Sequence[Instruction]) -> None:
-    """The processor must hand over each timed instruction before the output needs it."""
+def queue_runs_dry(instructions: Sequence[Instruction]) -> bool:
+    """Whether the output needs a timed instruction before the processor has handed it over."""
     processor_time = -_HEAD_START
     output_time = 0
     queued_starts: deque[int] = deque()
@@ -219,9 +223,10 @@ def check_queue(instructions: Sequence[Instruction]) -> None:
         if name.startswith("set_") or name in ("jmp", "loop", "move", "reset_ph"):
             continue
         if processor_time > output_time:
-            raise ValueError("the real-time queue runs dry")
+            return True
         if len(queued_starts) == _QUEUE_DEPTH:  # the processor waits for a free place
             processor_time = max(processor_time, queued_starts.popleft())
         queued_starts.append(output_time)
         if name != "stop":
             output_time += operands[-1]
+    return False

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from walshcompile.hardware.codes import Codebook, Codes
 from walshcompile.hardware.playlist import RunOutput, TurnedWaves
 
+from ..fitting import DoesNotFit
 from ..loops import Unroller
-from .q1asm import DURATIONS, UNITY, Instruction, Processor, check_queue
+from .q1asm import DURATIONS, UNITY, Instruction, Processor, check_memories, queue_runs_dry
 from .q1asm_writing import lead_in
 
 TURN = 10**9  # steps of the oscillator's phase
@@ -31,6 +33,16 @@ class RunProcessor(Processor):
         "set_ph_delta": [range(TURN + 1)],
         "reset_ph": [],
     }
+
+    def check_fit(self) -> None:
+        """Raise DoesNotFit if either version of the instruction set would not hold it, or slip."""
+        loop_count = sum(instruction.name == "loop" for instruction in self._instructions)
+        check_memories(len(self._instructions), [], loop_count)
+        if queue_runs_dry(self._unrolled):
+            raise DoesNotFit(
+                "needs instructions faster than the sequencer can issue them",
+                "Lengthen the gates to 8 ns or more, or put waits between them.",
+            )
 
     def shot(
         self, options: Mapping[str, Any], codebook: Codebook, known_pieces: dict[object, Codes]
@@ -89,8 +101,7 @@ class RunProcessor(Processor):
         self, options: Mapping[str, Any]
     ) -> tuple[list[Instruction], list[Instruction]]:
         """The instructions before a shot's first sample, and those of its samples, once checked."""
-        instructions = self._unrolled()
-        check_queue(instructions)
+        instructions = self._unrolled
         names = [instruction.name for instruction in instructions]
         opening_names = self._opening_names(options)
         start = len(opening_names)
@@ -127,6 +138,7 @@ class RunProcessor(Processor):
             return Codes(codes.ticks[:-1], codes.words[:-1])
         return codes
 
+    @cached_property
     def _unrolled(self) -> list[Instruction]:
         """The instructions of one shot, in the order run. A loop's body follows its `move`."""
         unroller = Unroller[Instruction]()

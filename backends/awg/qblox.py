@@ -1,5 +1,6 @@
 """Qblox QCM and QCM-RF: offsets for flat stretches, and waveform memory for the rest."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -34,6 +35,7 @@ from .qblox_circuits import QbloxSequencer
 SEQUENCE = "sequence.json"
 
 _OPENING = "# walshcompile Q1ASM program, format 1"
+_OSCILLATOR_GAIN = math.sqrt(0.5)  # by which modulation scales the codes, but not the offsets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +72,8 @@ class Qblox(Backend):
         full_scale = self.facts().get("full_scale_volts")
         if full_scale is None:
             return Converter(offsets=None)
+        if device.options["modulation"]:
+            full_scale *= _OSCILLATOR_GAIN
         return Converter(offsets=volts / full_scale)
 
     def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:

@@ -6,6 +6,7 @@ waveform of its own, or offsets where it is flat. Turning it on would scale the 
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,10 +77,16 @@ class QbloxSequencer(RunSequencer):
         for index in range(runs):
             path = run_path(name, index, "json")
             try:
-                yield self._output(files, path, known_pieces)
+                processor = self._processor(files, path)
+                output = processor.shot(self.device.options, self.codebook, known_pieces)
             except ValueError as error:
                 reason = getattr(error, "message", error)
                 raise damaged(path, f"cannot be played: {reason}") from None
+            try:
+                processor.check_fit()
+            except DoesNotFit as misfit:  # an earlier version allowed less for each loop
+                output = replace(output, obstacle=misfit.about(f"run {index}"))
+            yield output
 
     def _plays(self, run: PlannedRun) -> list[_Play]:
         if not self._has_oscillator:
@@ -92,18 +99,13 @@ class QbloxSequencer(RunSequencer):
     def _write(self, run: PlannedRun, plays: Sequence[_Play], packing: Packing | None) -> Files:
         writer = _Writer(packing, self.device.options, self._wiring)
         lines = writer.program(run, plays)
-        check_memories(len(lines), writer.memory.lengths())
+        loop_count = sum(line.startswith("loop ") for line in lines)
+        check_memories(len(lines), writer.memory.lengths(), loop_count)
         files = {"json": document([_OPENING, *lines], writer.memory)}
         # Running the model takes time, so it is left out where the queue cannot run dry.
         has_short_gates = any(codes.length < _SURELY_FED for codes in run.programme.library)
         if packing is not None or has_short_gates:
-            try:
-                self._output(files, "json", known_pieces={})
-            except ValueError:
-                raise DoesNotFit(
-                    "needs instructions faster than the sequencer can issue them",
-                    "Lengthen the gates to 8 ns or more, or put waits between them.",
-                ) from None
+            self._processor(files, "json").check_fit()
         return files
 
     def _refusal(self, reasons: Sequence[DoesNotFit]) -> DoesNotFit:
@@ -119,10 +121,9 @@ class QbloxSequencer(RunSequencer):
             "measure full_scale_rabi with it on, and set device.modulation = true.",
         )
 
-    def _output(self, files: Files, path: str, known_pieces: dict[object, Codes]) -> RunOutput:
+    def _processor(self, files: Files, path: str) -> RunProcessor:
         program, waveforms = read_document(files, path, _OPENING)
-        processor = RunProcessor(program, waveforms, self._wiring)
-        return processor.shot(self.device.options, self.codebook, known_pieces)
+        return RunProcessor(program, waveforms, self._wiring)
 
 
 class _Writer:

@@ -6,6 +6,7 @@ The program plays an entry by its number.
 
 import functools
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from walshcompile.hardware.codes import Codebook, Codes
@@ -19,6 +20,10 @@ OPENING = "// walshcompile SeqC circuit, format 1"
 SETTINGS_FORMAT = 1
 LONGEST_ZERO = 2**30  # samples in one playZero
 PHASE_DECIMALS = 7  # of a degree; rounding lets equal steps of phase share an entry
+
+_EQUAL_WAVES = (
+    "a run numbers two equal waveforms, which the vendor's compiler refuses. Compile the job again."
+)
 
 _PLAY = re.compile(r"executeTableEntry\((\d{1,4})\);")
 _ZEROS = re.compile(r"playZero\((?P<samples>\d{1,10})(?:, (?P<divider>\d+))?\);")
@@ -106,7 +111,10 @@ class RunReader:
         waves = self._waves(code)
         table = self._table(settings["command_table"]["table"], waves, modulated)
         lines = self._shot_lines(code, len(waves), modulated)
-        return self._played(self._unrolled(lines, table), modulated)
+        output = self._played(self._unrolled(lines, table), modulated)
+        if len(set(waves)) < len(waves):  # waves with the same text are one object
+            return replace(output, obstacle=_EQUAL_WAVES)
+        return output
 
     def _waves(self, code: str) -> list[Codes]:
         bodies = dict(WAVE.findall(code))

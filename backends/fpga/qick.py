@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 
-from walshcompile.arguments import FrequencyOrZero, Number
+from walshcompile.arguments import Duration, FrequencyOrZero, Number
 from walshcompile.errors import DeviceError, InputError, located
 from walshcompile.gate import Gate
-from walshcompile.hardware.backend import Backend, Files, Layout
+from walshcompile.hardware.backend import ONLY_IF_GIVEN, Backend, Files, Layout
 from walshcompile.hardware.codes import Codes, Polar
 from walshcompile.hardware.converter import Converter, Image
 from walshcompile.hardware.device import Device
 from walshcompile.signal_path.kinds.mixer import Mixer
 from walshcompile.signal_path.line import Line
 
+from ..fitting import DoesNotFit
 from .qick_board import Generator, essentials, read_board
 from .qick_circuits import QickSequencer
 from .qick_waves import TURN, gate_fields, generator_of, played
@@ -34,12 +35,14 @@ _WEAKEST_RESPONSE = 0.02  # of the DAC's full output; a carrier that gets less i
 class QickOptions:
     """`board` is the description or its file, `generator` an index into its "gens".
 
-    `frequency` is the carrier, in rad/s.
+    `frequency` is the carrier, in rad/s. A shaped gate is drawn with waves of at least
+    `shortest_wave` s.
     """
 
     board: Mapping[str, Any] | Path
     frequency: FrequencyOrZero
     generator: Annotated[int, Number(None, 0, 255)] = 0
+    shortest_wave: Duration | None = field(default=None, metadata=ONLY_IF_GIVEN)
 
 
 class Qick(Backend):
@@ -103,14 +106,27 @@ class Qick(Backend):
         return Converter(image=image, samples_per_tick=generator.cycles_per_tick)
 
     def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
-        """All gates share the wave table."""
-        problem = _overflow((gate_fields(codes, device) for codes in gates.values()), device)
-        return dict.fromkeys(gates, problem) if problem else {}
+        """All gates share the wave table, and a gate may overfill an older tProc's queue."""
+        fields = {name: gate_fields(codes, device) for name, codes in gates.items()}
+        if problem := _overflow(fields.values(), device):
+            return dict.fromkeys(gates, problem)
+        generator = generator_of(device)
+        obstacles = {}
+        for name in gates:
+            try:
+                generator.check_queue(len(fields[name]["waves"]))
+            except DoesNotFit as reason:
+                obstacles[name] = reason.about("it")
+        return obstacles
 
     def layout(self, gate: Gate, device: Device) -> Layout:
         """No segment is so short that the next could arrive late."""
         generator = generator_of(device)
         shortest_row = shaped_row_ticks(gate, device, generator.table_size // _SHAPED_GATES)
+        is_shaped = max(gate.pieces, default=1) > 1
+        if is_shaped and "shortest_wave" in device.options:
+            wanted_row = math.ceil(device.options["shortest_wave"] * device.sample_rate)
+            shortest_row = max(shortest_row, wanted_row)
         return Layout(hold="segment", min_steps=max(generator.shortest_wave, shortest_row))
 
     def buffer_length(self, samples: int, device: Device) -> int:

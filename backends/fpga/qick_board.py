@@ -13,8 +13,12 @@ from walshcompile.errors import InputError, located, shown
 from walshcompile.io.text import read_text
 from walshcompile.limits import MAX_JOB_BYTES
 
+from ..fitting import DoesNotFit
+
 GENERATOR_TYPE = "axis_signal_gen_v6"
 _USUAL_CORE_MHZ = 200  # the processor's clock, for a description that does not give it
+_USUAL_QUEUE_DEPTH = 512  # of each of the processor's outputs, likewise
+_FIRST_WAITING_REVISION = 25  # of the tProc; an earlier one goes on sending to a full queue
 _LARGEST_DENOMINATOR = 10**6  # of the two clocks' ratio; a larger one would be rounding
 _SHORTEST_WAVE = 3  # fabric cycles
 _DISPATCH_TICKS = 5  # the tProc sends a port at most one wave in this many timing ticks
@@ -35,8 +39,11 @@ _PROCESSOR_KEYS = {
     "wmem_size": Annotated[int, Number(None, 1, 2**20)],
     "pmem_size": Annotated[int, Number(None, 1, 2**20)] | None,
     "f_core": _Megahertz | None,
+    "revision": Annotated[int, Number(None, 0, 2**20)],
+    "fifo_depth": Annotated[int, Number(None, 2, 2**20)],
 }
 _OPTIONAL = ("tmux_ch", "tproc_ch", "pmem_size", "f_core")  # the last three are for circuits
+_KEPT_IF_GIVEN = ("revision", "fifo_depth")  # the builds of earlier versions lack these
 _REMEDY = "Save the board's description with soccfg.dump_cfg()."
 
 
@@ -82,6 +89,8 @@ def _picked(entry: Any, hints: Mapping[str, Any], kind: str, remedy: str) -> dic
         raise InputError(f"is of type {shown(stated_kind)}, not {kind!r}. Use {remedy}.")
     picked = {}
     for key, hint in hints.items():
+        if key in _KEPT_IF_GIVEN and key not in entry:
+            continue
         with located(key):
             if key not in entry and key not in _OPTIONAL:
                 raise InputError(f"is missing. {_REMEDY}")
@@ -95,6 +104,7 @@ class Generator:
 
     Waves last whole cycles of the generator's fabric clock, but the tProc starts them on ticks of
     its own timing clock. `port` is the generator's place behind the tProc's `output`, or 0.
+    `queue_size` waves can wait in the tProc for their tick. Its `revision` may be unknown.
     """
 
     fabric_rate: float
@@ -106,6 +116,8 @@ class Generator:
     output: int | None
     program_size: int | None
     core_rate: float
+    queue_size: int
+    revision: int | None
 
     @classmethod
     def of(cls, board: Any, index: int) -> Self:
@@ -125,6 +137,25 @@ class Generator:
             output=generator["tproc_ch"],
             program_size=processor["pmem_size"],
             core_rate=(processor["f_core"] or _USUAL_CORE_MHZ) * 1e6,
+            queue_size=processor.get("fifo_depth", _USUAL_QUEUE_DEPTH) - 1,  # one to spare
+            revision=processor.get("revision"),
+        )
+
+    def check_queue(self, wave_count: int) -> None:
+        """Raise DoesNotFit if the tProc could lose some of the waves that one program sends.
+
+        It runs far ahead of the output, so all of them may be in its queue together.
+        """
+        waits_for_room = self.revision is not None and self.revision >= _FIRST_WAITING_REVISION
+        if waits_for_room or wave_count <= self.queue_size:
+            return
+        remedy = f"This board has revision {self.revision}. Update its firmware, or send fewer."
+        if self.revision is None:
+            remedy = f"This board's revision is not stated. {_REMEDY} Then compile the job again."
+        raise DoesNotFit(
+            f"sends {wave_count:,} waves in all, and a tProc before revision "
+            f"{_FIRST_WAITING_REVISION} corrupts them once {self.queue_size:,} are queued",
+            remedy,
         )
 
     @property

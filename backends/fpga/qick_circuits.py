@@ -8,6 +8,7 @@ import functools
 import itertools
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,14 +26,17 @@ from ..sequencing import PlannedRun, RunSequencer, run_path
 from .qick_waves import RECORD_LENGTH, TURN, WaveRecord, gate_fields, generator_of, played
 from .rows import reading, split_rest
 from .sealed import listed, seal, signed_word, unseal
-from .tproc import run_shot
+from .tproc import run_shot, shot_count
 from .tproc_writing import HEAD_START, Form, ProgramWriter
 
 _FORMS: tuple[Form, ...] = ("copies", "frames", "unrolled")  # in the order to try them
-_QUEUE_DEPTH = 16  # waves that are taken to be able to wait for their time
 _MARGIN = 50e-9  # s by which each wave must be sent early
 _SPARE_TICKS = 2  # added to a gate's period, so that rounding never leaves it shorter than the gate
 
+_PACE_REMEDY = (
+    "Shorten the run, or use longer gates of fewer segments. For shaped gates, set "
+    'device.shortest_wave to "20 ns" or more.'
+)
 _WORDING = "{needed:,} {resource} where {most:,} fit"
 # A call holds its routine's address itself, and has room for no higher one.
 _ROUTINE_LIMIT = Limit("instructions in its routines", 2048, _WORDING)
@@ -83,6 +87,7 @@ class QickSequencer(RunSequencer):
     def write_run(self, run: PlannedRun) -> Files:
         """A run that would slip in every form is refused."""
         fields = first_that_fits(_FORMS, functools.partial(self._write, run), _refusal)
+        self._check_queue(fields["program"])
         return {"json": seal(self.device.model, fields)}
 
     def decode(self, files: Files, name: str, runs: int) -> Iterator[RunOutput]:
@@ -93,11 +98,21 @@ class QickSequencer(RunSequencer):
                 try:
                     self._check_fit(fields)
                     output = self._output(fields)
+                    obstacle = self._obstacle(fields["program"], index)
                 except DoesNotFit as reason:
                     raise InputError(f"{reason.problem}.") from None
                 except (LookupError, TypeError, AttributeError, RecursionError):
                     raise InputError("is not a program that this version can read.") from None
-            yield output
+            yield replace(output, obstacle=obstacle)
+
+    def _obstacle(self, program: str, index: int) -> str:
+        """Why the run with that number would not play, as one of an earlier version may not."""
+        try:
+            self._check_timing(program)
+            self._check_queue(program)
+        except DoesNotFit as reason:
+            return reason.about(f"run {index}")
+        return ""
 
     def _write(self, run: PlannedRun, form: Form) -> dict[str, Any]:
         """What the run's file holds."""
@@ -109,10 +124,11 @@ class QickSequencer(RunSequencer):
             "program": program,
         }
         self._check_fit(fields)
+        self._check_timing(program)
         return fields
 
     def _check_fit(self, fields: Mapping[str, Any]) -> None:
-        """Raise DoesNotFit if a file's program would not load, or would slip."""
+        """Raise DoesNotFit if a file's program would not load."""
         program = fields["program"]
         line_count = program.count("\n")
         label_count = program.count(":\n")
@@ -121,7 +137,11 @@ class QickSequencer(RunSequencer):
         # A label is no instruction. The assembler puts one of its own before the first.
         self._instruction_limit.check(1 + line_count - label_count)
         _ROUTINE_LIMIT.check(lines_before_main)
-        self._check_timing(program)
+
+    def _check_queue(self, program: str) -> None:
+        """Raise DoesNotFit if all the shots together would overfill an older tProc's queue."""
+        sent, _ = run_shot(program, self._generator.output)
+        self._generator.check_queue(len(sent) * shot_count(program))
 
     def _check_timing(self, program: str) -> None:
         """The processor must send each wave before it is due, and waits while the queue is full."""
@@ -132,11 +152,11 @@ class QickSequencer(RunSequencer):
         for wave in sent:
             time += (wave.cycles - cycles) / self._generator.core_rate
             cycles = wave.cycles
-            if len(due_times) == _QUEUE_DEPTH:
+            if len(due_times) == self._generator.queue_size:
                 time = max(time, due_times.popleft())
             due = HEAD_START + wave.tick / self._tick_rate
             if time > due - _MARGIN:
-                raise DoesNotFit("sends its waves too slowly to keep up")
+                raise DoesNotFit("sends its waves too slowly to keep up", _PACE_REMEDY)
             due_times.append(due)
 
     def _output(self, fields: Mapping[str, Any]) -> RunOutput:
@@ -182,5 +202,5 @@ def _refusal(reasons: Sequence[DoesNotFit]) -> DoesNotFit:
     return DoesNotFit(
         f"fits no program: with routines it {reasons[0].problem}, "
         f"and written out it {reasons[-1].problem}",
-        "Shorten the run, or use longer gates of fewer segments.",
+        _PACE_REMEDY,
     )

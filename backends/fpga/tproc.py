@@ -18,11 +18,13 @@ SHOT_REGISTER = 1
 LOOP_REGISTER = 2  # counts the passes of a loop within a shot
 ADD_FRAME = f"REG_WR w_phase op -op(w_phase + r{FRAME_REGISTER})"
 
-# Cycles of the processor. Its pipeline stalls, so an instruction takes more than one.
-_CYCLES = 2
-_JUMP_CYCLES = 4
-_CALL_CYCLES = 2 * _JUMP_CYCLES  # there and back
-_LOOP_END_CYCLES = 2 * _CYCLES + _JUMP_CYCLES  # the three lines of `loop_end`
+# An instruction takes one cycle of the processor, but for these, at which its pipeline stalls.
+# The counts are those of a simulation of the firmware of revision 27.
+_CYCLES = {"add frame": 3, "call": 3, "loop": 0}  # "loop" is only a label
+_RETURN_CYCLES = 3
+_LOOP_END_CYCLES = 7  # the three lines of `loop_end`
+_CYCLES_BETWEEN_SENDS = 3  # at least
+
 _LONGEST_LINE = 79  # characters; it keeps a damaged line from holding a huge number
 
 
@@ -41,7 +43,7 @@ class SentWave(NamedTuple):
 
 class _Instruction(NamedTuple):
     kind: str
-    cycles: int = _CYCLES
+    cycles: int
     address: int = 0  # in the wave table
     ticks: int = 0
     value: int = 0  # for a register
@@ -55,6 +57,14 @@ def loop_end(label: str, register: int) -> list[str]:
         f"REG_WR r{register} op -op(r{register} - #1) -uf",
         "JUMP s15 -if(NZ)",
     ]
+
+
+def shot_count(program: str) -> int:
+    """How often the program plays its shot."""
+    shots = re.search(rf"MAIN:\nREG_WR r{SHOT_REGISTER} imm #(\d{{1,10}})\n", program)
+    if shots is None:
+        raise InputError("has no loop over the shots.")
+    return int(shots[1])
 
 
 @functools.lru_cache(2)  # the check of the timing and the decoder ask for the same program in turn
@@ -105,8 +115,11 @@ class _Processor:
                     self.reference_tick += instruction.ticks
                 case "call":
                     self.run(self._routine(instruction.label))
+                    self._cycles += _RETURN_CYCLES
 
     def _send(self, ticks: int, address: int, frame: int) -> None:
+        if self.sent:
+            self._cycles = max(self._cycles, self.sent[-1].cycles + _CYCLES_BETWEEN_SENDS)
         due = self.reference_tick + ticks
         self.sent.append(SentWave(self._cycles, due, self.reference_tick, address, frame))
 
@@ -162,6 +175,5 @@ def _parse(line: str, port: int | None) -> _Instruction:
         for kind, pattern in patterns.items():
             if match := re.fullmatch(pattern, line, re.ASCII):
                 numbers = {name: int(text) for name, text in match.groupdict().items()}
-                cycles = _CALL_CYCLES if kind == "call" else _CYCLES
-                return _Instruction(kind, cycles, **numbers)
+                return _Instruction(kind, _CYCLES.get(kind, 1), **numbers)
     raise InputError("has an instruction that this version does not write.")

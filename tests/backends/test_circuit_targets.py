@@ -20,7 +20,7 @@ from quick_cases import quick_only
 
 import walshcompile as wc
 
-QICK = {"board": BOARD, "frequency": "6 GHz"}
+QICK = {"board": BOARD, "frequency": "6 GHz", "shortest_wave": "20 ns"}
 TRAIN = ["100 ns", {"xy8": 160, "gate": "x90", "wait": "80 ns"}, "300 us", "x90"]
 TARGETS = {
     "generic": {"sample_rate": 1e9, "bits": 14},

@@ -105,7 +105,6 @@ def judge_circuit(
     `codes` are the buffers that decode from those files: the gates, and any runs held like gates.
     """
     aligner = Aligner(placement.lengths)
-    obstacle = ""
     with located(f"circuits.{name}"):
         if placement.buffered:
             buffers = {label: codes[label] for label in run_buffer_names(name, placement)}
@@ -117,6 +116,7 @@ def judge_circuit(
                 aligner.align_pieces(run, output)
                 for run, output in zip(placement.runs, pieces, strict=True)
             ]
+            obstacle = next((output.obstacle for output in outputs if output.obstacle), "")
         library = _played_gates(placement, gates)
         wave_of_play = np.concatenate([output.index for output in outputs])
         decoded = DecodedCircuit(job, placement, library, aligner.waves, wave_of_play)

@@ -66,7 +66,8 @@ class Aligner:
                 play = _joined(pieces[first:stop], offsets[first:stop], length)
                 self._wave_by_output[key] = self._index_of(play)
             waves.append(self._wave_by_output[key])
-        return RunOutput(self.waves, np.array(waves, dtype=np.int64), run.starts, run.length)
+        index = np.array(waves, dtype=np.int64)
+        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle)
 
     def _index_of(self, codes: Codes) -> int:
         """The index in `waves` of a wave with these samples, which is added if it is new."""

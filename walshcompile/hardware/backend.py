@@ -21,6 +21,10 @@ from .playlist import Sequencer
 
 Files = Mapping[str, bytes]  # by path within the build folder, with forward slashes
 
+#: The `metadata` of an option that a device leaves out of its `options` while it is None. Builds
+#: that do not use the option then still open in versions that do not know it.
+ONLY_IF_GIVEN = {"only_if_given": True}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
@@ -153,6 +157,10 @@ class Backend(ABC):
     def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
         """For decoded gates that would not play as they are judged: why not. They then fail."""
         return {}
+
+    def assumptions(self, device: Device) -> Sequence[str]:
+        """What a verdict takes for granted of settings that are in none of the build's files."""
+        return ()
 
     def upload(
         self, files: Files, names: Sequence[str], device: Device, request: Upload

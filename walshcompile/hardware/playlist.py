@@ -53,13 +53,15 @@ class CircuitProgram:
 class RunOutput:
     """What a target puts out in one shot of `length` samples.
 
-    That is `waves[index[k]]` from the sample `starts[k]` on, and zero between them.
+    That is `waves[index[k]]` from the sample `starts[k]` on, and zero between them. An `obstacle`
+    says why the target would not play the program so. The circuit then fails.
     """
 
     waves: Sequence[Codes]
     index: IntArray
     starts: IntArray
     length: int
+    obstacle: str = ""
 
     @classmethod
     def of(cls, pieces: Sequence[tuple[int, Codes]], length: int) -> Self:

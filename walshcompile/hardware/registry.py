@@ -9,7 +9,7 @@ from typing import Any
 
 from ..arguments import choose, convert_table, hints
 from ..errors import InputError, located
-from .backend import Backend
+from .backend import ONLY_IF_GIVEN, Backend
 from .codes import Real
 from .device import Device, check_carrier
 from .tolerance import require_units
@@ -73,7 +73,11 @@ def completed(device: Device) -> Device:
     backend = backend_for(device.model)
     _require(backend.Options, device.options, backend)
     options = backend.Options(**convert_table(device.options, hints(backend.Options), None))
-    device = dataclasses.replace(device, model=backend.model, options=dataclasses.asdict(options))
+    values = dataclasses.asdict(options)
+    for field in dataclasses.fields(options):
+        if field.metadata == ONLY_IF_GIVEN and values[field.name] is None:
+            del values[field.name]
+    device = dataclasses.replace(device, model=backend.model, options=values)
     backend.check(device)
     check_carrier(device, isinstance(backend.codebook(device), Real))
     return device
