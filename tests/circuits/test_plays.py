@@ -68,6 +68,26 @@ def test_the_plays_add_up_to_the_samples(keys, envelopes):
     assert envelope_count(run) == envelopes
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        pytest.param(
+            {"device": {"intermediate_frequency": "173 MHz", "channels": 1}}, marks=pytest.mark.long
+        ),
+    ],
+)
+def test_a_scale_is_in_the_envelope(keys):
+    job = circuit_job(["x90", {"z": 0.7}, {"gate": "x90", "scale": "-0.5 to 1 in 4"}], **keys)
+    runs = wc.compile_job(job).circuits["c"].runs
+    for run, scale in zip(runs, [-0.5, 0, 0.5, 1], strict=True):
+        plain, scaled = run.plays
+        assert scaled.gate == "x90"
+        assert scaled.envelope == pytest.approx(scale * plain.envelope, abs=3e-5)
+        assert np.abs(added_up(run, job.device) - run.samples).max() < 0.501
+    assert envelope_count(*runs) == 4
+
+
 @pytest.mark.parametrize("channels", [1, 2])
 def test_an_envelope_has_no_carrier(channels):
     device = {"intermediate_frequency": "50 MHz", "channels": channels}

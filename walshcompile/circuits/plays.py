@@ -15,6 +15,7 @@ from ..job import Job
 from ..pulse import tone
 from .decoded_circuit import DecodedCircuit
 from .excerpts import cut
+from .scaling import scaled_codes
 
 _ROUNDING = 0.501  # codes by which a target moves I or Q when it rounds a turned gate
 _PHASE_ROUNDING = 5e-5  # rad; half a step of a 16-bit phase, which is the coarsest of any target
@@ -34,8 +35,8 @@ class Play:
         gate: The gate's name.
         start: When its first sample begins, in s from the start of the run.
         phase: The angle by which it is turned, in rad, without the carrier's phase.
-        envelope: I + iQ for each sample, as a fraction of full scale and without the carrier. It is
-            read-only, and equal envelopes of one circuit are one object.
+        envelope: I + iQ for each sample, as a fraction of full scale and without the carrier. It
+            holds any `scale`. It is read-only, and equal envelopes of one circuit are one object.
     """
 
     gate: str
@@ -55,9 +56,11 @@ class PlayReader:
         self._decoded = decoded
         self._by_content: dict[bytes, ComplexArray] = {}
         self._by_play: dict[tuple[int, Codes, float], ComplexArray] = {}
-        excerpts = zip(decoded.library, decoded.placement.first_samples, strict=True)
+        placement = decoded.placement
+        library = zip(decoded.library, placement.first_samples, placement.scales, strict=True)
         self._gate_envelopes = [
-            self._shared(gate_envelope(decoded.job, gate, first)) for gate, first in excerpts
+            self._shared(gate_envelope(decoded.job, gate, first, scale))
+            for gate, first, scale in library
         ]
 
     def plays(self, index: int, output: RunOutput) -> tuple[Play, ...]:
@@ -96,10 +99,10 @@ class PlayReader:
         return self._by_content.setdefault(content, np.frombuffer(content, np.complex128))
 
 
-def gate_envelope(job: Job, gate: CompiledGate, first: int = 0) -> ComplexArray:
+def gate_envelope(job: Job, gate: CompiledGate, first: int = 0, scale: float = 1) -> ComplexArray:
     """A gate's decoded codes as I + iQ without the carrier, in fractions of full scale.
 
-    The codes start at the sample `first` of the gate's buffer.
+    The codes start at the sample `first` of the gate's buffer, and hold any `scale` already.
     """
     levels = gate.codebook.levels(gate.codes.samples())
     if isinstance(gate.codebook, Real) and job.device.intermediate_frequency:
@@ -108,7 +111,8 @@ def gate_envelope(job: Job, gate: CompiledGate, first: int = 0) -> ComplexArray:
         synthesis = Synthesis(table.ticks, gate.lowering.buffer, job.device, job.options.smooth)
         both_parts = Cartesian(gate.codebook.full_scale)
         whole = Codes(synthesis.ticks, both_parts.nearest(synthesis.levels(table.drive)))
-        levels = levels + 1j * both_parts.levels(cut(whole, first, len(levels)).samples()).imag
+        played = scaled_codes(cut(whole, first, len(levels)), scale, both_parts, None)
+        levels = levels + 1j * both_parts.levels(played.samples()).imag
     return levels / _carrier(job, first, len(levels))
 
 
