@@ -95,7 +95,8 @@ def check_job_part(text, folder):
     job_from_document(part, folder)
 
 
-@pytest.mark.parametrize("page", by_name(PAGES))
+# The snippets of stacks.md need a laboratory's own objects, so tests/backends/stacks runs them.
+@pytest.mark.parametrize("page", by_name(page for page in PAGES if page.name != "stacks.md"))
 def test_every_snippet_runs(page, scratch, capsys):
     namespace = {"__name__": "__main__"}
     for language, text, shown in blocks(page):
