@@ -172,3 +172,35 @@ def test_what_cannot_be_played_is_refused_with_its_line(body, line, message, cap
 def test_other_programs_that_are_refused(text, message):
     with pytest.raises(wc.InputError, match=message):
         run_of(text)
+
+
+def test_a_register_takes_no_time_for_its_size():
+    loop = "for int k in [1:500] { delay[2ns] r; measure r; }"
+    text = f"{HEAD}qubit[1000000] r; delay[40ns] r; delay[8ns] r[7]; delay[1us] r[8]; delay[16ns];"
+    alone = run_of(HEAD + "delay[64ns] q[0]; sx q[0]; delay[2ns] q[0];")
+    assert np.array_equal(run_of(f"{text} sx r[7]; {loop}").samples, alone.samples)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("/* " * 100_000, "line 4: a comment never ends"),
+        ("sx q[0];\n" * 2000 + "for int k in [0:1] {\nrz(1 q[0]; }", "line 2005: is not valid"),
+        ("for int k in [0:9999] { delay[1ns] " + "q, " * 999 + "q; }", "over 1,000,000 steps"),
+    ],
+    ids=["comments", "late error", "operands"],
+)
+def test_a_huge_program_is_refused_at_its_fault(text, message):
+    with pytest.raises(wc.InputError, match=message):
+        run_of(HEAD + text)
+
+
+def test_the_quick_parser_gives_the_reference_parser_s_tree():
+    from walshcompile.circuits.qasm_syntax import parse_program
+
+    text = HEAD + (
+        "bit[2] c; const float a = -2 ** 2 / 3; gate g(t) p { inv @ pow(2) @ rx(t * a) p; }\n"
+        "for int k in [0:2:4] { g(sin(k)) q[0]; delay[k * 10ns] q[0], q[1]; } c[0] = measure q[0];"
+    )
+    assert parse_program(text).statements == library("openqasm3").parse(text).statements

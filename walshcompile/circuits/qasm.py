@@ -3,6 +3,7 @@
 import cmath
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,31 @@ from .qasm_values import Evaluator
 from .score import Composer, Recipe
 
 _DEEPEST = 4 * MAX_NESTING  # of blocks or gate definitions; this also ends an endless definition
-_LARGEST_REGISTER = 4096  # qubits that are listed one by one; this limits the work
 _LIBRARIES = ("stdgates.inc", "qelib1.inc")  # whose gates on one qubit are built in
 # Any other pragma may change what is played, as Braket's "unitary" and "noise" do.
 _HARMLESS_PRAGMA = re.compile(r"\s*braket\s+(verbatim|result)\b")
+
+
+class _Operand(NamedTuple):
+    """The qubit at `place` of the register `name`.
+
+    With no place it is the whole register, or a physical qubit such as "$0". A register's qubits
+    are never listed, so its size takes no time.
+    """
+
+    name: str
+    place: int | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.place is None else f"{self.name}[{self.place}]"
+
+    @property
+    def covered_by(self) -> list["_Operand"]:
+        """This operand, and the wider ones that hold it."""
+        return list(dict.fromkeys([self, _Operand(self.name), _ALL_QUBITS]))
+
+
+_ALL_QUBITS = _Operand("")
 
 
 def write_qasm(composer: Composer, text: str, source: str, sample_rate: float) -> None:
@@ -45,16 +67,16 @@ class _ProgramReader:
         self._program_scope = Scope.of_program()
         self._register_sizes: dict[str, int] = {}
         self._definitions: dict[str, Node] = {}
-        self._played_qubit: str | None = None
-        self._early_delays: dict[str, float] = {}  # in s by qubit, until one of them is played
-        self._measured: set[str] = set()
+        self._played_qubit: _Operand | None = None
+        self._early_delays: dict[_Operand, float] = {}  # in s, until a qubit is played
+        self._measured: set[_Operand] = set()
         self._recipes: dict[bytes, Recipe] = {}  # by matrix, since a long program repeats its gates
 
     def read_program(self, statements: Sequence[Node]) -> None:
         """Follow a whole program. One with no gate waits for the longest delay of any qubit."""
         self._read_block(statements, self._program_scope, depth=0)
         if self._played_qubit is None:
-            self._composer.wait(max(self._early_delays.values(), default=0.0))
+            self._composer.wait(max(map(self._early_delay_of, self._early_delays), default=0.0))
 
     def _read_block(self, statements: Sequence[Node], scope: Scope, depth: int) -> None:
         """Follow statements that lie within `depth` blocks. Any error gets its statement's line."""
@@ -103,7 +125,7 @@ class _ProgramReader:
             case "QuantumMeasurementStatement":
                 self._measure(node.measure, scope)
             case "QuantumReset":
-                if self._played_qubit in self._qubits_of(node.qubits, scope):
+                if self._is_played_among([self._operand(node.qubits, scope)]):
                     raise RefusalError("a reset can only come before the gates. Split the circuit.")
             case "Box" if node.duration is None:
                 self._read_block(node.body, Scope(outer=scope), depth + 1)
@@ -121,21 +143,22 @@ class _ProgramReader:
         """Note what a measurement acts on. The parser also takes `c = anything q;` for one."""
         if kind_of(node) != "QuantumMeasurement":
             raise RefusalError("only `measure` can give a bit from a qubit. Check the spelling.")
-        self._measured.update(self._qubits_of(node.qubit, scope))
+        self._measured.add(self._operand(node.qubit, scope))
 
     def _play_gate(self, node: Node, scope: Scope) -> None:
         """Play a gate. The first gate chooses the played qubit, and brings in its early delays."""
-        qubits = self._operand_qubits(node, scope)
+        operands = self._operands(node, scope)
+        qubits = [qubit for operand in operands for qubit in self._first_qubits(operand)]
         if len(qubits) != 1 or self._played_qubit not in (None, qubits[0]):
-            involved = [qubit for qubit in (self._played_qubit, *qubits[:2]) if qubit]
+            involved = [str(qubit) for qubit in (self._played_qubit, *qubits[:2]) if qubit]
             names = " and ".join(dict.fromkeys(involved))
             raise RefusalError(f"acts on {names}, but a circuit plays one qubit. Keep one.")
         [qubit] = qubits
-        if qubit in self._measured:
+        if self._is_measured(qubit):
             raise RefusalError("follows a measurement, which must come last. Split the circuit.")
         if self._played_qubit is None:
             self._played_qubit = qubit
-            self._composer.wait(self._early_delays.get(qubit, 0.0))
+            self._composer.wait(self._early_delay_of(qubit))
         for unitary in self._expand_gate(node, scope, depth=0):
             self._composer.rotate(self._recipe_for(unitary.astype(complex)))
 
@@ -224,48 +247,56 @@ class _ProgramReader:
         seconds = self._evaluator.seconds(node.duration, scope)
         if not 0 <= seconds <= MAX_RUN_SECONDS:
             raise RefusalError(f"a delay must last from 0 to {MAX_RUN_SECONDS:g} s. Check it.")
-        qubits = self._operand_qubits(node, scope)
+        operands = self._operands(node, scope) or [_ALL_QUBITS]
         if self._played_qubit is None:
-            for qubit in qubits or self._declared_qubits():
-                self._early_delays[qubit] = self._early_delays.get(qubit, 0.0) + seconds
-            return
-        is_on_played = not qubits or self._played_qubit in qubits
-        if is_on_played and self._played_qubit not in self._measured:
+            for operand in operands:
+                self._early_delays[operand] = self._early_delays.get(operand, 0.0) + seconds
+        elif self._is_played_among(operands) and not self._is_measured(self._played_qubit):
             self._composer.wait(seconds)
 
-    def _operand_qubits(self, node: Node, scope: Scope) -> list[str]:
-        """The names of all qubits that a gate or a delay acts on."""
-        return [qubit for operand in node.qubits for qubit in self._qubits_of(operand, scope)]
+    def _early_delay_of(self, operand: _Operand) -> float:
+        """The s for which it has waited before the first gate."""
+        return sum(self._early_delays.get(wider, 0.0) for wider in operand.covered_by)
 
-    def _qubits_of(self, operand: Node, scope: Scope) -> list[str]:
-        """The names of the qubits in one operand, such as "q[0]", or "$0" for a physical qubit."""
-        is_indexed = hasattr(operand, "indices")
-        name = operand.name.name if is_indexed else operand.name
+    def _is_played_among(self, operands: Sequence[_Operand]) -> bool:
+        if self._played_qubit is None:
+            return False
+        return not set(operands).isdisjoint(self._played_qubit.covered_by)
+
+    def _is_measured(self, qubit: _Operand) -> bool:
+        return not self._measured.isdisjoint(qubit.covered_by)
+
+    def _operands(self, node: Node, scope: Scope) -> list[_Operand]:
+        """All that a gate or a delay acts on. Each operand after the first counts as a step."""
+        for _ in node.qubits[1:]:
+            self._composer.count_step()
+        return [self._operand(operand, scope) for operand in node.qubits]
+
+    def _operand(self, node: Node, scope: Scope) -> _Operand:
+        """One operand, such as q[0], q or $0."""
+        is_indexed = hasattr(node, "indices")
+        name = node.name.name if is_indexed else node.name
         if name.startswith("$"):
-            return [name]
+            return _Operand(name)
         if name not in self._register_sizes:
             raise RefusalError(f"{shown(name)} is not a qubit. Declare it first.")
         if not is_indexed:
-            return self._register_qubits(name)
-        brackets, *more_brackets = operand.indices
+            return _Operand(name)
+        brackets, *more_brackets = node.indices
         if more_brackets or not isinstance(brackets, list) or len(brackets) != 1:
             raise RefusalError("names a set of qubits. Name one.")
         size = self._register_sizes[name]
         index = self._evaluator.whole_number(brackets[0], scope)
         if not -size <= index < size:
             raise RefusalError(f"{name} has no qubit {index}. Check the index.")
-        return [f"{name}[{index % size}]"]
+        return _Operand(name, index % size)
 
-    def _register_qubits(self, name: str) -> list[str]:
-        """The names of all qubits in one register."""
-        size = self._register_sizes[name]
-        if size > _LARGEST_REGISTER:
-            raise RefusalError(f"{name} has too many qubits to take as a whole. Name one.")
-        return [f"{name}[{index}]" for index in range(size)]
-
-    def _declared_qubits(self) -> list[str]:
-        """The names of the qubits in all registers so far."""
-        return [qubit for name in self._register_sizes for qubit in self._register_qubits(name)]
+    def _first_qubits(self, operand: _Operand) -> list[_Operand]:
+        """An operand's qubits, but at most two, which show that a gate has too many."""
+        if operand.place is not None or operand.name not in self._register_sizes:
+            return [operand]
+        count = min(self._register_sizes[operand.name], 2)
+        return [_Operand(operand.name, place) for place in range(count)]
 
 
 def _refuse_controls(node: Node) -> None:

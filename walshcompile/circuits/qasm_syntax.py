@@ -1,8 +1,10 @@
 """From the text of an OpenQASM 2 or 3 program to its statements, by the reference parser."""
 
 import contextlib
+import gc
 import io
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..errors import InputError, import_extra
@@ -13,6 +15,7 @@ Node = Any  # of the parser's syntax tree; its package is optional, so its class
 _COMMENT = re.compile(r"//.*|/\*[\s\S]*?(?:\*/|(?P<unclosed>\Z))")
 _OTHER_SPACE = re.compile(r"[^\S\n]")  # such as the no-break space in text from a web page
 _BYTE_ORDER_MARK = "\ufeff"
+_KNOWN_VERSIONS = (None, "3", "3.0")  # of any other, the reference parser is the judge
 
 
 class Program(NamedTuple):
@@ -39,7 +42,7 @@ def name_in_words(node: Node) -> str:
 def parse_program(text: str) -> Program:
     """Text that is no valid program is an error that names the line."""
     import_extra("antlr4", "qasm")
-    openqasm3 = import_extra("openqasm3", "qasm")
+    import_extra("openqasm3", "qasm")
     text = re.sub(r"\r\n?", "\n", text.lstrip(_BYTE_ORDER_MARK))
     text = _OTHER_SPACE.sub(" ", _COMMENT.sub(_in_place_of_comment, text))
     version = 2 if is_version_2(text) else 3
@@ -49,13 +52,58 @@ def parse_program(text: str) -> Program:
         raise InputError("line 1: the program is empty. Export it again.")
     printed = io.StringIO()
     try:
-        with contextlib.redirect_stderr(printed):
-            return Program(list(openqasm3.parse(text).statements), version)
+        with contextlib.redirect_stderr(printed), _without_garbage_collection():
+            return Program(list(_syntax_tree(text).statements), version)
     except RecursionError:
         raise InputError("an expression or a block is nested too deeply. Flatten it.") from None
     except Exception as error:  # on bad text the parser also fails with errors that are not its own
         line = _line_of(error, printed.getvalue(), last_line=text.count("\n") + 1)
         raise InputError(f"line {line}: is not valid OpenQASM. Check its syntax.") from None
+
+
+def _syntax_tree(text: str) -> Node:
+    """What `openqasm3.parse` gives, about ten times sooner, by ANTLR's two-stage parsing.
+
+    SLL prediction gives either the same tree as the parser's own LL prediction, or an error. So LL
+    is needed only after an error. See Parr, Harwell and Fisher, Proc. OOPSLA (2014).
+    """
+    antlr4 = import_extra("antlr4", "qasm")
+    reference = import_extra("openqasm3.parser", "qasm")
+    tokens = antlr4.CommonTokenStream(reference.qasm3Lexer(antlr4.InputStream(text)))
+    parser = reference.qasm3Parser(tokens)
+    parser._errHandler = antlr4.BailErrorStrategy()  # ANTLR for Python has no setters for these
+    parser._interp.predictionMode = antlr4.PredictionMode.SLL
+    with contextlib.redirect_stderr(io.StringIO()) as complaints:
+        tokens.fill()
+    if complaints.getvalue():  # the lexer has skipped a character that it does not know
+        raise SyntaxError(complaints.getvalue())
+    try:
+        program = reference.QASMNodeVisitor().visitProgram(parser.program())
+    except antlr4.error.Errors.ParseCancellationException as error:
+        # A true error shows without the statements before it, which would take long to parse.
+        reference.parse(_from_failed_statement(text, error.args[0].ctx))
+        return reference.parse(text)
+    return program if program.version in _KNOWN_VERSIONS else reference.parse(text)
+
+
+def _from_failed_statement(text: str, rule: Any) -> str:
+    """The text from the outermost statement that holds a `rule` of the grammar, on its own line."""
+    while rule.depth() > 2:  # the program has the depth 1
+        rule = rule.parentCtx
+    first_token = rule.start
+    return "\n" * int(first_token.line - 1) + text[first_token.start :]
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A growing tree has no garbage, and looking for it would take a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _in_place_of_comment(comment: re.Match[str]) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from ..errors import shown
-from ..limits import MAX_ANGLE
+from ..limits import MAX_ANGLE, MAX_CIRCUIT_STEPS
 from .qasm_scope import Scope, Variable
 from .qasm_syntax import Node, RefusalError, kind_of, name_in_words
 from .qasm_types import (
@@ -21,6 +21,7 @@ from .qasm_types import (
 )
 
 _LARGEST_VALUE = MAX_ANGLE**2
+_MOST_VALUES = 16 * MAX_CIRCUIT_STEPS  # that are worked out; a loop may repeat a huge expression
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 _KINDS: dict[str, Kind] = {
     "IntType": "int",
@@ -56,6 +57,7 @@ class Evaluator:
     def __init__(self, sample_period: float, version: int) -> None:
         self._units = _SECONDS | {"dt": sample_period}
         self._type_of_digits = FLOAT if version == 2 else INT
+        self._values_left = _MOST_VALUES
 
     def number(self, node: Node, scope: Scope) -> float:
         """An angle in rad, or any other number with no unit."""
@@ -134,6 +136,9 @@ class Evaluator:
 
     def _value(self, node: Node, scope: Scope) -> Value:
         """An expression's value with its type."""
+        self._values_left -= 1
+        if self._values_left < 0:
+            raise RefusalError(f"works out over {_MOST_VALUES:,} values in all. Simplify it.")
         match kind_of(node):
             case "IntegerLiteral":
                 value = Value(float(node.value), self._type_of_digits)
