@@ -11,6 +11,7 @@ from pathlib import Path
 from ...arrays import FloatArray
 from ...errors import InputError, located, shown, suggest
 from ...limits import MAX_DATA_BYTES
+from ...progress import share
 from ..tables.cells import Cells, split_table
 from ..tables.headers import Column, header_scale, split_header
 from ..tables.numeric_columns import NumericColumns, Settings, split_numbers
@@ -21,6 +22,7 @@ from .numpy_array import cells_from_array
 from .time_axis import COUNTER, TIME, TimeOptions, times_of
 
 _VALUE = Column("value", None, ("response", "step_response"))
+_SPLITTING_SHARE = 0.7  # of the time that reading takes; it only steers the display of progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,8 @@ def read_traces(path: Path, keys: TimeOptions) -> Traces:
         if content.startswith(NUMPY_SIGNATURE):
             columns = NumericColumns(cells_from_array(content), settings=[])
         else:
-            columns = _columns_in_text(decode_file(content, path.suffix))
+            with share(_SPLITTING_SHARE):
+                columns = _columns_in_text(decode_file(content, path.suffix))
     cells = columns.cells
     times, time_place = times_of(cells, columns.settings, source, keys)
     direction = -1 if times[0] > times[-1] else 1
@@ -125,7 +128,7 @@ def _columns_in_text(text: str) -> NumericColumns:
     if not text.strip():
         raise InputError("is empty. Save the trace again.")
     try:
-        by_shape = split_numbers(text)
+        by_shape = split_numbers(text, first_rows_only=True)
     except InputError:
         by_names = split_table(text, _is_time)
         if by_names is None:
@@ -140,16 +143,22 @@ def _columns_in_text(text: str) -> NumericColumns:
 
     has_time_header = any(map(_is_time, by_shape.cells.headers))
     if has_time_header and _states_increment(by_shape.settings):
-        return by_shape  # its header row also holds the names of settings
+        return _whole_by_shape(text)  # its header row also holds the names of settings
     try:
         by_names = split_table(text, _is_time)
     except InputError:
         if has_time_header:
             raise
-        return by_shape
+        return _whole_by_shape(text)
     if by_names is not None and _starts_with_times(by_names, by_shape.cells.lines[0]):
         return NumericColumns(by_names, by_shape.settings)
-    return by_shape
+    return _whole_by_shape(text)
+
+
+def _whole_by_shape(text: str) -> NumericColumns:
+    columns = split_numbers(text)
+    assert columns is not None  # its first rows have been read so already
+    return columns
 
 
 def _is_time(header: str) -> bool:

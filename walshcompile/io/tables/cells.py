@@ -3,9 +3,11 @@
 A column's *place* is its position in a row, counted from 0.
 """
 
+import array
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 from ...errors import InputError
@@ -15,6 +17,7 @@ from .rows import (
     SAMPLE_ROWS,
     Row,
     first_rows,
+    has_only_digits,
     header_cells,
     is_unit_row,
     looks_numeric,
@@ -41,7 +44,8 @@ class Cells:
 
     def only(self, places: Sequence[int]) -> Self:
         """The same rows with just those columns."""
-        rows = [[row[place] for place in places] for row in self.rows]
+        columns = [map(itemgetter(place), self.rows) for place in places]
+        rows = list(zip(*columns, strict=True)) if places else [()] * len(self.rows)
         return replace(self, headers=tuple(self.headers[place] for place in places), rows=rows)
 
 
@@ -74,12 +78,28 @@ def split_table(text: str, is_known: Callable[[str], bool]) -> Cells | None:
     names = header.names
     rows = split_rows(lines, header.delimiter, start=header.line)
     first = next(rows, None)
+    if first is not None and is_unit_row(first.cells, len(names)):
+        names = _names_with_units(names, first.cells)
+        first = next(rows, None)
     if first is not None:
-        if is_unit_row(first.cells, len(names)):
-            names = _names_with_units(names, first.cells)
-        else:
-            rows = itertools.chain([first], rows)
+        regular = _regular_rows(lines[first.line - 1 :], header.delimiter, len(names))
+        if regular is not None:
+            line_numbers = range(first.line, first.line + len(regular))
+            return Cells(tuple(names), regular, line_numbers, header.delimiter, header.line)
+        rows = itertools.chain([first], rows)
     return collect_cells(names, rows, header.delimiter, header.line)
+
+
+def _regular_rows(lines: list[str], delimiter: str, width: int) -> list[tuple[str, ...]] | None:
+    """The cells, if each line has `width` bare numbers. A long record is split much sooner so."""
+    while not lines[-1]:
+        lines.pop()
+    if width * len(lines) > _MAX_CELLS or not has_only_digits("".join(lines), delimiter):
+        return None
+    if any(line.count(delimiter) != width - 1 for line in lines):
+        return None
+    rows = [tuple(line.split(delimiter)) for line in lines]
+    return rows if all(map(all, rows)) else None
 
 
 def split_bare_table(text: str, headers: Sequence[str]) -> Cells | None:
@@ -102,8 +122,9 @@ def collect_cells(
 ) -> Cells:
     """The rows as a table. A short row is filled with empty cells, and a long one is refused."""
     width = len(headers)
-    filled_rows: list[list[str]] = []
-    line_numbers = []
+    # Python's garbage collector would go through a million lists again and again, but not tuples.
+    filled_rows: list[tuple[str, ...]] = []
+    line_numbers = array.array("q")  # which takes a fifth of the memory of a list
     for line, cells in rows:
         # Between spaces, there is no telling which cell of a short row is missing.
         if len(cells) > width or (delimiter == " " and len(cells) < width):
@@ -114,7 +135,7 @@ def collect_cells(
             raise InputError(message, f"line {line}")
         if (len(filled_rows) + 1) * width > _MAX_CELLS:
             raise InputError(f"has more than {_MAX_CELLS:,} cells. Use fewer.")
-        filled_rows.append(cells + [""] * (width - len(cells)))
+        filled_rows.append(tuple(cells) + ("",) * (width - len(cells)))
         line_numbers.append(line)
     if not filled_rows:
         raise InputError("has no rows under its header. Add the data.", f"line {header_line}")

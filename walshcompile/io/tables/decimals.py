@@ -1,7 +1,7 @@
 """Decimal commas and thousands separators, settled from the whole table and never guessed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from ...errors import InputError, shown
 
@@ -17,11 +17,16 @@ _WITH_THOUSANDS = {
 _OTHER_MARK = {".": ",", ",": "."}
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The mark of the numbers that can be read in only one way. None if that is open or mixed."""
-    text = "\n".join(cells)
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:
+    """The mark of the numbers that can be read in only one way. None if that is open or mixed.
+
+    Cells that start with a letter are words, and do not count.
+    """
     # Spreadsheets separate with semicolons where the comma is the decimal mark.
     default = None if delimiter == ";" else "."
+    if default == "." and "," not in "".join(cells):
+        return default
+    text = "\n".join(cell for cell in cells if not cell[:1].isalpha())
     if "," not in text and default == ".":
         return default
     marks = {_evident_mark(number) for number in _DIGITS.finditer(text)}

@@ -6,7 +6,7 @@ the columns' names and units. The instrument's settings stand above those, or be
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -30,6 +30,7 @@ Settings = Sequence[Sequence[str]]  # rows of cells, such as ["Sample Interval",
 _DELIMITERS = "\t;|, "  # in the order in which they are tried
 _LAST_LINES = 9  # these vote on the delimiter, so that a closing line or two is outvoted
 _ROWS_BESIDE_SETTINGS = 20  # settings that stand beside the numbers end within so many rows
+_FIRST_ROWS = MAX_TITLE_ROWS + _ROWS_BESIDE_SETTINGS  # these hold the settings and the headers
 # A cell that is one number and nothing else, but for a spreadsheet's quotes and a short unit.
 _NUMBER_CELL = re.compile(
     r"""[="']*[-+−–]? ?"""
@@ -48,24 +49,29 @@ class NumericColumns(NamedTuple):
     settings: Settings
 
 
-def split_numbers(text: str) -> NumericColumns | None:
-    """The columns of numbers in a text, whatever they are called. None if it has none."""
+def split_numbers(text: str, *, first_rows_only: bool = False) -> NumericColumns | None:
+    """The columns of numbers in a text, whatever they are called. None if it has none.
+
+    The first rows alone give the same headers and settings, and much sooner.
+    """
     lines = split_lines(text)
     layout = _find_layout(lines)
     if layout is None:
         return None
     delimiter, places = layout
-    rows = list(split_rows(lines, delimiter))
-    while rows and _is_closing_word(rows[-1].cells, places):
-        rows.pop()
+    later_rows = _without_closing_words(split_rows(lines, delimiter), places)
+    rows = list(itertools.islice(later_rows, _FIRST_ROWS))
     first = _first_data_row(rows, places)
     if first is None:
         return None
-    data_rows = rows[first:]
-    headers, header_line = _headers_above(lines[: data_rows[0].line - 1], delimiter, places)
+    headers, header_line = _headers_above(lines[: rows[first].line - 1], delimiter, places)
+    data_rows: Iterable[Row] = rows[first:]
+    if not first_rows_only:
+        data_rows = itertools.chain(data_rows, later_rows)
     has_settings_beside = places[0] > 0
     if not has_settings_beside:
-        _refuse_long_rows(data_rows)
+        width = max(len(row.cells) for row in rows[first : first + _ROWS_BESIDE_SETTINGS])
+        data_rows = _no_longer_than(width, data_rows)
     if delimiter == " ":  # a single column tells nothing of how its settings are written
         settings = [re.split(r"\s*[\t;,]\s*", lines[row.line - 1].strip()) for row in rows[:first]]
     elif has_settings_beside:
@@ -104,11 +110,15 @@ def _may_be_delimiter(delimiter: str, lines: Sequence[str]) -> bool:
     return lines_with_it > len(lines) / 2
 
 
-def _is_closing_word(cells: Sequence[str], places: Sequence[int]) -> bool:
-    """Whether a row is a single word, such as "END"."""
-    if any(_is_number_at(cells, place) for place in places):
-        return False
-    return sum(cell != "" for cell in cells) < 2
+def _without_closing_words(rows: Iterable[Row], places: Sequence[int]) -> Iterator[Row]:
+    """The rows, but for those at the end that are a single word, such as "END"."""
+    held_back = []
+    for row in rows:
+        held_back.append(row)
+        filled_cells = len(row.cells) - row.cells.count("")
+        if filled_cells > 1 or any(_is_number_at(row.cells, place) for place in places):
+            yield from held_back
+            held_back.clear()
 
 
 def _first_data_row(rows: Sequence[Row], places: Sequence[int]) -> int | None:
@@ -143,12 +153,13 @@ def _lacks_first_value(cells: Sequence[str], places: Sequence[int]) -> bool:
     return not all(map(str.isdigit, others))  # pandas writes a header such as ",0,1"
 
 
-def _refuse_long_rows(rows: Sequence[Row]) -> None:
-    width = max(len(row.cells) for row in rows[:_ROWS_BESIDE_SETTINGS])
-    for line, cells in rows:
-        if len(cells) > width:
-            message = f"has {len(cells)} cells where others have {width}. Mend it."
-            raise InputError(message, f"line {line}")
+def _no_longer_than(width: int, rows: Iterable[Row]) -> Iterator[Row]:
+    """The same rows. One with more cells is refused."""
+    for row in rows:
+        if len(row.cells) > width:
+            message = f"has {len(row.cells)} cells where others have {width}. Mend it."
+            raise InputError(message, f"line {row.line}")
+        yield row
 
 
 def _headers_above(

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...progress import step
 
 # These limits keep a wrong or damaged file from taking all the memory, or minutes to refuse.
 MAX_ROWS = 2_000_000
@@ -17,6 +18,8 @@ _MAX_HEADER_LENGTH = 50_000  # characters
 # Spreadsheets pad rows with empty cells, so a line may have far more delimiters than columns.
 _MAX_DELIMITERS_IN_HEADER = 20 * MAX_COLUMNS
 _MAX_DELIMITERS_IN_ROW = 100 * MAX_COLUMNS
+
+_LINES_PER_STEP = 2**15  # of the progress that is shown
 
 NO_DELIMITER = "\0"  # no text holds a null, so this delimiter keeps a line whole
 SAMPLE_ROWS = 3  # so many rows of numbers, one after the other, show that the data have begun
@@ -54,6 +57,8 @@ def split_rows(
         line = lines[index]
         number = index + 1
         index += 1
+        if number % _LINES_PER_STEP == 0:
+            step(_LINES_PER_STEP / (_LINES_PER_STEP + len(lines) - number))
         if skip_remarks and _is_remark(line, delimiter):
             continue
         if line.count(delimiter) > _MAX_DELIMITERS_IN_ROW:
@@ -65,7 +70,7 @@ def split_rows(
             index += line_count - 1
         else:
             cells = line.split(delimiter)
-        cells = [cell.strip() for cell in cells]
+        cells = list(map(str.strip, cells))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -111,6 +116,12 @@ def header_cells(line: str, delimiter: str) -> list[str]:
 def looks_numeric(cell: str) -> bool:
     """Whether a cell starts as a number does."""
     return _NUMBER_START.match(cell) is not None
+
+
+def has_only_digits(text: str, delimiter: str = "") -> bool:
+    """Whether a text has only digits with their signs, points and exponents, or delimiters."""
+    allowed = f"0123456789+-.eE{delimiter}".encode()
+    return not text.encode(errors="replace").translate(None, delete=allowed)
 
 
 def is_unit_row(cells: Sequence[str], header_width: int) -> bool:

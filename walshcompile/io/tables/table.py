@@ -26,6 +26,7 @@ from ..text import read_text
 from .cells import Cells, split_bare_table, split_table
 from .decimals import decimal_mark, with_decimal_point
 from .headers import Column, header_scale, plain_unit, without_full_width
+from .rows import has_only_digits
 
 __all__ = ["Column", "DataTable", "parse_table", "read_table"]
 
@@ -98,9 +99,8 @@ class DataTable:
     def decimal_mark(self) -> str | None:
         """A point, a comma, or None if the numbers leave it open."""
         places = [column.place for column in self.present.values()]
-        cells = (row[place] for row in self.cells.rows for place in places)
-        numeric_cells = (cell for cell in cells if not cell[:1].isalpha())
-        return decimal_mark(numeric_cells, self.cells.delimiter)
+        cells = [row[place] for place in places for row in self.cells.rows]
+        return decimal_mark(cells, self.cells.delimiter)
 
     def header(self, column: Column) -> str:
         """A column's header as written."""
@@ -134,13 +134,13 @@ class DataTable:
             unit = self._agreed_unit(column, unit, unit_key)
             if unit and column.dimension:
                 scale = header_scale(unit, column.dimension)
-        if self.decimal_mark != "." or not all(map(PLAIN_NUMBER.fullmatch, texts)):
+        values = _plain_values(texts) if self.decimal_mark == "." else None
+        is_plain = np.ones(len(texts), dtype=np.bool_)
+        if values is None:
             texts = [self.respelled(column, row) for row in range(len(self))]
-
-        # Plain numbers are converted all at once, which is much quicker than cell by cell.
-        is_plain = np.array([PLAIN_NUMBER.fullmatch(text) is not None for text in texts])
-        plain_texts = [text if plain else "0" for text, plain in zip(texts, is_plain, strict=True)]
-        values = np.array(plain_texts, dtype=float)
+            is_plain = np.array([PLAIN_NUMBER.fullmatch(text) is not None for text in texts])
+            pairs = zip(texts, is_plain, strict=True)
+            values = np.array([text if plain else "0" for text, plain in pairs], dtype=float)
         is_overrange = np.isclose(np.abs(values), _OVERRANGE, rtol=_OVERRANGE_TOLERANCE)
         self.require(
             column,
@@ -264,6 +264,16 @@ def parse_table(
                 f"Add one above the numbers, with names from: {', '.join(names)}."
             )
         return DataTable(source, cells, tuple(columns))
+
+
+def _plain_values(texts: Sequence[str]) -> FloatArray | None:
+    """All the numbers at once, which is much quicker than cell by cell, if all are plain."""
+    if not has_only_digits("".join(texts)):
+        return None
+    try:  # of such texts, `float` takes nothing but a plain number
+        return np.fromiter(map(float, texts), np.float64, len(texts))
+    except ValueError:
+        return None
 
 
 def _scaled(values: FloatArray, scale: Fraction) -> FloatArray:
