@@ -100,3 +100,25 @@ def test_samples_that_were_saved_twice_are_no_echo(tmp_path, first):
     path = save(tmp_path / "a.csv", times[first:], values[:, first:], "I")
     (pole,) = wc.fit_line(made, path).lines
     assert pole.cutoff * 1e-9 == pytest.approx(1 / time_constant, rel=0.03)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("slowness", "kinds"), [(1, []), (1.3, ["wrong rate"])])
+def test_a_dense_record_is_searched_on_fewer_points_with_the_same_result(tmp_path, slowness, kinds):
+    """One pole, by its closed form, at 250 points in each sample."""
+    made = build()
+    times = np.arange(-40, 140, 4e-3)
+    levels = made.gates["square"].samples[:, 0] / made.gates["square"].samples.max()
+    drive = np.zeros(len(times))
+    for edge, rise in enumerate(np.diff(levels, prepend=0, append=0)):
+        drive -= rise * np.expm1(-2 * np.pi * 0.05 * (times / slowness - edge).clip(0))
+    noisy = np.array([drive, 0 * drive]) + np.random.default_rng(0).normal(0, 0.01, (2, len(times)))
+    path = tmp_path / "dense.csv"
+    np.savetxt(path, np.c_[times, noisy.T], "%.7g", ",", header="time (ns),I,Q", comments="")
+    check = wc.verify_trace(made, path)
+    assert list(check.mistakes) == kinds
+    if kinds:
+        assert "1.3 times" in check.mistakes["wrong rate"]
+    else:
+        assert check.passed
+        assert check.delay == pytest.approx(0, abs=2e-11)

@@ -7,10 +7,11 @@ delay, the gain and the offsets follow from linear least squares.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import ComplexArray, FloatArray
 from ..numerics.resampling import cell_means
@@ -113,19 +114,22 @@ class Match:
         if len(near.times) < _FEWEST_NEAR_POINTS:
             near = recording
 
-        def cost(steps: float) -> float:
-            return cls(near, waveform, delay + steps * step).cost
+        def cost(steps: float, points: Recording) -> float:
+            return cls(points, waveform, delay + steps * step).cost
 
+        rough_cost = partial(cost, points=near.thinned(_SCAN_SPACING * step))
         scan = np.arange(-_SCAN_REACH, _SCAN_REACH + _SCAN_SPACING, _SCAN_SPACING)
         best = 0.0
         for _ in range(_MOST_SCANS):
             middle = best
-            best = min((middle + scan).tolist(), key=cost)
+            best = min((middle + scan).tolist(), key=rough_cost)
             # A record that ends with the gate misleads the rough search, so go on downhill.
             if abs(best - middle) < _SCAN_REACH:
                 break
         bounds = (best - _SCAN_SPACING, best + _SCAN_SPACING)
-        minimum = minimize_scalar(cost, bounds=bounds, options={"xatol": _DELAY_TOLERANCE})
+        minimum = minimize_scalar(
+            partial(cost, points=near), bounds=bounds, options={"xatol": _DELAY_TOLERANCE}
+        )
         return cls(recording, waveform, delay + float(minimum.x) * step)
 
     @cached_property
@@ -138,16 +142,16 @@ class Match:
 
     @cached_property
     def _linear_fit(self) -> _LinearFit:
-        """The record as gain · expected + offsets. On a carrier the gain is complex."""
+        """The record as gain · expected + offsets. On a carrier the gain is complex.
+
+        Taking out each channel's mean fits the offsets. The normal equations then give the gain.
+        """
         recording = self.recording
         units = unit_factors(bool(recording.carrier))
-        # The waveform is scaled to 1, so that its columns are as large as those of the offsets.
-        peak = float(np.abs(self.waveform.levels).max()) or 1.0
-        rows = recording.observed(units[:, None] * self.expected / peak)
-        columns = np.vstack((rows, recording.offsets)).T
-        factors = np.linalg.lstsq(columns, recording.values)[0]
-        gain = complex(factors[: len(units)] @ units) / peak
-        return _LinearFit(gain, recording.values - columns @ factors)
+        rows = recording.centred(recording.observed(units[:, None] * self.expected))
+        values = recording.centred_values
+        factors = np.linalg.lstsq(rows @ rows.T, rows @ values)[0]
+        return _LinearFit(complex(factors @ units), values - factors @ rows)
 
     @property
     def gain(self) -> complex:
@@ -253,17 +257,23 @@ def _correlation_scores(
     There is a score for each place of the template's last point, and the sums run over the
     overlap. `with_offset` takes the means over that overlap out of both.
     """
-    from scipy.signal import fftconvolve
+    from scipy.fft import fft, ifft, next_fast_len
 
-    record_ones = np.ones(len(record))
     backwards = template[::-1].conj()
-    products = fftconvolve(record, backwards)
-    energies = fftconvolve(record_ones, np.abs(backwards) ** 2)
+    places = len(record) + len(template) - 1
+    size = next_fast_len(places)
+    products = ifft(fft(record, size) * fft(backwards, size))[:places]
+    energies = _moving_sums(np.abs(backwards) ** 2, len(record))
     if with_offset:
-        template_ones = np.ones(len(template))
-        counts = np.maximum(fftconvolve(record_ones, template_ones), 1)
-        template_means = fftconvolve(record_ones, backwards) / counts
-        products = products - fftconvolve(record, template_ones) * template_means
-        energies = energies - counts * np.abs(template_means) ** 2
+        counts = _moving_sums(np.ones(len(template)), len(record))
+        template_means = _moving_sums(backwards, len(record)) / counts
+        products -= _moving_sums(record, len(template)) * template_means
+        energies -= counts * np.abs(template_means) ** 2
     least_energy = _LEAST_OVERLAP * energies.max() + _LEAST_ENERGY
     return np.asarray(np.abs(products) ** 2 / np.maximum(energies, least_energy))
+
+
+def _moving_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """The sum within a window of that `width`, at each place where it overlaps the values."""
+    totals = np.cumsum(np.pad(values, (width, width - 1)))
+    return np.asarray(totals[width:] - totals[:-width])

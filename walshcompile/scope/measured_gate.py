@@ -33,12 +33,13 @@ class MeasuredGate:
     Only that difference is read between the points, so a coarse record costs little. It lasts
     until the time `tail_end` of the record, which `recorded_tail` finds. If the record shows
     another line than the model has, `gain_correction` is the gain that fits best through that
-    line, over the gain of the match.
+    line, over the gain of the match. `drawn_areas` replace those of the record's difference.
     """
 
     match: Match
     tail_end: float = -math.inf
     gain_correction: complex = 1
+    drawn_areas: ComplexArray | None = None
 
     @property
     def _stop(self) -> float:
@@ -97,18 +98,23 @@ class MeasuredGate:
         return self._differences_at(self.gain)
 
     @cached_property
-    def _areas(self) -> tuple[FloatArray, ComplexArray]:
-        """The times between the points, counted from the window's start, and the area so far."""
+    def _borders(self) -> FloatArray:
+        """The times between the points, counted from the window's start."""
         times = self.match.recording.times - self.match.delay
         half = self.match.recording.interval / 2
         middles = (times[1:] + times[:-1]) / 2
-        borders = np.concatenate(([times[0] - half], middles, [times[-1] + half]))
-        return borders, np.append(0, np.cumsum(self._differences * np.diff(borders)))
+        return np.concatenate(([times[0] - half], middles, [times[-1] + half]))
+
+    @cached_property
+    def _areas(self) -> ComplexArray:
+        """The difference's area in rad up to each of the borders."""
+        if self.drawn_areas is not None:
+            return self.drawn_areas
+        return np.append(0, np.cumsum(self._differences * np.diff(self._borders)))
 
     def _areas_between(self, times: FloatArray) -> ComplexArray:
         """The difference's area in rad from each of these times of the window to the next."""
-        borders, areas = self._areas
-        return np.diff(np.interp(times, borders, areas))
+        return np.diff(np.interp(times, self._borders, self._areas))
 
     def _staircase(self, start: float, stop: float) -> tuple[FloatArray, ComplexArray]:
         """The difference between two times of the window: edges from 0, and levels in rad/s."""
@@ -191,11 +197,15 @@ class MeasuredGate:
         return noise
 
     def with_more_noise(self, random: np.random.Generator) -> "MeasuredGate":
-        """This gate, from a record with as much noise again."""
+        """This gate with the pulses and the spill of a record that has as much noise again.
+
+        Only that record's areas are kept, since all else of a long record takes much memory.
+        """
         recording = self.match.recording
         channels = recording.channels + random.normal(0, self.noise, recording.channels.shape)
         noisier = replace(recording, channels=channels)
-        return replace(self, match=replace(self.match, recording=noisier))
+        drawn = replace(self, match=replace(self.match, recording=noisier))
+        return replace(self, drawn_areas=drawn._areas)
 
 
 def _added(pulse: Pulse, edges: FloatArray, levels: ComplexArray) -> Pulse:

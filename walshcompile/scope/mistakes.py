@@ -24,6 +24,8 @@ _AS_GOOD = 1.15  # a misfit up to so many times another, plus half of `_CLOSE`, 
 _CHANCE = 50
 _CHANCE_PER_ROOT = 4
 
+_SEARCH_POINTS = 2**10  # on the gate, which are enough to look for a rate or a level of clipping
+
 _RATE_SLACK = 0.004  # a rate that is off by less than this share is no mistake
 _STRETCH_STEP = 0.06  # between the stretches that are tried first
 _STRETCH_STEPS = 28  # on each side, which reach a factor of 5
@@ -166,14 +168,16 @@ def _wrong_rate(match: Match) -> Iterator[_Explanation]:
     """The gate as played too slowly or too fast, unless the right rate fits best."""
     from scipy.optimize import minimize_scalar
 
-    def stretched(factor: float) -> Match:
-        recording = replace(match.recording, carrier=match.recording.carrier / factor)
-        return Match.best(recording, match.waveform.stretched(factor))
+    thinned = match.recording.thinned(match.waveform.duration / _SEARCH_POINTS)
+
+    def stretched(factor: float, recording: Recording) -> Match:
+        slower = replace(recording, carrier=recording.carrier / factor)
+        return Match.best(slower, match.waveform.stretched(factor))
 
     def cost(factor: float) -> float:
-        return stretched(factor).cost
+        return stretched(factor, thinned).cost
 
-    start = _rough_stretch(match)
+    start = _rough_stretch(thinned, match.waveform)
     step = _STRETCH_STEP
     if match.recording.carrier:
         start = min((start * _CARRIER_STRETCHES).tolist(), key=cost)
@@ -186,13 +190,11 @@ def _wrong_rate(match: Match) -> Iterator[_Explanation]:
             f"The rate is wrong: the gate lasts {factor:.4g} times as long as it should. "
             "Check the generator's sample rate, and the record's unit of time."
         )
-        yield _Explanation(Mistake("wrong rate", text), stretched(factor).misfit)
+        yield _Explanation(Mistake("wrong rate", text), stretched(factor, match.recording).misfit)
 
 
-def _rough_stretch(match: Match) -> float:
+def _rough_stretch(recording: Recording, waveform: ScopeWaveform) -> float:
     """The best of many factors on the gate's length."""
-    recording = match.recording
-    waveform = match.waveform
     if recording.carrier:
         # A carrier stretches with the gate, so this search is on the size of the signal alone.
         centred = recording.channels - recording.channels.mean(axis=1, keepdims=True)
@@ -215,16 +217,18 @@ def _clipping(match: Match) -> _Explanation:
     on_carrier = bool(match.recording.carrier)
     peak = float(np.abs(levels if on_carrier else i_and_q).max())
 
-    def clipped(share: float) -> Match:
+    thinned = match.recording.thinned(match.waveform.duration / _SEARCH_POINTS)
+
+    def clipped(share: float, recording: Recording) -> Match:
         top = share * peak
         if on_carrier:
             cut = levels * top / np.maximum(np.abs(levels), max(top, _LEAST_LEVEL))
         else:
             cut = i_and_q.clip(-top, top).view(np.complex128)
-        return Match.best(match.recording, replace(match.waveform, levels=cut))
+        return Match.best(recording, replace(match.waveform, levels=cut))
 
     def cost(share: float) -> float:
-        return clipped(share).cost
+        return clipped(share, thinned).cost
 
     rough_share = min(_CLIPPED_SHARES.tolist(), key=cost)
     share = min((rough_share + _CLIPPED_REFINEMENTS).tolist(), key=cost)
@@ -232,7 +236,7 @@ def _clipping(match: Match) -> _Explanation:
         f"The signal is clipped at about {share:.0%} of its peak. "
         "Check the oscilloscope's range and any amplifier."
     )
-    return _Explanation(Mistake("clipping", text), clipped(share).misfit)
+    return _Explanation(Mistake("clipping", text), clipped(share, match.recording).misfit)
 
 
 def range_mistakes(recording: Recording) -> list[Mistake]:

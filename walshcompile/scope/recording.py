@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..hardware.device import Device
 from ..io.instruments.time_axis import TimeOptions
 from ..io.instruments.traces import Traces, read_traces
+from ..progress import each, share
 from ..pulse import unit_vectors
 from ..units import format_frequency
 
@@ -21,6 +22,8 @@ _FEWEST_POINTS = 32  # fewer cannot show a gate's shape
 # One channel cannot tell I from Q if its carrier turns by nearly a multiple of π between points.
 _LEAST_SINE = 0.1  # of that turn
 _SLOW_TURN = 1  # rad; a carrier that turns by less is followed point by point
+_FEWEST_THINNED = 2**12  # points; a search on fewer would hardly be quicker
+_TABLE_SHARE = 0.7  # of the time that reading takes; it only steers the display of progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ class Recording:
         carrier: float | None,
     ) -> Self:
         """The columns named I and Q, or the only trace, unless `columns` names others."""
-        traces = read_traces(path, keys)
+        with share(_TABLE_SHARE):
+            traces = read_traces(path, keys)
         if columns is None:
             positions = _default_positions(traces)
         else:
@@ -51,7 +55,7 @@ class Recording:
         if len(set(positions)) < len(positions):
             message = f"must name I and then Q, but names one trace twice. Choose: {traces.listed}."
             raise InputError(message, "columns")
-        channels = np.array([traces.read(position) for position in positions])
+        channels = np.array([traces.read(position) for position in each(positions)])
         if len(traces.times) < _FEWEST_POINTS or not np.ptp(channels, axis=1).any():
             message = f"is flat, or has under {_FEWEST_POINTS} points. Record the gate."
             raise InputError(message, source=str(path))
@@ -87,6 +91,16 @@ class Recording:
         """All of I, and then all of Q."""
         return self.channels.ravel()
 
+    @cached_property
+    def centred_values(self) -> FloatArray:
+        """The values less each channel's mean."""
+        return self.centred(self.values)
+
+    def centred(self, values: FloatArray) -> FloatArray:
+        """Any values, shaped (..., values), less their mean on each channel."""
+        by_channel = values.reshape(-1, len(self.times))
+        return np.asarray(by_channel - by_channel.mean(axis=1, keepdims=True)).reshape(values.shape)
+
     @property
     def energy(self) -> float:
         """The sum of the squared values about each channel's mean. It is 1 for a flat record."""
@@ -100,11 +114,13 @@ class Recording:
     @cached_property
     def _phasors(self) -> ComplexArray:
         """The carrier at each point, with the phase zero at the first."""
+        if not self.carrier:
+            return np.ones(len(self.times), dtype=np.complex128)
         return unit_vectors(self.carrier * (self.times - self.times[0]))
 
     def observed(self, envelopes: ComplexArray) -> FloatArray:
         """The values that envelopes would give: from the shape (..., points) to (..., values)."""
-        signals = envelopes * self._phasors
+        signals = envelopes * self._phasors if self.carrier else envelopes
         if self.paired:
             return np.concatenate((signals.real, signals.imag), axis=-1)
         return signals.real
@@ -129,6 +145,18 @@ class Recording:
         """The part between two times."""
         inside = slice(*np.searchsorted(self.times, [start, stop]))
         return replace(self, times=self.times[inside], channels=self.channels[:, inside])
+
+    def thinned(self, interval: float) -> Self:
+        """With fewer points for a quick search, if they can be up to `interval` s apart.
+
+        One is picked at random from each group of neighbours, so no carrier can fall into step.
+        """
+        group = min(int(interval / self.interval), len(self.times) // _FEWEST_THINNED)
+        if group < 2:
+            return self
+        firsts = np.arange(len(self.times) // group) * group
+        picked = firsts + np.random.default_rng(0).integers(group, size=len(firsts))
+        return replace(self, times=self.times[picked], channels=self.channels[:, picked])
 
 
 def _chosen_positions(traces: Traces, columns: Sequence[str | int]) -> list[int]:

@@ -26,6 +26,9 @@ _MOST_OTHERS = 24  # gates that a record is compared with; each takes a search f
 _LISTED_GATES = 20  # in an error message
 _FEWEST_POINTS = 32  # on a gate, unless the record has a point for each sample
 _RATE_SLACK = 1.01  # so that a record at the device's own rate counts as that, despite rounding
+# Mistakes are looked for up to the larger of these from the gate. More would only take longer.
+_WIDE_DURATIONS = 12
+_WIDE_POINTS = 2**14
 # Beyond these limits, a record's times are too far from the gate's for any search.
 _LONGEST_INTERVAL = 0.5  # between points, in durations of the gate
 _SHORTEST_RECORD = 0.05  # in durations of the gate
@@ -127,8 +130,8 @@ class Subject:
         mistakes = mistakes_in(near, backwards, self.others)
         if mistakes and len(self.match.misses) > len(near.misses):
             # A slower or a longer gate reaches beyond the part that was cut out for this one.
-            in_whole_record = mistakes_in(self.match, backwards, self.others)
-            named = [mistake for mistake in in_whole_record if mistake.kind != "unlike"]
+            in_wider_part = mistakes_in(self._wide_match(), backwards, self.others)
+            named = [mistake for mistake in in_wider_part if mistake.kind != "unlike"]
             mistakes = named or mistakes
         out_of_range = range_mistakes(near.recording)
         if out_of_range:  # which explains these two kinds
@@ -137,6 +140,14 @@ class Subject:
         if copied:  # which explains these two kinds
             mistakes = [m for m in mistakes if m.kind not in ("wrong rate", "unlike")]
         return out_of_range + copied + mistakes
+
+    def _wide_match(self) -> Match:
+        """The match on all of the record that a slower gate, or another one, may reach."""
+        match = self.match
+        longest = max(waveform.duration for waveform in (match.waveform, *self.others.values()))
+        distance = max(_WIDE_DURATIONS * longest, _WIDE_POINTS * self.recording.interval)
+        part = self.recording.between(match.delay - distance, match.delay + distance)
+        return replace(match, recording=part)
 
     @cached_property
     def others(self) -> dict[str, ScopeWaveform]:

@@ -12,6 +12,7 @@ from ..arrays import FloatArray
 from ..build import Build
 from ..noise_spectra.base import NOISES, Noise
 from ..plots.pulses import default_omega
+from ..progress import share
 from ..pulse import Pulse
 from ..report.formatting import check_json, figure_name, number
 from ..units import format_time
@@ -30,6 +31,9 @@ _ENDS_EARLY = "The record ends before the tail has died"
 _IN_DOUBT = 2  # uncertainties; a figure that is over its limit by less may be within it
 _MOST_TWIN_MISFIT = 0.1  # with more, another gate does not look like the record
 _LEAST_Q = 0.05  # of a gate's peak; with less Q, its sign hardly shows
+# Of the time that is left, for a long record. They only steer the display of progress.
+_FILE_SHARE = 0.7
+_MATCHING_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,8 +195,10 @@ def verify_trace(
         >>> wc.verify_trace(wc.load_build("out"), "scope.csv", gate="x90").passed
         True
     """
-    subject = Subject.read(build, path, gate, columns, time_unit, sample_interval, carrier)
-    reading = Reading.of(subject)
+    with share(_FILE_SHARE):
+        subject = Subject.read(build, path, gate, columns, time_unit, sample_interval, carrier)
+    with share(_MATCHING_SHARE):
+        reading = Reading.of(subject)
     verdict = RecordVerdict.of(reading)
     match = reading.measured.match
     window, _ = reading.measured.pulses(verdict.played)
