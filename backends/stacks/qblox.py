@@ -15,6 +15,7 @@ _STACK = Stack(
     sample_rate=1e9,
     shortest=SHORTEST,
 )
+_BASEBAND_CLOCK = "cl0.baseband"
 _OPERATION_TYPES = {"x90": "X90", "x180": "X"}
 
 
@@ -81,4 +82,6 @@ def _channel(port_clock: str) -> dict[str, str]:
         raise InputError(
             f'{shown(port_clock)} must be a port and a clock, such as "q0:mw-q0.01".', "port_clock"
         )
+    if clock == _BASEBAND_CLOCK:
+        raise InputError("has a clock with no oscillator. Name the qubit's clock.", "port_clock")
     return {"port": port, "clock": clock}

@@ -32,6 +32,8 @@ def add(channel: Any, build: Build, name: str, run: int | None = None) -> None:
     """
     stack = _stack(channel)
     timeline = timeline_of(stack, build, name, run)
+    if channel.intermediate_frequency is None:  # with no oscillator, there is no frame to turn
+        timeline = timeline.with_waves_turned()
     labels = {wave: wave.label for wave in timeline.waves}
     for wave, label in labels.items():
         if label not in channel.operations:

@@ -121,6 +121,8 @@ def test_mistakes_are_named(qs):
     build = short_build()
     with pytest.raises(wc.InputError, match="port_clock: 'q0:mw' must be a port and a clock"):
         qblox.add(qs.Schedule("test"), "q0:mw", build, "x90")
+    with pytest.raises(wc.InputError, match="port_clock: has a clock with no oscillator"):
+        qblox.add(qs.Schedule("test"), f"q0:mw-{qs.BasebandClockResource.IDENTITY}", build, "x90")
     with pytest.raises(wc.DeviceError, match=r"device\.modulation: must be true"):
         qblox.add(qs.Schedule("test"), DRIVE, short_build("qblox-qcm"), "x90")
     config = qs.DeviceCompilationConfig(clocks={}, elements={"q0": {}}, edges={})

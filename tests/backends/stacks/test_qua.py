@@ -130,6 +130,19 @@ def test_each_kind_of_output_plays_the_run_and_gets_its_frame_back(
     assert turns % 1 == 0
 
 
+def test_a_channel_with_no_oscillator_gets_its_phases_in_the_waveforms(components):
+    from qm.qua import program
+
+    machine = machine_with(components, "MW")
+    machine.qubit.xy.intermediate_frequency = None
+    with program() as experiment:
+        qua.add(machine.qubit.xy, short_build(), "rb")
+    config = machine.generate_config()
+    script = script_of(experiment, config)
+    assert "frame_rotation" not in script
+    assert np.abs(played(script, config)[0] - levels(short_build())).max() < 1e-4
+
+
 def test_a_name_means_one_waveform_and_a_switch_is_opened(components):
     from qm.qua import program
 

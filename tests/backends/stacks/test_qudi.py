@@ -13,7 +13,7 @@ from walshcompile.backends.stacks import qudi
 import walshcompile as wc
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::DeprecationWarning:qudi")]
-DIRECT = {"sample_rate": 1e9, "channels": 1, "intermediate_frequency": "210 MHz"}
+DIRECT = {"sample_rate": 1e9, "channels": 1, "intermediate_frequency": "220 MHz"}
 
 
 @pytest.fixture
@@ -41,14 +41,14 @@ def lab(tmp_path, monkeypatch):
     )
     logic.pulsegenerator.connect(pulser)
     logic.module_state.activate()
-    logic.set_generation_parameters(microwave_frequency=210.1e6, microwave_amplitude=0.075)
+    logic.set_generation_parameters(microwave_frequency=220.1e6, microwave_amplitude=0.075)
 
-    def sampled(block, ensemble=None):
+    def sampled(block, ensemble=None, offset=0):
         logic.save_block(block)
         ensemble = ensemble or pulse_objects.PulseBlockEnsemble("test", [(block.name, 0)])
         logic.save_ensemble(ensemble)
         written.clear()
-        logic.sample_pulse_block_ensemble(ensemble.name)
+        logic.sample_pulse_block_ensemble(ensemble.name, offset)
         return written
 
     generator = pulse_objects.PredefinedGeneratorBase(logic)
@@ -58,18 +58,15 @@ def lab(tmp_path, monkeypatch):
 
 def test_the_manual_plays_a_benchmark_before_the_laser(lab):
     build = benchmark_build(**DIRECT)
-    lab.logic.set_generation_parameters(microwave_frequency=210e6)
+    lab.logic.set_generation_parameters(microwave_frequency=220e6)
     generator = snippet("Qudi", build=build)["Benchmarks"](lab.logic)
     [block], [ensemble], _ = generator.generate_benchmark()
-    written = lab.sampled(block, ensemble)
+    # After 38 samples, Qudi's carrier sin ωt has the phase with which ours starts.
+    written = lab.sampled(block, ensemble, offset=38)
     length = len(levels(build))
     assert np.flatnonzero(written["d_ch1"])[0] == length
     assert not written["a_ch1"][length:].any()
-    # Our own samples have the carrier cos ω(t + half a sample), and Qudi's has sin ωt.
-    ideal = levels(benchmark_build())
-    angles = 2 * PI * 0.21 * np.arange(length)
-    assert np.abs(field(ideal, angles + PI * 0.21) - levels(build).real).max() < 0.1
-    assert np.abs(field(ideal, angles - PI / 2) - written["a_ch1"][:length]).max() < 0.1
+    assert np.abs(written["a_ch1"][:length] - levels(build)).max() < 3e-5
 
 
 def test_one_channel_plays_our_field_on_the_carrier_of_qudi_s_own_pulses(lab):
@@ -77,14 +74,14 @@ def test_one_channel_plays_our_field_on_the_carrier_of_qudi_s_own_pulses(lab):
     options = wc.Options(refit=False)
     build = wc.compile_job(replace(job_for(**DIRECT), options=options))
     baseband = wc.compile_job(replace(job_for(), options=options))
-    own = lab.generator._get_mw_element(53e-9, 0, amp=0.075, freq=210.1e6, phase=0)
+    own = lab.generator._get_mw_element(53e-9, 0, amp=0.075, freq=220.1e6, phase=0)
     lab.block.append(own)
     qudi.add(lab.block, "a_ch1", build, "rb", generator=lab.generator)
     qudi.add(lab.block, "a_ch1", build, "x90", generator=lab.generator)
     lab.block.append(own)
     along_x = np.full(53, 0.25)
     wanted = np.concatenate([along_x, levels(baseband), levels(baseband, "x90"), along_x])
-    angles = 2 * PI * 0.2101 * np.arange(len(wanted)) - PI / 2
+    angles = 2 * PI * 0.2201 * np.arange(len(wanted)) - PI / 2
     assert np.abs(lab.sampled(lab.block)["a_ch1"] - field(wanted, angles)).max() < 1e-4
 
 
@@ -115,8 +112,8 @@ def test_what_qudi_would_not_play_is_refused(lab, caplog):
             add(channels, short_build())
     with pytest.raises(wc.DeviceError, match="is 2 GS/s, but Qudi plays this channel at 1 GS/s"):
         add(["a_ch1", "a_ch2"], short_build(sample_rate=2e9))
-    lab.logic.set_generation_parameters(microwave_frequency=211e6)
-    with pytest.raises(wc.DeviceError, match="microwave_frequency is 211 MHz"):
+    lab.logic.set_generation_parameters(microwave_frequency=221e6)
+    with pytest.raises(wc.DeviceError, match="microwave_frequency is 221 MHz"):
         add("a_ch1", benchmark_build(**DIRECT))
 
     add(["a_ch1", "a_ch2"], short_build())
