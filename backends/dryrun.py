@@ -6,10 +6,11 @@ import numpy as np
 
 from walshcompile.errors import InputError
 from walshcompile.hardware.backend import Backend, Files
-from walshcompile.hardware.codes import Cartesian, Codes
+from walshcompile.hardware.codes import Cartesian, Codes, Span
 from walshcompile.hardware.device import Device
 
 from .channels import ChannelOptions, codebook_of
+from .readout import readout_from_samples, span_samples
 
 
 class DryRun(Backend):
@@ -22,12 +23,18 @@ class DryRun(Backend):
         """I and Q, or one real channel."""
         return codebook_of(device, _channel_count(device))
 
+    def readout_line(self, device: Device) -> str:
+        """A file beside the samples, for a marker of the user's own hardware."""
+        return "in playlist.json, and in the readout.bin of each buffer"
+
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:
         """One raw buffer for each gate."""
         files = {}
         for name, codes in gates.items():
             words = codes.samples()[:, : _channel_count(device)]
             files[f"{name}/waveform.bin"] = words.astype(_word_type(device), copy=False).tobytes()
+            if codes.readout:
+                files[f"{name}/readout.bin"] = span_samples(codes.readout, codes.length).tobytes()
         return files
 
     def decode(self, files: Files, names: Sequence[str], device: Device) -> Mapping[str, Codes]:
@@ -45,8 +52,22 @@ class DryRun(Backend):
                 words = np.column_stack((words, np.zeros_like(words)))
             if not self.codebook(device).holds(words).all():
                 raise InputError("holds a code over full scale. Compile again.", source=path)
-            gates[name] = Codes.from_samples(words)
+            gates[name] = Codes.from_samples(words, readout=_readout(files, name, len(words)))
         return gates
+
+
+def _readout(files: Files, name: str, length: int) -> Span | None:
+    """The span of any readout marker beside a buffer of so many samples."""
+    path = f"{name}/readout.bin"
+    if path not in files:
+        return None
+    marker = np.frombuffer(files[path], np.uint8) > 0
+    try:
+        if len(marker) != length:
+            raise ValueError("the readout's marker has another length than the buffer")
+        return readout_from_samples(marker)
+    except ValueError as error:
+        raise InputError(f"is damaged: {error}. Compile the job again.", source=path) from None
 
 
 def _channel_count(device: Device) -> int:

@@ -25,6 +25,13 @@ class PlannedRun:
     gaps: list[int]
     turned_waves: TurnedWaves  # shared by all runs, so that each waveform is turned only once
 
+    def readout_times(self) -> tuple[int, int] | None:
+        """Any readout's delay after the run, and its duration, in samples."""
+        if self.playlist.readout is None:
+            return None
+        rise, fall = self.playlist.readout
+        return rise - self.playlist.length, fall - rise
+
     def plain_codes(self) -> list[Codes]:
         """Each play's waveform as the library has it, for a target that turns the phase itself."""
         return [self.programme.library[gate] for gate in self.playlist.gates.tolist()]

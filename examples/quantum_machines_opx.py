@@ -2,7 +2,8 @@
 
 Running this file only compiles. With an instrument, open a machine with merged(config, build), and
 play a gate by its name: play("x90", "qubit"). For a run of a circuit, open the machine with
-merged(config, build, "echo/run-0.json"), and execute `program` from the build's echo/run-0.py.
+merged(config, build, "echo/run-0.json"), and execute `program` from the build's echo/run-0.py. For
+a circuit with a readout, also give its marker's digital port, such as readout_port=("con1", 2).
 """
 
 import copy
@@ -15,7 +16,7 @@ import walshcompile as wc
 MARKER_DELAY = 136
 
 
-def merged(config, build, path="config.json"):
+def merged(config, build, path="config.json", readout_port=None):
     """A copy of the lab's configuration, with a fragment of the build and the job's offsets.
 
     The element's oscillator and mixer correction stay as they are.
@@ -26,9 +27,14 @@ def merged(config, build, path="config.json"):
     fragment = json.loads(build.files[path])
     options = build.job.device.options
     for name, entry in fragment.pop("elements").items():
+        if name != options["element"] and name not in config["elements"]:
+            if readout_port is None:
+                raise ValueError(f"give a readout_port, or an element {name} with a digital input")
+            line = {"port": readout_port, "buffer": 0}
+            config["elements"][name] = {"digitalInputs": {"marker": line}}
         element = config["elements"][name]
         element.setdefault("operations", {}).update(entry["operations"])
-        if fragment["digital_waveforms"]:
+        if options["marker"] or name != options["element"]:
             delay_markers(element)
     for section, entries in fragment.items():
         config.setdefault(section, {}).update(entries)

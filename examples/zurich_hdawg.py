@@ -37,6 +37,8 @@ def arm_run(hdawg, build, circuit, run):
     core = prepared(hdawg, settings, build.job.device.options)
     core.load_sequencer_program(build.files[f"{circuit}/run-{run}.seqc"].decode())
     core.commandtable.upload_to_device(settings["command_table"])
+    if settings.get("readout"):
+        hdawg.triggers.out[1].source(6)  # marker 1 of output 2
     start(hdawg)
 
 
@@ -65,7 +67,7 @@ def prepared(hdawg, settings, options):
     core.auxtriggers[0].slope({"rising": 1, "falling": 2}[options["trigger_slope"]])
     if options["trigger_level"] is not None:
         hdawg.triggers.in_[0].level(options["trigger_level"])
-    hdawg.triggers.out[0].source(4)  # marker 1 of output 1
+    hdawg.triggers.out[0].source(4)  # marker 1 of output 1, which spans the gates
     return core
 
 

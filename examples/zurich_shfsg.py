@@ -28,6 +28,8 @@ def arm_run(shfsg, build, circuit, run):
     channel.awg.load_sequencer_program(build.files[f"{circuit}/run-{run}.seqc"].decode())
     settings = json.loads(build.files[f"{circuit}/run-{run}.json"])
     channel.awg.commandtable.upload_to_device(settings["command_table"])
+    if settings.get("readout"):
+        channel.marker.source(6)  # marker 1 of Q
     start(channel)
 
 
@@ -50,7 +52,7 @@ def prepared(shfsg, options):
     channel.awg.auxtriggers[0].slope({"rising": 1, "falling": 2}[options["trigger_slope"]])
     if options["trigger_level"] is not None:
         channel.trigger.level(options["trigger_level"])
-    channel.marker.source(4)  # marker 1 of output 1
+    channel.marker.source(4)  # marker 1 of I, which spans the gates
     return channel
 
 

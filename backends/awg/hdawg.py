@@ -21,7 +21,7 @@ from ..fitting import OverLimit
 from .damage import MALFORMED, content_of, damaged
 from .hdawg_circuits import HDAWGSequencer
 from .limits import check_limits, check_memory, check_range
-from .markers import MarkerOptions, Offsets, cut_by_marker, with_margins
+from .markers import MarkerOptions, Offsets, cut_by_marker, refuse_shared_marker, with_margins
 from .seqc import WAVE, AwgCore, definitions, evaluate_gate
 
 PROGRAM = "program.seqc"
@@ -111,6 +111,10 @@ class HDAWG(Backend):
             return f"the gates together need {excess.need}. {remedy}"
         return None
 
+    def readout_line(self, device: Device) -> str:
+        """The marker of Q. That of I spans the gates."""
+        return "marker 1 of output 2, for the connector Mark 2"
+
     def sequencer(self, device: Device) -> HDAWGSequencer:
         """One program and one command table for each run."""
         clock, divider = self._clock(device)
@@ -191,6 +195,11 @@ class SHFSG(HDAWG):
     def check(self, device: Device) -> None:
         """The rate and the resolution are fixed."""
         check_limits(device, self.preset({}), self.facts()["limits"])
+
+    def readout_line(self, device: Device) -> str:
+        """A channel has only one connector for its markers."""
+        refuse_shared_marker(device)
+        return "marker 1 of Q, for the channel's connector Mark"
 
 
 def _bits(*, marked: bool) -> int:

@@ -26,6 +26,7 @@ from .seqc_runs import (
     LONGEST_ZERO,
     OPENING,
     PHASE_DECIMALS,
+    READOUT_WAVE,
     SETTINGS_FORMAT,
     Entry,
     RunFormat,
@@ -37,7 +38,7 @@ _LOOP_SAMPLES = 64  # that each statement of a loop must last on average, for th
 
 # The instructions that are allowed for each kind of line, once the vendor has compiled it.
 _PLAY_INSTRUCTIONS = 1
-_ZERO_INSTRUCTIONS = 3
+_WAIT_INSTRUCTIONS = 3
 _LOOP_INSTRUCTIONS = 4  # for the line that opens a loop, and again for the line that closes it
 _SPARE_INSTRUCTIONS = 64  # for all that is outside the shot
 
@@ -60,6 +61,7 @@ class HDAWGSequencer(RunSequencer):
 
     step = GRANULARITY
     shortest = SHORTEST
+    shortest_readout = 2 * SHORTEST  # its waveform, and then the shortest hold
 
     def __init__(
         self, device: Device, codebook: Codebook, core: AwgCore, clock: float, divider: int
@@ -94,8 +96,12 @@ class HDAWGSequencer(RunSequencer):
         """A table entry for each waveform and step of phase, and an instruction for each play."""
         entries = self._entries(run)
         entry_numbers = {entry: k for k, entry in enumerate(dict.fromkeys(entries))}
-        waves = list(dict.fromkeys(entry.codes for entry in entry_numbers))
         shot = self._shot(run, entries, entry_numbers)
+        if times := run.readout_times():
+            entry_number = len(entry_numbers)
+            entry_numbers[Entry(READOUT_WAVE)] = entry_number
+            shot += self._readout(entry_number, *times)
+        waves = list(dict.fromkeys(entry.codes for entry in entry_numbers))
 
         lengths = [codes.length for codes in waves]
         self._core.block_limit.check(self._core.blocks_taken(lengths))
@@ -137,23 +143,33 @@ class HDAWGSequencer(RunSequencer):
         if len(copies) > _MOST_COPIES:
             return False
         lengths = [run.programme.library[gate].length for gate, _ in copies]
+        if run.playlist.readout:
+            lengths.append(READOUT_WAVE.length)
         return self._core.blocks_taken(lengths) <= self._core.blocks
 
     def _shot(
         self, run: PlannedRun, entries: Sequence[Entry], entry_numbers: Mapping[Entry, int]
     ) -> list[_Statement]:
         def write_play(play: _Play) -> list[_Statement]:
-            text = f"executeTableEntry({entry_numbers[play.entry]});"
-            return [_Statement(text, _PLAY_INSTRUCTIONS), *self._zeros(play.gap)]
+            return [_execute(entry_numbers[play.entry]), *self._wait(play.gap)]
 
         plays = list(map(_Play, entries, run.gaps))
-        return self._zeros(run.first_gap) + write_with_loops(plays, write_play, _loop, _keeps_up)
+        return self._wait(run.first_gap) + write_with_loops(plays, write_play, _loop, _keeps_up)
 
-    def _zeros(self, samples: int) -> list[_Statement]:
+    def _readout(self, entry_number: int, delay: int, duration: int) -> list[_Statement]:
+        """The marker rises with its table entry, is held, and falls with the zeros after it."""
+        return [
+            *self._wait(delay),
+            _execute(entry_number),
+            *self._wait(duration - READOUT_WAVE.length, "playHold"),
+            *self._wait(SHORTEST),
+        ]
+
+    def _wait(self, samples: int, function: str = "playZero") -> list[_Statement]:
         rate = f", {self._format.divider}" if self._format.divider else ""
         parts = even_parts(samples // GRANULARITY, LONGEST_ZERO // GRANULARITY)
         return [
-            _Statement(f"playZero({part * GRANULARITY}{rate});", _ZERO_INSTRUCTIONS)
+            _Statement(f"{function}({part * GRANULARITY}{rate});", _WAIT_INSTRUCTIONS)
             for part in parts
         ]
 
@@ -162,12 +178,14 @@ class HDAWGSequencer(RunSequencer):
     ) -> bytes:
         pause = rounded_up(round(run.programme.pause * self.device.sample_rate), SHORTEST)
         lines = [OPENING]
-        for number, codes in enumerate(waves):
+        gate_waves = [codes for codes in waves if codes is not READOUT_WAVE]
+        for number, codes in enumerate(gate_waves):
             lines += self._definitions(number, codes)
-        lines += self._format.head(len(waves), modulated, run.programme.shots)
+        has_readout = READOUT_WAVE in waves
+        lines += self._format.head(len(gate_waves), modulated, has_readout, run.programme.shots)
         lines += [statement.text for statement in shot]
         lines.append("waitWave();")
-        lines += [statement.text for statement in self._zeros(pause)]
+        lines += [statement.text for statement in self._wait(pause)]
         lines.append("}\n")
         return "\n".join(lines).encode()
 
@@ -185,7 +203,13 @@ class HDAWGSequencer(RunSequencer):
             "modulation": modulated,
             "command_table": {"header": {"version": "1.2"}, "table": table},
         }
+        if READOUT_WAVE in waves:
+            settings["readout"] = True
         return json.dumps(settings).encode()
+
+
+def _execute(entry_number: int) -> _Statement:
+    return _Statement(f"executeTableEntry({entry_number});", _PLAY_INSTRUCTIONS)
 
 
 def _loop(passes: int, body: list[_Statement]) -> list[_Statement]:

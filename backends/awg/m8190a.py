@@ -16,7 +16,6 @@ from walshcompile.units import format_si
 
 from .emulator import EmulatedM8190A, Instrument
 from .link import Link
-from .markers import marker_samples
 from .scpi import WORD_BITS, WORD_TYPE, GateScripts, ScpiOptions, optional_lines
 from .script import Message
 from .transfer import ScpiBackend
@@ -44,6 +43,7 @@ class M8190A(ScpiBackend):
 
     Options = M8190AOptions
     resting = 1
+    channel_marker = "the sample marker"
 
     def preset(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """12-bit words run faster, on a coarser grid."""
@@ -140,15 +140,16 @@ class M8190A(ScpiBackend):
                     )
 
     def gate(self, name: str, index: int, codes: Codes, device: Device) -> GateScripts:
-        """The code fills the top bits. Bit 0 of the I words is the sample marker."""
+        """The code fills the top bits. Bit 0 of each word is its channel's sample marker."""
         words = codes.samples().astype(WORD_TYPE) << (WORD_BITS - device.bits)
-        if device.options["marker"]:
-            words[:, 0] |= marker_samples(codes, device)
         segment = device.options["first_segment"] + index
         files = {}
         load = []
         select = []
         for n, part in zip(self.channels(device), "iq", strict=False):
+            marker = self.marker_of(n, codes, device)
+            if marker is not None:
+                words[:, n - 1] |= marker
             files[f"{name}/{part}.bin"] = words[:, n - 1].astype(WORD_TYPE).tobytes()
             load += [
                 f"TRAC{n}:DEF {segment},{codes.length}",

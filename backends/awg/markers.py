@@ -8,10 +8,12 @@ import numpy as np
 
 from walshcompile.arguments import Delay, SignedVoltage
 from walshcompile.arrays import BoolArray, IntArray
-from walshcompile.errors import InputError
+from walshcompile.errors import DeviceError, InputError
 from walshcompile.hardware.backend import Layout
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
+
+from ..readout import span_samples
 
 Offsets = tuple[SignedVoltage, SignedVoltage]
 
@@ -61,10 +63,7 @@ def marker_stretches(codes: Codes, device: Device) -> list[tuple[int, int]]:
 
 def marker_samples(codes: Codes, device: Device) -> BoolArray:
     """For each sample, whether the marker is high."""
-    start, stop = marker_span(codes, device)
-    marker = np.zeros(codes.length, dtype=np.bool_)
-    marker[start:stop] = True
-    return marker
+    return span_samples(marker_span(codes, device), codes.length)
 
 
 def high_span(marker: BoolArray | IntArray) -> tuple[int, int] | None:
@@ -73,6 +72,15 @@ def high_span(marker: BoolArray | IntArray) -> tuple[int, int] | None:
     if len(high) == 0:
         return None
     return int(high[0]), int(high[-1]) + 1
+
+
+def refuse_shared_marker(device: Device) -> None:
+    """Refuse a readout on a device whose only marker spans the gates."""
+    if device.options["marker"]:
+        raise DeviceError(
+            "needs a marker of its own, and this output's only one spans the gates. "
+            "Set device.marker = false, or remove the readout."
+        )
 
 
 def cut_by_marker(gates: Mapping[str, Codes], device: Device) -> dict[str, str]:

@@ -16,7 +16,14 @@ from .damage import damaged
 from .limits import check_limits, check_range
 from .markers import MarkerOptions, Offsets, cut_by_marker, with_margins
 from .opx_circuits import OPXSequencer
-from .opx_config import OUTPUT_RANGE, VOLTS_PER_CODE, fragment, read_fragment, stored_samples
+from .opx_config import (
+    OUTPUT_RANGE,
+    VOLTS_PER_CODE,
+    fragment,
+    read_fragment,
+    readout_element,
+    stored_samples,
+)
 
 CONFIG = "config.json"
 
@@ -75,6 +82,13 @@ class OPX(Backend):
         if not device.options["marker"]:
             return ()
         return ("a delay in the element's digitalInputs that lines the marker up with the drive",)
+
+    def readout_line(self, device: Device) -> str:
+        """An element of its own, since a marker goes to every digital input of its element."""
+        return (
+            f"the digital input of the element {readout_element(device)!r}, whose delay must line "
+            "it up with the drive"
+        )
 
     def sequencer(self, device: Device) -> OPXSequencer:
         """One program and one fragment for each run."""

@@ -6,6 +6,7 @@ the frame anew, so that the rounding of its 16 bits never adds up. A sample last
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from walshcompile.hardware.backend import Files
@@ -18,7 +19,15 @@ from ..fitting import Limit
 from ..loops import Unroller, write_with_loops
 from ..sequencing import PlannedRun, RunSequencer, run_path
 from .damage import content_of, damaged
-from .opx_config import CYCLE, SHORTEST, fragment, read_fragment, stored_samples
+from .opx_config import (
+    CYCLE,
+    READOUT_OPERATION,
+    SHORTEST,
+    fragment,
+    read_fragment,
+    readout_element,
+    stored_samples,
+)
 
 _HEAD = """\
 # walshcompile QUA circuit, format 1. Needs the operations in the .json file of the same name.
@@ -54,6 +63,8 @@ _STATEMENT = re.compile(
 )
 _LOOP = re.compile(_SHOT_INDENT + r"with qua\.for_\(count, 0, count < (\d{1,9}), count \+ 1\):")
 _PAUSE = re.compile(_PAUSE_INDENT + r"qua\.wait\(\d+, q\)")
+_READOUT_WAIT = re.compile(r"qua\.wait\((\d{1,8}),")
+_READOUT_PLAY = re.compile(r"duration=(\d{1,8})\)")
 _SHOTS = re.compile(r"shot < (\d{1,10}),")
 
 
@@ -87,6 +98,9 @@ class OPXSequencer(RunSequencer):
         labels = {codes: f"{run.circuit}-{k}" for k, codes in enumerate(waves)}
         shot = _waits(run.first_gap)
         shot += write_with_loops(plays, lambda play: _play(play, labels), _loop, _keeps_up)
+        times = run.readout_times()
+        if times:
+            shot += self._readout(*times)
 
         _STATEMENT_LIMIT.check(len(shot))
         self._sample_limit.check(stored_samples(waves))
@@ -96,23 +110,60 @@ class OPXSequencer(RunSequencer):
         lines += [f"{_PAUSE_INDENT}{line}\n" for line in _waits(pause)]
         program = self._head(run.programme.shots) + "".join(lines)
         operations = {label: codes for codes, label in labels.items()}
-        return {"py": program.encode(), "json": fragment(operations, self.device)}
+        config = fragment(operations, self.device, has_readout=bool(times))
+        return {"py": program.encode(), "json": config}
 
     def decode(self, files: Files, name: str, runs: int) -> Iterator[RunOutput]:
         """One shot of each program. It is read as text, and never run."""
         by_samples: dict[bytes, TurnedWaves] = {}  # so that the runs share their turned waveforms
         for index in range(runs):
-            operations = read_fragment(files, run_path(name, index, "json"), self.device)
+            path = run_path(name, index, "py")
+            program = content_of(files, path).decode("latin-1")
+            has_readout = self._align() in program
+            operations = read_fragment(
+                files, run_path(name, index, "json"), self.device, has_readout
+            )
             waves = {}
             for label, codes in operations.items():
                 turned_waves = TurnedWaves([codes.merged()], self.codebook)
                 waves[label] = by_samples.setdefault(codes.words.tobytes(), turned_waves)
-            path = run_path(name, index, "py")
-            program = content_of(files, path).decode("latin-1")
             try:
-                yield _played(_unrolled(self._shot_lines(program)), waves)
+                yield self._output(self._shot_lines(program), waves, has_readout)
             except (ValueError, LookupError):
                 raise damaged(path, "is not a program that this version can read") from None
+
+    def _output(
+        self, lines: list[str], waves: Mapping[str, TurnedWaves], has_readout: bool
+    ) -> RunOutput:
+        """What the lines of one shot put out."""
+        if not has_readout:
+            return _played(_unrolled(lines), waves)
+        run_end = lines.index(_SHOT_INDENT + self._align())
+        output = _played(_unrolled(lines[:run_end]), waves)
+        delay, duration = self._readout_times(lines[run_end:])
+        rise = output.length + delay
+        return replace(output, readout=(rise, rise + duration))
+
+    def _align(self) -> str:
+        """The statement at which the qubit's element and the readout's wait for each other."""
+        return f'qua.align(q, "{readout_element(self.device)}")'
+
+    def _readout(self, delay: int, duration: int) -> list[str]:
+        """The statements of a readout with these times in ns."""
+        element = f'"{readout_element(self.device)}"'
+        lines = [self._align(), *_waits(delay, element)]
+        for cycles in even_parts(duration // CYCLE, _LONGEST_WAIT):
+            lines.append(f'qua.play("{READOUT_OPERATION}", {element}, duration={cycles})')
+        return [*lines, self._align()]
+
+    def _readout_times(self, lines: list[str]) -> tuple[int, int]:
+        """The delay and the duration in ns, from lines that must be just what `_readout` writes."""
+        text = "".join(lines)
+        delay = CYCLE * sum(map(int, _READOUT_WAIT.findall(text)))
+        duration = CYCLE * sum(map(int, _READOUT_PLAY.findall(text)))
+        if lines != [_SHOT_INDENT + line for line in self._readout(delay, duration)]:
+            raise ValueError("the readout was altered")
+        return delay, duration
 
     def _plays(self, run: PlannedRun) -> list[_Play]:
         turns = run.playlist.turns
@@ -153,8 +204,9 @@ def _play(play: _Play, labels: Mapping[Codes, str]) -> list[str]:
     return lines + _waits(play.gap)
 
 
-def _waits(samples: int) -> list[str]:
-    return [f"qua.wait({part}, q)" for part in even_parts(samples // CYCLE, _LONGEST_WAIT)]
+def _waits(samples: int, element: str = "q") -> list[str]:
+    parts = even_parts(samples // CYCLE, _LONGEST_WAIT)
+    return [f"qua.wait({part}, {element})" for part in parts]
 
 
 def _loop(passes: int, body: list[str]) -> list[str]:

@@ -20,6 +20,27 @@ VOLTS_PER_CODE = 2.0**-16  # 16 bits over that range
 CYCLE = 4  # ns; a pulse or a wait lasts whole cycles of this clock
 SHORTEST = 16  # ns in a pulse or a wait
 
+READOUT_OPERATION = "marker"
+# No gate's name has a dot, so these names are free. A program stretches the pulse.
+_READOUT_PULSE = "readout.marker.pulse"
+_READOUT_WAVEFORM = "readout.marker.high"
+_TO_THE_END = 0  # as the length of a digital waveform's last stretch
+
+
+def readout_element(device: Device) -> str:
+    """The name of the element that plays a circuit's readout marker."""
+    return f"{device.options['element']}_readout_marker"
+
+
+def _readout_entries(device: Device) -> dict[str, dict[str, Any]]:
+    """What a readout adds to each section of a fragment."""
+    pulse = {"operation": "control", "length": SHORTEST, "digital_marker": _READOUT_WAVEFORM}
+    return {
+        "elements": {readout_element(device): {"operations": {READOUT_OPERATION: _READOUT_PULSE}}},
+        "pulses": {_READOUT_PULSE: pulse},
+        "digital_waveforms": {_READOUT_WAVEFORM: {"samples": [[1, _TO_THE_END]]}},
+    }
+
 
 def stored_samples(waveforms: Iterable[Codes]) -> int:
     """The waveform memory that they take. A channel that holds one level takes none."""
@@ -30,7 +51,7 @@ def stored_samples(waveforms: Iterable[Codes]) -> int:
     return total
 
 
-def fragment(operations: Mapping[str, Codes], device: Device) -> bytes:
+def fragment(operations: Mapping[str, Codes], device: Device, has_readout: bool = False) -> bytes:
     """The pulses and waveforms, and the element's operations of those names."""
     pulses = {}
     waveforms = {}
@@ -49,12 +70,15 @@ def fragment(operations: Mapping[str, Codes], device: Device) -> bytes:
             markers[f"{name}.marker"] = {"samples": marker_stretches(codes, device)}
         pulses[f"{name}.pulse"] = pulse
     element = {"operations": {name: f"{name}.pulse" for name in operations}}
-    config = {
+    config: dict[str, dict[str, Any]] = {
         "elements": {device.options["element"]: element},
         "pulses": pulses,
         "waveforms": waveforms,
         "digital_waveforms": markers,
     }
+    if has_readout:
+        for section, entries in _readout_entries(device).items():
+            config[section] |= entries
     return json.dumps(config).encode()
 
 
@@ -65,12 +89,16 @@ def _waveform(volts: FloatArray) -> dict[str, Any]:
     return {"type": "arbitrary", "samples": volts.tolist(), "max_allowed_error": 0.0}
 
 
-def read_fragment(files: Files, path: str, device: Device) -> dict[str, Codes]:
+def read_fragment(
+    files: Files, path: str, device: Device, has_readout: bool = False
+) -> dict[str, Codes]:
     """What each operation of the element plays."""
     content = content_of(files, path)
     operations = {}
     try:
         config = json.loads(content)
+        if has_readout:
+            _check_readout(config, device)
         element = config["elements"][device.options["element"]]
         for name, pulse_name in element["operations"].items():
             operations[name] = _played(config, config["pulses"][pulse_name])
@@ -79,6 +107,12 @@ def read_fragment(files: Files, path: str, device: Device) -> dict[str, Codes]:
     if stored_samples(operations.values()) > (device.max_samples or 0):
         raise damaged(path, "does not fit the waveform memory")
     return operations
+
+
+def _check_readout(config: Any, device: Device) -> None:
+    for section, entries in _readout_entries(device).items():
+        if any(config[section][name] != entry for name, entry in entries.items()):
+            raise ValueError("the readout's marker was altered")
 
 
 def _played(config: Any, pulse: Any) -> Codes:

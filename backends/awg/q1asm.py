@@ -57,23 +57,31 @@ class Instruction(NamedTuple):
 
 @dataclass(frozen=True)
 class Wiring:
-    """The bits of `set_mrk` that open a module's RF `switches`, and that of its first `marker`."""
+    """The bits of `set_mrk` that open a module's RF `switches`, and those of two marker outputs.
+
+    The first output is the `marker` that spans the gates, and the second is for the `readout`.
+    """
 
     switches: int
     marker: int
+    readout: int
 
     def set_marker(self, *, high: bool) -> str:
         """The instruction that sets the marker, and keeps the switches open."""
         bits = self.switches | self.marker if high else self.switches
         return f"set_mrk {bits}"
 
+    def raise_readout(self) -> str:
+        """The instruction that sets the readout's marker alone. `set_marker` clears it."""
+        return f"set_mrk {self.switches | self.readout}"
+
     def opens_switches(self, bits: int) -> bool:
         """Whether this operand of `set_mrk` opens all the switches."""
         return bits & self.switches == self.switches
 
 
-BASEBAND = Wiring(switches=0, marker=0b0001)
-RADIO = Wiring(switches=0b0011, marker=0b1000)
+BASEBAND = Wiring(switches=0, marker=0b0001, readout=0b0010)
+RADIO = Wiring(switches=0b0011, marker=0b1000, readout=0b0100)
 
 
 def check_memories(line_count: int, waveform_lengths: Sequence[int], loop_count: int = 0) -> None:

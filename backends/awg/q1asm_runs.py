@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.codes import Codebook, Codes, Span
 from walshcompile.hardware.playlist import RunOutput, TurnedWaves
 
 from ..fitting import DoesNotFit
 from ..loops import Unroller
+from ..readout import readout_from_edges
 from .q1asm import DURATIONS, UNITY, Instruction, Processor, check_memories, queue_runs_dry
 from .q1asm_writing import lead_in
 
@@ -83,7 +84,23 @@ class RunProcessor(Processor):
                 time += duration
             elif name not in ("set_mrk", "move", "loop"):
                 raise ValueError(f"{name} is out of place")
-        return RunOutput.of(pieces, time)
+        return RunOutput.of(pieces, time, self._readout(len(opening)))
+
+    def _readout(self, first_place: int) -> Span | None:
+        """The span of any readout's marker, in ns from the instruction at that place."""
+        edges = []
+        pending_high = False
+        is_high = False
+        time = 0
+        for name, operands in self._unrolled[first_place:]:
+            if name == "set_mrk":
+                pending_high = bool(operands[0] & self._wiring.readout)
+            if name in ("play", "upd_param") and pending_high != is_high:
+                edges.append(time)
+                is_high = pending_high
+            if name in ("play", "upd_param", "wait"):
+                time += operands[-1]
+        return readout_from_edges(edges)
 
     def _parse(self, text: str) -> None:
         move = _MOVE.fullmatch(text)

@@ -84,6 +84,10 @@ class Qblox(Backend):
         """One level for each segment, which then costs no waveform memory."""
         return with_margins(device, Layout(hold="segment"))
 
+    def readout_line(self, device: Device) -> str:
+        """The first marker output spans the gates."""
+        return "marker output 2"
+
     def sequencer(self, device: Device) -> QbloxSequencer:
         """One program for each run."""
         return QbloxSequencer(device, self.codebook(device), self.wiring)

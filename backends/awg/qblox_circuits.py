@@ -140,7 +140,7 @@ class _Writer:
         self._stretch_lines = functools.cache(self._store_stretches)
 
     def program(self, run: PlannedRun, plays: Sequence[_Play]) -> list[str]:
-        """The instructions: a loop over the shots, each with the plays and then the pause."""
+        """The instructions: a loop over the shots, with the plays, any readout and the pause."""
         shot = lead_in_lines(self._wiring)
         if address := self._options.get("trigger_address"):
             shot.append(f"wait_trigger {address},{SHORTEST}")
@@ -152,6 +152,8 @@ class _Writer:
         shot += write_with_loops(plays, self._play, functools.partial(self._loop, _PLAY_REGISTER))
         if self._options["marker"]:
             shot.append(self._wiring.set_marker(high=False))
+        if times := run.readout_times():
+            shot += self._readout(*times)
         shot += RETURN_TO_ZERO
         if pause := round(run.programme.pause * 1e9):
             shot += self._zeros(max(pause, SHORTEST), "wait")
@@ -162,6 +164,16 @@ class _Writer:
             *labelled("shot", shot),
             f"loop R{SHOT_REGISTER},@shot",
             "stop",
+        ]
+
+    def _readout(self, delay: int, duration: int) -> list[str]:
+        """The marker falls with the update that follows these instructions."""
+        return [
+            "set_awg_offs 0,0",
+            *self._zeros(delay, "upd_param"),
+            self._wiring.raise_readout(),
+            *self._zeros(duration, "upd_param"),
+            self._wiring.set_marker(high=False),
         ]
 
     def _play(self, play: _Play) -> list[str]:

@@ -13,20 +13,30 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from walshcompile.arguments import SignedVoltage, Voltage
+from walshcompile.arrays import BoolArray
 from walshcompile.errors import InputError, shown
 from walshcompile.gate import Gate
 from walshcompile.hardware.backend import Backend, Files, Layout
-from walshcompile.hardware.codes import Cartesian, Codes
+from walshcompile.hardware.codes import Cartesian, Codes, Span
 from walshcompile.hardware.converter import Converter
 from walshcompile.hardware.device import Device
 from walshcompile.units import format_frequency, format_si
 
 from ..channels import codebook_of
+from ..readout import readout_from_samples, span_samples
 from .damage import damaged
 from .emulator.instrument import Instrument, NotReady, Shot
 from .limits import check_limits, check_memory, check_range
 from .link import Link, block_header
-from .markers import MarkerOptions, Offsets, cut_by_marker, high_span, with_margins
+from .markers import (
+    MarkerOptions,
+    Offsets,
+    cut_by_marker,
+    high_span,
+    marker_samples,
+    refuse_shared_marker,
+    with_margins,
+)
 from .script import Message, read_script, write_script
 
 WORD_TYPE = np.dtype("<i2")  # of a sample in a .bin file
@@ -85,6 +95,8 @@ class ScriptedBackend(Backend):
     returns_samples: ClassVar[bool] = True
     #: The zeros at each end of a buffer, for an output that rests on its first or last sample.
     resting: ClassVar[int] = 0
+    #: What the maker calls the marker that is stored with each channel's samples, if there is one.
+    channel_marker: ClassVar[str | None] = None
 
     @abstractmethod
     def setup(self, device: Device) -> list[str]:
@@ -159,6 +171,24 @@ class ScriptedBackend(Backend):
     def obstacles(self, gates: Mapping[str, Codes], device: Device) -> Mapping[str, str]:
         """A marker that cuts its gate short."""
         return cut_by_marker(gates, device)
+
+    def readout_line(self, device: Device) -> str:
+        """The marker of the last channel. That of the first channel spans the gates."""
+        if self.channel_marker is None:
+            return super().readout_line(device)
+        channels = self.channels(device)
+        if len(channels) == 1:
+            refuse_shared_marker(device)
+        return f"{self.channel_marker} of channel {channels[-1]}"
+
+    def marker_of(self, channel: int, codes: Codes, device: Device) -> BoolArray | None:
+        """For each sample, whether that channel's marker is high. None if it is not used."""
+        channels = self.channels(device)
+        if device.options["marker"] and channel == channels[0]:
+            return marker_samples(codes, device)
+        if codes.readout and channel == channels[-1]:
+            return span_samples(codes.readout, codes.length)
+        return None
 
     def volts_per_code(self, device: Device) -> float:
         """The output's step into 50 Ω."""
@@ -264,8 +294,21 @@ class ScriptedBackend(Backend):
             words[: len(shot.volts), column] = np.rint(shot.volts / self.volts_per_code(device))
         if not np.abs(words).max() <= self.codebook(device).full_scale:  # also refuses a NaN
             raise NotReady("an output goes beyond full scale")
-        marker = max((shot.marker for shot in playing), key=np.count_nonzero)
-        return Codes.from_samples(words.astype(np.int16), high_span(marker))
+        return Codes.from_samples(words.astype(np.int16), *self._marker_spans(playing, device))
+
+    def _marker_spans(
+        self, shots: Sequence[Shot], device: Device
+    ) -> tuple[Span | None, Span | None]:
+        """The spans of the marker around the gates, and of the readout's marker."""
+        if self.channel_marker is None:  # the one marker follows any channel that plays
+            return high_span(max((shot.marker for shot in shots), key=np.count_nonzero)), None
+        active = high_span(shots[0].marker)
+        if len(shots) == 1 and device.options["marker"]:
+            return active, None
+        try:
+            return active, readout_from_samples(shots[-1].marker)
+        except ValueError as error:
+            raise NotReady(str(error)) from None
 
 
 def _check_between_shots(shots: Sequence[Shot], device: Device) -> None:

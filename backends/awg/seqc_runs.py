@@ -1,7 +1,8 @@
 """The format of a run's SeqC program and command table, and what such a pair plays.
 
 The command table lists entries, each a waveform and perhaps a phase for the instrument's sines.
-The program plays an entry by its number.
+The program plays an entry by its number. A readout is a short waveform that has only a marker,
+whose last sample the program then holds.
 """
 
 import functools
@@ -9,24 +10,30 @@ import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from walshcompile.hardware.codes import Codebook, Codes
 from walshcompile.hardware.device import Device
 from walshcompile.hardware.playlist import RunOutput, TurnedWaves
 
 from ..loops import Unroller
+from ..readout import readout_from_edges
 from .seqc import GRANULARITY, SHORTEST, WAVE, AwgCore, evaluate_gate
 
 OPENING = "// walshcompile SeqC circuit, format 1"
 SETTINGS_FORMAT = 1
-LONGEST_ZERO = 2**30  # samples in one playZero
+LONGEST_ZERO = 2**30  # samples in one playZero or playHold
 PHASE_DECIMALS = 7  # of a degree; rounding lets equal steps of phase share an entry
+
+#: Stands for the readout's waveform, which follows those of the gates.
+READOUT_WAVE = Codes(np.array([SHORTEST]), np.zeros((1, 2), np.int16))
 
 _EQUAL_WAVES = (
     "a run numbers two equal waveforms, which the vendor's compiler refuses. Compile the job again."
 )
 
 _PLAY = re.compile(r"executeTableEntry\((\d{1,4})\);")
-_ZEROS = re.compile(r"playZero\((?P<samples>\d{1,10})(?:, (?P<divider>\d+))?\);")
+_WAIT = re.compile(r"play(?P<level>Zero|Hold)\((?P<samples>\d{1,10})(?:, (?P<divider>\d+))?\);")
 _LOOP = re.compile(r"repeat \((\d{1,9})\) \{")
 _SHOT_LOOP = re.compile(r"repeat \((\d+)\) \{")
 
@@ -40,6 +47,13 @@ class Entry(NamedTuple):
     codes: Codes
     phase: float | None = None
     is_step: bool = False
+
+
+class _Wait(NamedTuple):
+    """So many `samples` of zero. One that `holds` keeps the last sample and its marker instead."""
+
+    samples: int
+    holds: bool
 
 
 class RunFormat:
@@ -57,13 +71,17 @@ class RunFormat:
         """The output is the waveform times exp(i phase_sign phase)."""
         return 1 if self.core.upconverts else -1
 
-    def head(self, wave_count: int, modulated: bool, shots: int) -> list[str]:
-        """The lines between the definitions of the waves and the first play."""
+    def head(self, wave_count: int, modulated: bool, has_readout: bool, shots: int) -> list[str]:
+        """The lines between the definitions of the gates' waves and the first play."""
         to_i, to_q = self.core.routes(modulated)
         lines = []
         for k in range(wave_count):
             i_wave = f"i{k} + m{k}" if self.marked else f"i{k}"
             lines.append(f"assignWaveIndex({to_i}, {i_wave}, {to_q}, q{k}, {k});")
+        if has_readout:
+            zeros = f"zeros({SHORTEST})"
+            marked = f"{zeros} + marker({SHORTEST}, 1)"
+            lines.append(f"assignWaveIndex({to_i}, {zeros}, {to_q}, {marked}, {wave_count});")
         lines.append(f"repeat ({shots}) {{")
         if self._triggered:
             lines.append("waitDigTrigger(1);")
@@ -109,8 +127,11 @@ class RunReader:
         code = program.removeprefix(f"{OPENING}\n")
         modulated = settings["modulation"]
         waves = self._waves(code)
+        has_readout = bool(settings.get("readout"))
+        lines = self._shot_lines(code, len(waves), modulated, has_readout)
+        if has_readout:
+            waves.append(READOUT_WAVE)
         table = self._table(settings["command_table"]["table"], waves, modulated)
-        lines = self._shot_lines(code, len(waves), modulated)
         output = self._played(self._unrolled(lines, table), modulated)
         if len(set(waves)) < len(waves):  # waves with the same text are one object
             return replace(output, obstacle=_EQUAL_WAVES)
@@ -134,7 +155,7 @@ class RunReader:
         for row in rows:
             wave_number = row["waveform"]["index"]
             entry = Entry(waves[wave_number])
-            if modulated:
+            if modulated and entry.codes is not READOUT_WAVE:
                 phase = row.get("phase") or row["phase1"]
                 entry = Entry(entry.codes, phase["value"], phase["increment"])
             if wave_number < 0 or row != self._format.table_row(row["index"], wave_number, entry):
@@ -142,13 +163,15 @@ class RunReader:
             table[row["index"]] = entry
         return table
 
-    def _shot_lines(self, code: str, wave_count: int, modulated: bool) -> list[str]:
+    def _shot_lines(
+        self, code: str, wave_count: int, modulated: bool, has_readout: bool
+    ) -> list[str]:
         """The lines that play one shot, after a check of all the lines around them."""
         lines = WAVE.sub("", code).splitlines()
-        shot_loop = _SHOT_LOOP.fullmatch(lines[wave_count])
+        shot_loop = _SHOT_LOOP.search(code)
         if shot_loop is None:
             raise ValueError("there is no loop over the shots")
-        head = self._format.head(wave_count, modulated, shots=int(shot_loop[1]))
+        head = self._format.head(wave_count, modulated, has_readout, shots=int(shot_loop[1]))
         if lines[: len(head)] != head:
             raise ValueError("the head was altered")
         end = lines.index("waitWave();")
@@ -157,19 +180,19 @@ class RunReader:
             raise ValueError("something other than the pause follows the shot")
         return lines[len(head) : end]
 
-    def _unrolled(self, lines: list[str], table: dict[int, Entry]) -> list[Entry | int]:
-        """Each statement in the order run, as its entry or as its number of zeros."""
-        unroller = Unroller[Entry | int]()
+    def _unrolled(self, lines: list[str], table: dict[int, Entry]) -> list[Entry | _Wait]:
+        """Each statement in the order run."""
+        unroller = Unroller[Entry | _Wait]()
         for line in lines:
             if play := _PLAY.fullmatch(line):
                 unroller.add(table[int(play[1])])
-            elif zeros := _ZEROS.fullmatch(line):
-                samples = int(zeros["samples"])
+            elif wait := _WAIT.fullmatch(line):
+                samples = int(wait["samples"])
                 if samples % GRANULARITY or not SHORTEST <= samples <= LONGEST_ZERO:
                     raise ValueError("a wait has a length that the core cannot play")
-                if int(zeros["divider"] or 0) != self._format.divider:
+                if int(wait["divider"] or 0) != self._format.divider:
                     raise ValueError("a wait is at another sample rate")
-                unroller.add(samples)
+                unroller.add(_Wait(samples, holds=wait["level"] == "Hold"))
             elif loop := _LOOP.fullmatch(line):
                 unroller.begin_loop(int(loop[1]))
             elif line == "}":
@@ -178,15 +201,21 @@ class RunReader:
                 raise ValueError("a statement is unknown")
         return unroller.unrolled()
 
-    def _played(self, statements: list[Entry | int], modulated: bool) -> RunOutput:
+    def _played(self, statements: list[Entry | _Wait], modulated: bool) -> RunOutput:
         length_of = functools.cache(lambda codes: codes.length)
         # The sines keep their phase from the last shot, so a shot must set it before it steps it.
         phase = None if modulated else 0.0
         time = 0
         pieces = []
+        readout_edges = []
+        was_high = False
         for statement in statements:
-            if isinstance(statement, int):
-                time += statement
+            is_high = _readout_is_high(statement, was_high)
+            if is_high != was_high:
+                readout_edges.append(time)
+            was_high = is_high
+            if isinstance(statement, _Wait):
+                time += statement.samples
                 continue
             phase = _phase_after(statement, phase)
             codes = statement.codes
@@ -194,7 +223,16 @@ class RunReader:
                 codes = self._turned_waves(codes)(0, self._format.phase_sign * phase / 360)
             pieces.append((time, codes))
             time += length_of(statement.codes)
-        return RunOutput.of(pieces, time)
+        return RunOutput.of(pieces, time, readout_from_edges(readout_edges))
+
+
+def _readout_is_high(statement: Entry | _Wait, was_high: bool) -> bool:
+    """Whether the readout's marker is high during a statement."""
+    if isinstance(statement, Entry):
+        return statement.codes is READOUT_WAVE
+    if statement.holds and not was_high:
+        raise ValueError("a gate's last sample is held")
+    return statement.holds
 
 
 def _phase_after(entry: Entry, phase: float | None) -> float | None:

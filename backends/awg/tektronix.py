@@ -9,14 +9,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from walshcompile.arguments import Number
-from walshcompile.errors import InputError, InstrumentError
+from walshcompile.errors import DeviceError, InputError, InstrumentError
 from walshcompile.hardware.codes import Codes
 from walshcompile.hardware.device import Device
 from walshcompile.units import format_si
 
 from .emulator import EmulatedTektronix, Instrument
 from .link import Link
-from .markers import marker_samples
 from .scpi import GateScripts, ScpiOptions, optional_lines
 from .script import Message
 from .transfer import ScpiBackend
@@ -46,6 +45,7 @@ class Tektronix(ScpiBackend):
     """Writes `<gate>/i.wfmx` and `q.wfmx`, which load as waveforms `<gate>_i` and `<gate>_q`."""
 
     Options = TektronixOptions
+    channel_marker = "marker 1"
 
     def preset(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """A marker costs the DAC one bit. One channel must suit the products that have no more."""
@@ -74,6 +74,14 @@ class Tektronix(ScpiBackend):
             message = f"must be two different channels from 1 to {count}, or only one, like [1]."
             raise InputError(message, "channels")
         super().check(device)
+
+    def readout_line(self, device: Device) -> str:
+        """The marker needs a bit that the DAC gives up."""
+        if device.bits == self.facts()["limits"]["bits"][-1]:
+            raise DeviceError(
+                f"needs a marker, which costs a bit. Set device.bits = {device.bits - 1}."
+            )
+        return super().readout_line(device)
 
     def channels(self, device: Device) -> tuple[int, ...]:
         """As the job chose them."""
@@ -137,7 +145,7 @@ class Tektronix(ScpiBackend):
         return lines
 
     def gate(self, name: str, index: int, codes: Codes, device: Device) -> GateScripts:
-        """The marker is marker 1 of the I channel."""
+        """A file for each channel, with any marker of that channel."""
         samples = codes.samples()
         full_scale = self.codebook(device).full_scale
         files = {}
@@ -146,9 +154,7 @@ class Tektronix(ScpiBackend):
         for part, n, channel_codes in zip("iq", self.channels(device), samples.T, strict=False):
             path = f"{name}/{part}.wfmx"
             label = f'"{name}_{part}"'
-            marker = None
-            if device.options["marker"] and part == "i":
-                marker = marker_samples(codes, device)
+            marker = self.marker_of(n, codes, device)
             files[path] = write_wfmx(channel_codes / full_scale, marker)
             load += [
                 f"WLIS:WAV:NEW {label},{codes.length}",
@@ -158,6 +164,8 @@ class Tektronix(ScpiBackend):
                 load.append(f"WLIS:WAV:MARK:DATA {label},0,{codes.length},<{path} markers>")
             load.append("*OPC?")
             select.append(f"SOUR{n}:CASS:WAV {label}")
+        if codes.readout:
+            select.append(f"OUTP{self.channels(device)[-1]}:WVAL:MARK1 LOW")
         return GateScripts(files, load, [*select, "*OPC?"])
 
     def inspect(self, link: Link, options: Sequence[str], device: Device) -> None:

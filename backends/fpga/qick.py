@@ -135,6 +135,13 @@ class Qick(Backend):
         ticks = math.ceil(super().buffer_length(samples, device) / generator.cycles_per_tick)
         return generator.cycles(ticks)
 
+    def readout_line(self, device: Device) -> str:
+        """A trigger output of the tProc."""
+        trigger = generator_of(device).trigger
+        if trigger is None:
+            raise DeviceError("needs a trigger among the board's output_pins. Remove the key.")
+        return f"the tProc's trigger output {trigger}"
+
     def sequencer(self, device: Device) -> QickSequencer:
         """One tProc program for each run."""
         return QickSequencer(device, self.codebook(device))

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -41,9 +41,11 @@ _PROCESSOR_KEYS = {
     "f_core": _Megahertz | None,
     "revision": Annotated[int, Number(None, 0, 2**20)],
     "fifo_depth": Annotated[int, Number(None, 2, 2**20)],
+    # For each: the kind of the tProc's port, that port's number, a bit of it, and the pin's name.
+    "output_pins": Sequence[tuple[str, Annotated[int, Number(None, 0, 31)], int, str]],
 }
 _OPTIONAL = ("tmux_ch", "tproc_ch", "pmem_size", "f_core")  # the last three are for circuits
-_KEPT_IF_GIVEN = ("revision", "fifo_depth")  # the builds of earlier versions lack these
+_KEPT_IF_GIVEN = ("revision", "fifo_depth", "output_pins")  # earlier builds lack these
 _REMEDY = "Save the board's description with soccfg.dump_cfg()."
 
 
@@ -98,6 +100,12 @@ def _picked(entry: Any, hints: Mapping[str, Any], kind: str, remedy: str) -> dic
     return picked
 
 
+def _first_trigger(pins: Sequence[tuple[str, int, int, str]] | None) -> int | None:
+    if pins is None:
+        return 0
+    return next((port for kind, port, _, _ in pins if kind == "trig"), None)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Generator:
     """One generator and its two clocks. Rates are in Hz.
@@ -105,6 +113,7 @@ class Generator:
     Waves last whole cycles of the generator's fabric clock, but the tProc starts them on ticks of
     its own timing clock. `port` is the generator's place behind the tProc's `output`, or 0.
     `queue_size` waves can wait in the tProc for their tick. Its `revision` may be unknown.
+    `trigger` is its first trigger port that reaches a pin, or 0 if no pins are listed.
     """
 
     fabric_rate: float
@@ -118,6 +127,7 @@ class Generator:
     core_rate: float
     queue_size: int
     revision: int | None
+    trigger: int | None
 
     @classmethod
     def of(cls, board: Any, index: int) -> Self:
@@ -139,6 +149,7 @@ class Generator:
             core_rate=(processor["f_core"] or _USUAL_CORE_MHZ) * 1e6,
             queue_size=processor.get("fifo_depth", _USUAL_QUEUE_DEPTH) - 1,  # one to spare
             revision=processor.get("revision"),
+            trigger=_first_trigger(processor.get("output_pins")),
         )
 
     def check_queue(self, wave_count: int) -> None:

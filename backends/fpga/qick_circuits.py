@@ -16,7 +16,7 @@ import numpy as np
 from walshcompile.arrays import FloatArray, IntArray
 from walshcompile.errors import DeviceError, InputError
 from walshcompile.hardware.backend import Files
-from walshcompile.hardware.codes import Codebook, Codes
+from walshcompile.hardware.codes import Codebook, Codes, Span
 from walshcompile.hardware.device import Device
 from walshcompile.hardware.playlist import RunOutput, nearest_multiples
 from walshcompile.numerics.rounding import blocks_for
@@ -26,7 +26,7 @@ from ..sequencing import PlannedRun, RunSequencer, run_path
 from .qick_waves import RECORD_LENGTH, TURN, WaveRecord, gate_fields, generator_of, played
 from .rows import reading, split_rest
 from .sealed import listed, seal, signed_word, unseal
-from .tproc import run_shot, shot_count
+from .tproc import SentLevel, SentWave, run_shot, shot_count
 from .tproc_writing import HEAD_START, Form, ProgramWriter
 
 _FORMS: tuple[Form, ...] = ("copies", "frames", "unrolled")  # in the order to try them
@@ -62,6 +62,7 @@ class QickSequencer(RunSequencer):
                 "soccfg.dump_cfg()."
             )
         self._generator = generator
+        self.shortest_readout = generator.shortest_wave  # a trigger's levels are sent like waves
         self._tick_rate = device.sample_rate / generator.cycles_per_tick
         self._wave_limit = Limit("waves", generator.table_size, _WORDING)
         self._instruction_limit = Limit("instructions", generator.program_size, _WORDING)
@@ -140,12 +141,14 @@ class QickSequencer(RunSequencer):
 
     def _check_queue(self, program: str) -> None:
         """Raise DoesNotFit if all the shots together would overfill an older tProc's queue."""
-        sent, _ = run_shot(program, self._generator.output)
-        self._generator.check_queue(len(sent) * shot_count(program))
+        shot = run_shot(program, self._generator.output)
+        longest_queue = max(len(shot.waves), len(shot.levels))  # each output has its own
+        self._generator.check_queue(longest_queue * shot_count(program))
 
     def _check_timing(self, program: str) -> None:
         """The processor must send each wave before it is due, and waits while the queue is full."""
-        sent, _ = run_shot(program, self._generator.output)
+        shot = run_shot(program, self._generator.output)
+        sent: list[SentWave | SentLevel] = [*shot.waves, *shot.levels]
         due_times: deque[float] = deque()  # of the waves in the queue, in s
         time = 0.0
         cycles = 0
@@ -162,7 +165,7 @@ class QickSequencer(RunSequencer):
     def _output(self, fields: Mapping[str, Any]) -> RunOutput:
         """The waves that are sent from one reference time make one gate."""
         generator = self._generator
-        sent, shot_ticks = run_shot(fields["program"], generator.output)
+        sent, levels, shot_ticks = run_shot(fields["program"], generator.output)
         table = listed(fields["waves"], range(generator.table_size + 1), "waves")
         gates: dict[int, list[_GateWave]] = {}  # by the tick at which each starts
         for wave in sent:
@@ -177,7 +180,17 @@ class QickSequencer(RunSequencer):
             if (next_start - start) * cycles < codes.length * ticks:
                 raise InputError("starts a gate before the last one has ended.")
             pieces.append((generator.cycles(start), codes))
-        return RunOutput.of(pieces, generator.cycles(shot_ticks))
+        return RunOutput.of(pieces, generator.cycles(shot_ticks), self._readout(levels))
+
+    def _readout(self, levels: Sequence[SentLevel]) -> Span | None:
+        """The span of the marker that these levels make, if there are any."""
+        if not levels:
+            return None
+        port = self._generator.trigger
+        if [(level.port, level.is_high) for level in levels] != [(port, True), (port, False)]:
+            raise InputError("does not make one pulse on the readout's trigger output.")
+        rise, fall = (self._generator.cycles(level.tick) for level in levels)
+        return rise, fall
 
     def _play_gate(self, generator_index: Any, waves: tuple[_GateWave, ...]) -> Codes:
         """What one gate's waves put out, with the same checks as for a gate's own file."""

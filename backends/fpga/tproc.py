@@ -41,12 +41,29 @@ class SentWave(NamedTuple):
     frame: int
 
 
+class SentLevel(NamedTuple):
+    """A level for the trigger output `port`, with `cycles` and `tick` as for a wave."""
+
+    cycles: int
+    tick: int
+    port: int
+    is_high: bool
+
+
+class SentShot(NamedTuple):
+    """The `waves` and trigger `levels` that one shot sends, and its length in timing `ticks`."""
+
+    waves: list[SentWave]
+    levels: list[SentLevel]
+    ticks: int
+
+
 class _Instruction(NamedTuple):
     kind: str
     cycles: int
     address: int = 0  # in the wave table
     ticks: int = 0
-    value: int = 0  # for a register
+    value: int = 0  # for a register, or the number of a trigger output
     label: int = 0  # the number of a routine or a loop
 
 
@@ -68,8 +85,8 @@ def shot_count(program: str) -> int:
 
 
 @functools.lru_cache(2)  # the check of the timing and the decoder ask for the same program in turn
-def run_shot(program: str, port: int | None) -> tuple[list[SentWave], int]:
-    """The waves that one shot sends to the `port`, and the shot's length in timing ticks."""
+def run_shot(program: str, port: int | None) -> SentShot:
+    """What one shot sends. Its waves must go to the `port`."""
     lines = program.splitlines()
     if "RUN:" not in lines or "PAUSE:" not in lines:
         raise InputError("has no shot.")
@@ -78,11 +95,11 @@ def run_shot(program: str, port: int | None) -> tuple[list[SentWave], int]:
         processor.run(_unrolled(lines[lines.index("RUN:") + 1 : lines.index("PAUSE:")], port))
     except LoopError:
         raise InputError("has a loop with no end.") from None
-    return processor.sent, processor.reference_tick
+    return SentShot(processor.sent, processor.levels, processor.reference_tick)
 
 
 class _Processor:
-    """The registers that matter to the output, and the waves `sent` so far."""
+    """The registers that matter to the output, and the waves `sent` and trigger `levels` so far."""
 
     def __init__(self, program: str, port: int | None) -> None:
         texts = dict(re.findall(r"GATE_(\d+):\n(.*?)RET\n", program, re.DOTALL))
@@ -90,8 +107,10 @@ class _Processor:
             lambda label: _unrolled(texts[str(label)].splitlines(), port)
         )
         self.sent: list[SentWave] = []
+        self.levels: list[SentLevel] = []
         self.reference_tick = 0
         self._cycles = 0
+        self._next_send = 0  # the earliest cycle for one
         self._frame = 0
         self._loaded_address = 0  # of the wave in the register r_wave
         self._added_phase = 0  # to that wave
@@ -104,6 +123,8 @@ class _Processor:
                     self._send(instruction.ticks, instruction.address, frame=0)
                 case "send loaded":
                     self._send(instruction.ticks, self._loaded_address, self._added_phase)
+                case "raise" | "lower":
+                    self._send_level(instruction.value, is_high=instruction.kind == "raise")
                 case "load":
                     self._loaded_address = instruction.address
                     self._added_phase = 0
@@ -118,10 +139,18 @@ class _Processor:
                     self._cycles += _RETURN_CYCLES
 
     def _send(self, ticks: int, address: int, frame: int) -> None:
-        if self.sent:
-            self._cycles = max(self._cycles, self.sent[-1].cycles + _CYCLES_BETWEEN_SENDS)
+        self._stall()
         due = self.reference_tick + ticks
         self.sent.append(SentWave(self._cycles, due, self.reference_tick, address, frame))
+
+    def _send_level(self, port: int, is_high: bool) -> None:
+        self._stall()
+        self.levels.append(SentLevel(self._cycles, self.reference_tick, port, is_high))
+
+    def _stall(self) -> None:
+        """Wait until the last write to any output has left the pipeline."""
+        self._cycles = max(self._cycles, self._next_send)
+        self._next_send = self._cycles + _CYCLES_BETWEEN_SENDS
 
 
 def _unrolled(lines: list[str], port: int | None) -> list[_Instruction]:
@@ -163,6 +192,8 @@ def _parse(line: str, port: int | None) -> _Instruction:
     patterns = {
         "send": rf"WPORT_WR p{port} wmem \[&(?P<address>\d+)\] @(?P<ticks>\d+)",
         "send loaded": rf"WPORT_WR p{port} r_wave @(?P<ticks>\d+)",
+        "raise": r"TRIG p(?P<value>\d+) set @0",
+        "lower": r"TRIG p(?P<value>\d+) clr @0",
         "load": r"REG_WR r_wave wmem \[&(?P<address>\d+)\]",
         "add frame": re.escape(ADD_FRAME),
         "set frame": rf"REG_WR r{FRAME_REGISTER} imm #(?P<value>-?\d+)",

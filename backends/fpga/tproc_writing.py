@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from walshcompile.hardware.codes import Codes, even_parts
+from walshcompile.hardware.playlist import Playlist
 
 from ..loops import write_with_loops
 from ..sequencing import PlannedRun
@@ -73,6 +74,7 @@ class ProgramWriter:
             "RUN:",
             *_steps(first_gap),
             *write_with_loops(self._plays(run, spans), self._play, write_loop),
+            *self._readout(run.playlist),
             "PAUSE:",
             *_steps(round(run.programme.pause * self._tick_rate)),
         ]
@@ -83,6 +85,19 @@ class ProgramWriter:
         lines += ["MAIN:", *self._loop(SHOT_REGISTER, run.programme.shots, shot)]
         lines += ["REG_WR s15 label END", "END:", "JUMP s15"]
         return "\n".join(lines) + "\n"
+
+    def _readout(self, playlist: Playlist) -> list[str]:
+        """The lines of any readout, from the end of the run to the end of the marker."""
+        if playlist.readout is None:
+            return []
+        run_end, rise, fall = map(self._generator.ticks, (playlist.length, *playlist.readout))
+        trigger = f"TRIG p{self._generator.trigger}"
+        return [
+            *_steps(rise - run_end),
+            f"{trigger} set @0",
+            *_steps(fall - rise),
+            f"{trigger} clr @0",
+        ]
 
     def _plays(self, run: PlannedRun, spans: list[int]) -> list[_Play]:
         if self._form == "frames":

@@ -2,8 +2,6 @@
 
 import json
 import os
-import re
-import warnings
 import zlib
 from contextlib import closing
 from dataclasses import replace
@@ -17,6 +15,7 @@ from circuit_cases import ODD_PHASES, PI, RB_1000, about_z, miss, on_target, uni
 from core_bench import CAPACITY, LATENCY, READY, REFUSED, Bench, expected_trace
 from fpga_jobs import BOARD
 from quick_cases import quick_only
+from vendor_tools import by_qick, by_zurich
 
 import walshcompile as wc
 
@@ -193,25 +192,6 @@ def test_the_qblox_assembler_takes_a_triggered_program(tmp_path, monkeypatch):
         cluster.module2.sequencer0.sequence(document)
 
 
-def by_laboneq(program, table, waves, rate, samples, kind="HDAWG"):
-    """Its simulator evaluates no waveforms, so they come from the vendor's compiler."""
-    with warnings.catch_warnings(action="ignore"):
-        parser = pytest.importorskip("laboneq.simulator.seqc_parser")
-        scroller = pytest.importorskip("laboneq.simulator.wave_scroller")
-    program = re.sub(r"wave \w+ = join\(.*?\);|assignWaveIndex.*?;", "", program, flags=re.S)
-    named = {k: {"wave_name": f"w{k}", "type": parser.WaveType.IQ} for k in range(len(waves))}
-    data = {
-        f"w{k}_{p}.wave": w[:, n] / 32767 for k, w in enumerate(waves) for n, p in enumerate("iq")
-    }
-    descriptor = parser.SeqCDescriptor(
-        "run", "hdawg", kind, 0, 0, 0.0, 16, rate, 0.0, program, [0, 1], named, table
-    )
-    simulation = parser.run_single_source(descriptor, data, 1.0)
-    view = scroller.WaveScroller(ch=[0, 1], sim_targets=scroller.SimTarget.PLAY, sim=simulation)
-    view.calc_snippet(0, samples / rate)
-    return view.wave_snippet * 32767
-
-
 @pytest.mark.parametrize(
     "circuit",
     quick_only(
@@ -221,10 +201,9 @@ def by_laboneq(program, table, waves, rate, samples, kind="HDAWG"):
 )
 def test_zurichs_compiler_takes_the_program_and_laboneq_plays_it(circuit):
     build = on_target("zurich-hdawg", circuit, trigger="none")
-    program, beside = build.files["c/run-0.seqc"].decode(), json.loads(build.files["c/run-0.json"])
+    beside = json.loads(build.files["c/run-0.json"])
     expected = np.tile(only_run(build).samples @ [1, 1j], circuit.shots)
-    table = beside["command_table"]["table"]
-    played = by_laboneq(program, table, seqc_waves(program), 2.4e9, len(expected))
+    played = by_zurich(build, samples=len(expected)).field
     assert beside["modulation"] == (circuit.steps is not None and len(circuit.steps) > 9)
     assert np.abs(played[: len(expected)] - expected).max() < (
         0.72 if beside["modulation"] else 1e-6
@@ -236,11 +215,9 @@ def test_zurichs_compiler_takes_the_program_and_laboneq_plays_it(circuit):
 )
 def test_laboneq_plays_an_shfsg_program_with_its_own_sign_of_the_phase(circuit):
     build = on_target("zurich-shfsg", circuit, duration=208e-9, trigger="none")
-    program, beside = build.files["c/run-0.seqc"].decode(), json.loads(build.files["c/run-0.json"])
-    expected = only_run(build).samples @ [1, -1j]  # it writes exp(-i phase), and conjugates
-    waves, table = seqc_waves(program, kind="SHFSG8"), beside["command_table"]["table"]
-    played = by_laboneq(program, table, waves, 2e9, len(expected), "SHFSG") * (8191 / 32767)
-    assert np.abs(played[: len(expected)] - expected).max() < 0.9
+    expected = only_run(build).samples @ [1, 1j]
+    played = by_zurich(build, samples=len(expected)).field
+    assert np.abs(played - expected).max() < 0.9
 
 
 @pytest.mark.long
@@ -250,42 +227,6 @@ def test_zurichs_compiler_takes_the_largest_programs(keys):
     for circuit in ([*steps, "2 s"], wc.Circuit(x90="x90", rb={"lengths": [16000], "samples": 1})):
         build = on_target("zurich-hdawg", circuit, "square", 80e-9, **keys)
         assert len(seqc_waves(build.files["c/run-0.seqc"].decode())) in (4, 120)
-
-
-def by_tproc(document, board):
-    """The assembled program, followed instruction by instruction: each wave sent, with its tick."""
-    assembler = pytest.importorskip("qick.tprocv2_assembler").Assembler
-    program, labels = assembler.str_asm2list(document["program"])
-    assert len(assembler.list2bin(program, labels)[1]) <= board["tprocs"][0]["pmem_size"]
-    program, labels = assembler.str_asm2list(document["program"])
-    registers, place, time, stack, sent = {}, 0, 0, [], []
-    while place != int(labels["END"][1:]):
-        step, place = program[place], place + 1
-        number = {k: int(v[1:]) for k, v in step.items() if str(v)[0] in "#&@"}
-        match step["CMD"], step.get("SRC"):
-            case "REG_WR", "label":
-                registers["s15"] = int(labels[step["LABEL"]][1:])
-            case "REG_WR", "imm":
-                registers[step["DST"]] = number["LIT"]
-            case "REG_WR", "wmem":
-                wave = list(document["waves"][number["ADDR"]])
-            case "REG_WR", "op" if step["OP"] == "w1 + r0":
-                wave[1] += registers["r0"]
-            case "REG_WR", "op":
-                registers[step["DST"]] = left = registers[step["DST"]] - 1
-            case "WPORT_WR", source:
-                own = document["waves"][number["ADDR"]] if source == "wmem" else wave
-                sent.append((time + number["TIME"], own))
-            case "TIME", _:
-                time += number["LIT"]
-            case "CALL", _:
-                stack.append(place)
-                place = int(labels[step["LABEL"]][1:])
-            case "RET", _:
-                place = stack.pop()
-            case "JUMP", _ if "IF" not in step or left:
-                place = registers["s15"]
-    return sent
 
 
 @pytest.mark.parametrize(
@@ -311,11 +252,7 @@ def test_qick_assembles_the_program_and_it_sends_the_same_samples(circuit, gate,
     assert form in document["program"] or (
         form == "written out" and "CALL" not in document["program"]
     )
-    played, free = np.zeros(len(samples), complex), 0
-    for tick, (_, phase, _, gain, length, *_) in by_tproc(document, json.loads(BOARD.read_text())):
-        # A wave waits in the generator's queue for the one before it.
-        start = max(free, -(-(tick - 4301) * 39 // 28))
-        played[start : (free := start + length)] = gain * np.exp(2j * PI * phase / 2**32)
+    played = by_qick(build, samples=len(samples)).field
     assert np.abs(played - samples).max() < 0.72
 
 

@@ -71,7 +71,7 @@ LOOP = (
 )
 def test_the_cycles_between_sends_are_those_of_qicks_firmware(routine, shot, cycles):
     """The counts come from qcore_cpu.sv of revision 27, under Verilator."""
-    sent, _ = run_shot(f"GATE_0:\n{routine}RET\nRUN:\n{shot}PAUSE:\n", 0)
+    sent, *_ = run_shot(f"GATE_0:\n{routine}RET\nRUN:\n{shot}PAUSE:\n", 0)
     assert np.diff([wave.cycles for wave in sent]).tolist() == cycles
 
 

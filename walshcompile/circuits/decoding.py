@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import IntArray
 from ..errors import InputError
-from ..hardware.codes import Codes
+from ..hardware.codes import Codes, Span
 from ..hardware.playlist import RunOutput
 from .placing import PlacedRun
 
@@ -32,6 +32,7 @@ class Aligner:
         samples = buffer.samples()
         if len(samples) < run.length:
             raise _mismatch()
+        _check_readout(run, buffer.readout)
         stops = run.starts + self._play_lengths[run.gates]
         waves = []
         for start, stop in zip(run.starts.tolist(), stops.tolist(), strict=True):
@@ -43,10 +44,15 @@ class Aligner:
         nonzero_in_plays = sum(self._nonzero_counts[wave] for wave in waves)
         if np.count_nonzero(samples) != nonzero_in_plays:
             raise _mismatch()
-        return RunOutput(self.waves, np.array(waves, dtype=np.int64), run.starts, len(samples))
+        index = np.array(waves, dtype=np.int64)
+        return RunOutput(self.waves, index, run.starts, len(samples), readout=buffer.readout)
 
     def align_pieces(self, run: PlacedRun, output: RunOutput) -> RunOutput:
         """A run that a sequencer puts out in pieces of its own, as one wave for each play."""
+        _check_readout(run, output.readout)
+        # A decoder cannot tell the zeros that end a run from the delay of its readout.
+        if not run.readout and output.length != run.length:
+            raise _mismatch()
         wave_drives = np.array([codes.words.any() for codes in output.waves], dtype=np.bool_)
         piece_drives = wave_drives[output.index]
         pieces = [output.waves[wave] for wave in output.index[piece_drives].tolist()]
@@ -54,7 +60,7 @@ class Aligner:
 
         # Play k has the pieces from `edges[k]` up to `edges[k + 1]`.
         edges = np.searchsorted(starts, np.append(run.starts, run.length)).tolist()
-        if output.length != run.length or edges[0] > 0 or edges[-1] < len(pieces):
+        if edges[0] > 0 or edges[-1] < len(pieces):
             raise _mismatch()
         offsets = (starts - np.repeat(run.starts, np.diff(edges))).tolist()
 
@@ -67,7 +73,7 @@ class Aligner:
                 self._wave_by_output[key] = self._index_of(play)
             waves.append(self._wave_by_output[key])
         index = np.array(waves, dtype=np.int64)
-        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle)
+        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle, output.readout)
 
     def _index_of(self, codes: Codes) -> int:
         """The index in `waves` of a wave with these samples, which is added if it is new."""
@@ -95,6 +101,14 @@ def _joined(pieces: Sequence[Codes], offsets: Sequence[int], length: int) -> Cod
     if ticks.min() < 0:  # pieces overlap, or one outlasts the play
         raise _mismatch()
     return Codes(ticks[ticks > 0], words[ticks > 0])
+
+
+def _check_readout(run: PlacedRun, decoded: Span | None) -> None:
+    """Refuse files whose readout marker is not high just when the placement says."""
+    if decoded != run.readout:
+        raise InputError(
+            "does not raise its readout marker when the circuit says. Compile the job again."
+        )
 
 
 def _mismatch() -> InputError:

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from ..compiler.refusals import check_amplitude_only
 from ..compiler.result import Lowering
 from ..compiler.synthesis import Synthesis
-from ..errors import DeviceError, InputError
+from ..errors import DeviceError, InputError, located
 from ..hardware.backend import Files, Layout
 from ..hardware.codes import Cartesian, Codes, Real
-from ..hardware.playlist import CircuitProgram, TurnedWaves
+from ..hardware.playlist import CircuitProgram, Playlist, TurnedWaves
 from ..hardware.registry import backend_for
 from ..job import Job
 from ..limits import MAX_NAME_LENGTH, MAX_SAMPLES
@@ -33,6 +34,10 @@ class EncodedCircuit:
     files: Files = field(default_factory=dict)
     buffers: Mapping[str, Codes] = field(default_factory=dict)
 
+    def with_notes(self, notes: Sequence[str]) -> Self:
+        """The same circuit with more notes on its placement."""
+        return replace(self, placement=self.placement.with_notes(notes))
+
 
 @dataclass(frozen=True, eq=False)
 class CircuitEncoder:
@@ -49,16 +54,24 @@ class CircuitEncoder:
 
     def encode(self) -> EncodedCircuit:
         """Encode with turned gates corrected for the mixer, or without that if it does not fit."""
+        notes = self._readout_notes()
         correction = self._wanted_correction()
-        notes = []
         if correction:
             try:
-                return self._encode_with(correction)
+                return self._encode_with(correction).with_notes(notes)
             except InputError as error:
                 # The target can still turn the phases itself. The verdict shows what that costs.
                 notes.append(f"{NOT_CORRECTED}. With the correction, {error.message}")
-        encoded = self._encode_with(None)
-        return replace(encoded, placement=encoded.placement.with_notes(notes))
+        return self._encode_with(None).with_notes(notes)
+
+    def _readout_notes(self) -> list[str]:
+        """A sentence on where any readout's marker comes out. A target with none refuses it."""
+        if self.job.circuits[self.name].readout is None:
+            return []
+        device = self.job.device
+        with located("readout"):
+            line = backend_for(device.model).readout_line(device)
+        return [f"The readout's marker is {line}."]
 
     def _wanted_correction(self) -> MixerCorrection | None:
         """The mixer's correction, if the gates' codes allow for the mixer and a play needs it."""
@@ -81,7 +94,10 @@ class CircuitEncoder:
         zeros_each_side = correction.margin if correction else 0
         excerpts = excerpts_of(job, self.scores, self.lowerings, zeros_each_side)
         leading_zeros = 0 if sequencer else _buffer_layout(job).lead
-        placement = Placement.of(self.scores, excerpts, job.device, sequencer, leading_zeros)
+        readout = job.circuits[self.name].readout
+        placement = Placement.of(
+            self.scores, excerpts, job.device, sequencer, leading_zeros, readout
+        )
         placement = replace(placement, correction=correction)
         placement = placement.with_notes(padding_notes(job, excerpts, self.lowerings))
         if placement.scales_gates:
@@ -111,7 +127,9 @@ class CircuitEncoder:
         layout = _buffer_layout(self.job)
         if layout.step * layout.min_steps > 1 or not isinstance(codebook, Cartesian):
             raise DeviceError(f"{device.model!r} cannot play circuits. Use [sequences.NAME].")
-        lengths = [backend.buffer_length(run.length + layout.tail, device) for run in program.runs]
+        lengths = [
+            backend.buffer_length(_samples_needed(run, layout), device) for run in program.runs
+        ]
         if not self._buffers_fit(lengths):
             note = (
                 "The runs are too long for buffers, so only the gates and playlist.json are "
@@ -130,7 +148,7 @@ class CircuitEncoder:
                     f"needs the name {label} for a run, which is taken or too long. Rename it."
                 )
             samples = replace(waves.output(run), length=length).samples(codebook.word_type)
-            buffers[label] = Codes.from_samples(samples, (0, run.length))
+            buffers[label] = Codes.from_samples(samples, (0, run.length), run.readout)
         return EncodedCircuit(replace(placement, buffered=True), buffers=buffers)
 
     def _buffers_fit(self, lengths: Sequence[int]) -> bool:
@@ -218,14 +236,25 @@ def _buffer_layout(job: Job) -> Layout:
     return backend_for(job.device.model).layout(gate, job.device)
 
 
+def _samples_needed(run: Playlist, layout: Layout) -> int:
+    """The samples of a run's buffer before it is padded. Any marker must be low in the last."""
+    needed = run.length + layout.tail
+    if run.readout is None:
+        return needed
+    _, fall = run.readout
+    return max(needed, fall + 1)
+
+
 def _buffer_notes(job: Job, program: CircuitProgram, lengths: Sequence[int]) -> list[str]:
     """Sentences on what differs from the circuit when its runs are buffers of these lengths."""
     notes = []
     if program.shots > 1 or program.pause:
         notes.append("Each trigger plays a run once, so shots and pause are left to your trigger.")
-    padding = max(length - run.length for length, run in zip(lengths, program.runs, strict=True))
-    if padding >= job.device.granularity + _buffer_layout(job).tail:
-        most = format_time(padding / job.device.sample_rate, 3)
+    layout = _buffer_layout(job)
+    buffers = zip(lengths, program.runs, strict=True)
+    padding = max(length - _samples_needed(run, layout) for length, run in buffers)
+    if padding >= job.device.granularity:
+        most = format_time((padding + layout.tail) / job.device.sample_rate, 3)
         notes.append(
             f"Up to {most} of zeros follow a run, to fill the target's shortest buffer. The run's "
             "duration and errors leave them out."

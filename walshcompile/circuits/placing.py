@@ -10,7 +10,9 @@ from typing import Self
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..circuit import Readout
 from ..errors import DeviceError
+from ..hardware.codes import Span
 from ..hardware.device import Device
 from ..hardware.playlist import Playlist, Sequencer, nearest_multiples
 from ..limits import MAX_RUN_SECONDS
@@ -30,7 +32,8 @@ _NEGLIGIBLE = 1e-3  # of a sample; a wait that is off by less is exact
 class PlacedRun:
     """Play k is gate `gates[k]` of the library, turned by `phases[k]` turns, from `starts[k]` on.
 
-    The run has `length` samples. `frame` and `values` are those of its score.
+    The run has `length` samples. `frame` and `values` are those of its score. The marker of any
+    `readout` follows the run.
     """
 
     gates: IntArray
@@ -39,6 +42,7 @@ class PlacedRun:
     length: int
     frame: float
     values: Mapping[str, float | str]
+    readout: Span | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +78,13 @@ class Placement:
         device: Device,
         sequencer: Sequencer | None,
         opening: int = 0,
+        readout: Readout | None = None,
     ) -> Self:
         """Place each score, for a target on which a run must open with `opening` zeros or more."""
         plays = (zip(score.gates, score.scales, strict=True) for score in scores)
         library = list(dict.fromkeys(itertools.chain.from_iterable(plays)))
         excerpt_of = {(gate, scale): excerpts[gate] for gate, scale in library}
-        placer = _Placer(excerpt_of, device, sequencer, opening)
+        placer = _Placer(excerpt_of, device, sequencer, opening, readout)
         runs = tuple(placer.place(score) for score in scores)
         gates = tuple(gate for gate, _ in library)
         scales = tuple(scale for _, scale in library)
@@ -112,7 +117,7 @@ class Placement:
                 buffer_starts = run.starts - first_samples[run.gates]
                 carrier_turns = cycles_per_sample * buffer_starts % 1
                 turns = np.round(turns + carrier_turns, _CARRIER_DECIMALS) % 1
-            playlists.append(Playlist(run.gates, turns, run.starts, run.length))
+            playlists.append(Playlist(run.gates, turns, run.starts, run.length, run.readout))
         return playlists
 
     @cached_property
@@ -150,6 +155,7 @@ class _Placer:
         device: Device,
         sequencer: Sequencer | None,
         opening: int,
+        readout: Readout | None,
     ) -> None:
         self._index_of = {play: index for index, play in enumerate(excerpts)}
         plays = excerpts.values()
@@ -159,8 +165,10 @@ class _Placer:
         self._sample_rate = device.sample_rate
         self._sequencer = sequencer
         self._opening = opening
+        self._readout = readout
         self._most_rounded = 0.0  # samples
         self._most_padded = 0.0
+        self._most_readout_rounded = 0.0
 
     def place(self, score: Score) -> PlacedRun:
         """One run, with each wait as near to the score's as the target allows."""
@@ -180,16 +188,39 @@ class _Placer:
         least_gaps = np.zeros(len(wanted))
         least_gaps[0] = self._opening
         gaps = np.maximum(wanted - padding, least_gaps)
-        if sequencer:
-            gap_ends = sequencer.edges(previous_play + sequencer.nearest_gaps(gaps, previous_play))
-        else:
-            gap_ends = np.cumsum(previous_play + nearest_multiples(gaps, 1))
+        gap_ends = self._gap_ends(gaps, previous_play)
         achieved = np.diff(gap_ends, prepend=0) - previous_play + padding
         self._record_changes(achieved, wanted, padding + least_gaps)
 
         phases = np.round(np.array(score.phases) / math.tau, _PHASE_DECIMALS) % 1
         phases = np.round(phases, _PHASE_DECIMALS)  # taking whole turns off has rounded anew
-        return PlacedRun(gates, phases, gap_ends[:-1], int(gap_ends[-1]), score.frame, score.values)
+        length = int(gap_ends[-1])
+        readout = self._place_readout(gaps, previous_play)
+        return PlacedRun(gates, phases, gap_ends[:-1], length, score.frame, score.values, readout)
+
+    def _gap_ends(self, gaps: FloatArray, previous_play: IntArray) -> IntArray:
+        """The sample at which each gap ends, if it follows a play of that many samples."""
+        sequencer = self._sequencer
+        if sequencer:
+            return sequencer.edges(previous_play + sequencer.nearest_gaps(gaps, previous_play))
+        return np.cumsum(previous_play + nearest_multiples(gaps, 1))
+
+    def _place_readout(self, gaps: FloatArray, previous_play: IntArray) -> Span | None:
+        """The marker after a run with these gaps. Its delay and its duration are two gaps more."""
+        if self._readout is None:
+            return None
+        delay = self._readout.delay * self._sample_rate
+        duration = self._readout.duration * self._sample_rate
+        shortest = 1
+        if self._sequencer:
+            shortest = max(self._sequencer.shortest, self._sequencer.shortest_readout)
+        all_gaps = np.append(gaps, [delay, max(duration, shortest)])
+        ends = self._gap_ends(all_gaps, np.append(previous_play, [0, 0]))
+        run_end, rise, fall = ends[-3:].tolist()
+        self._most_readout_rounded = max(
+            self._most_readout_rounded, abs(rise - run_end - delay), abs(fall - rise - duration)
+        )
+        return rise, fall
 
     def _record_changes(self, achieved: IntArray, wanted: FloatArray, least: FloatArray) -> None:
         """Keep the largest change to a wait, in samples.
@@ -215,5 +246,11 @@ class _Placer:
             notes.append(
                 f"The gates' padding adds up to {most} of idle time where no wait is long enough "
                 "to hold it."
+            )
+        if self._most_readout_rounded > _NEGLIGIBLE:
+            most = format_time(self._most_readout_rounded / self._sample_rate, 3)
+            notes.append(
+                f"The readout's delay and duration were changed by up to {most} to fit the "
+                "target's clock."
             )
         return tuple(notes)

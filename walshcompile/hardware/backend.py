@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal
 
 from ..arguments import Progress
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..errors import InputError
+from ..errors import DeviceError, InputError
 from ..gate import Gate
 from ..numerics.rounding import rounded_up
 from ..signal_path.line import Line
@@ -145,6 +145,16 @@ class Backend(ABC):
     def sequencer(self, device: Device) -> Sequencer | None:
         """What plays circuits from a program. With None, each run is encoded like one long gate."""
         return None
+
+    def readout_line(self, device: Device) -> str:
+        """The output that carries a circuit's readout marker, in words. Raises DeviceError.
+
+        A target that has one must encode and decode the `readout` of each run.
+        """
+        raise DeviceError(
+            f"{self.model!r} has no marker for it. Remove the key, and time the readout from "
+            "the trigger that starts each shot."
+        )
 
     @abstractmethod
     def encode(self, gates: Mapping[str, Codes], device: Device) -> Files:

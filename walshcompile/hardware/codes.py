@@ -9,6 +9,8 @@ from ..arrays import BoolArray, ComplexArray, IntArray
 from ..numerics.rounding import blocks_for
 from ..pulse import unit_vectors
 
+Span = tuple[int, int]  # the first sample at which a marker is high, and the one after its last
+
 
 @dataclass(frozen=True, eq=False)
 class Codes:
@@ -16,16 +18,20 @@ class Codes:
 
     The rows cover the whole buffer, padding included. `active` is the range of samples that the
     gate itself takes, for a marker; it plays no part in the verdict, and a decoder may omit it.
+    `readout` is the span of the readout's marker, in a buffer that holds a run of a circuit.
     """
 
     ticks: IntArray  # (rows,)
     words: IntArray  # (rows, 2): I and Q, or amplitude and phase
-    active: tuple[int, int] | None = None
+    active: Span | None = None
+    readout: Span | None = None
 
     @classmethod
-    def from_samples(cls, words: IntArray, active: tuple[int, int] | None = None) -> Self:
+    def from_samples(
+        cls, words: IntArray, active: Span | None = None, readout: Span | None = None
+    ) -> Self:
         """One row for each sample of an array shaped (samples, 2)."""
-        return cls(np.broadcast_to(np.int64(1), len(words)), words, active)
+        return cls(np.broadcast_to(np.int64(1), len(words)), words, active, readout)
 
     @property
     def length(self) -> int:
@@ -66,7 +72,8 @@ class Codes:
         """The same output, with equal neighbours joined into one row."""
         changed = self.words[1:] != self.words[:-1]
         starts = np.concatenate(([0], np.flatnonzero(changed[:, 0] | changed[:, 1]) + 1))
-        return type(self)(np.add.reduceat(self.ticks, starts), self.words[starts], self.active)
+        ticks = np.add.reduceat(self.ticks, starts)
+        return type(self)(ticks, self.words[starts], self.active, self.readout)
 
 
 @dataclass(frozen=True)

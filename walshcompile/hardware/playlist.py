@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from .codes import Cartesian, Codebook, Codes, Real
+from .codes import Cartesian, Codebook, Codes, Real, Span
 from .device import Device
 
 _HALFWAY_SLACK = 1e-9  # of a step; a value this little below halfway still counts as halfway
@@ -24,12 +24,14 @@ class Playlist:
     """One run of `length` samples. Play k is waveform `gates[k]` from the sample `starts[k]` on.
 
     Its I + iQ is multiplied by exp(2πi `turns[k]`), which holds the frame and the carrier's phase.
+    The marker of any `readout` follows the run. Its samples also count from the run's start.
     """
 
     gates: IntArray
     turns: FloatArray
     starts: IntArray
     length: int
+    readout: Span | None = None
 
     def gaps(self, library: Sequence[Codes]) -> list[int]:
         """The number of zeros before the first play, and then the number after each play."""
@@ -54,7 +56,8 @@ class RunOutput:
     """What a target puts out in one shot of `length` samples.
 
     That is `waves[index[k]]` from the sample `starts[k]` on, and zero between them. An `obstacle`
-    says why the target would not play the program so. The circuit then fails.
+    says why the target would not play the program so. The circuit then fails. With the span of a
+    `readout` marker, the `length` may reach to that marker's end.
     """
 
     waves: Sequence[Codes]
@@ -62,15 +65,18 @@ class RunOutput:
     starts: IntArray
     length: int
     obstacle: str = ""
+    readout: Span | None = None
 
     @classmethod
-    def of(cls, pieces: Sequence[tuple[int, Codes]], length: int) -> Self:
+    def of(
+        cls, pieces: Sequence[tuple[int, Codes]], length: int, readout: Span | None = None
+    ) -> Self:
         """From each piece's start and codes. Pieces that are one object share a wave."""
         waves = list(dict.fromkeys(codes for _, codes in pieces))
         numbers = {codes: number for number, codes in enumerate(waves)}
         index = np.array([numbers[codes] for _, codes in pieces], np.int64)
         starts = np.array([start for start, _ in pieces], np.int64)
-        return cls(waves, index, starts, length)
+        return cls(waves, index, starts, length, readout=readout)
 
     def samples(self, word_type: type[np.signedinteger]) -> IntArray:
         """The words of every sample, shaped (samples, 2)."""
@@ -84,11 +90,13 @@ class RunOutput:
 class Sequencer(ABC):
     """How a target plays circuits from a program.
 
-    A wait is a multiple of `step` samples, and is either none or at least `shortest`.
+    A wait is a multiple of `step` samples, and is either none or at least `shortest`. So are a
+    readout's delay and its marker, which also lasts at least `shortest_readout`.
     """
 
     step = 1
     shortest = 1
+    shortest_readout = 1
 
     def __init__(self, device: Device, codebook: Codebook) -> None:
         self.device = device
@@ -148,7 +156,7 @@ class TurnedWaves:
     def output(self, run: Playlist) -> RunOutput:
         """The output of the whole run."""
         pieces = list(zip(run.starts.tolist(), self.plays(run), strict=True))
-        return RunOutput.of(pieces, run.length)
+        return RunOutput.of(pieces, run.length, run.readout)
 
     def _turned(self, codes: Codes, turn: float) -> Codes:
         codebook = self._codebook

@@ -10,14 +10,15 @@ import numpy as np
 
 from ...arguments import Number, convert
 from ...arrays import finite_array
-from ...circuit import Scale
+from ...circuit import Readout, Scale
 from ...circuits.placing import PlacedRun, Placement
 from ...errors import InputError
 from ...job import Job
 from ...limits import MAX_ANGLE, MAX_SAMPLES
 from ...signal_path.mixer_correction import MixerCorrection, can_be_undone
 
-# Format 2 adds `first_sample`, `scale`, `mixer` and the value `gate`. Other lists keep format 1.
+# Format 2 adds `first_sample`, `scale`, `mixer`, `readout` and the value `gate`. A list without
+# them keeps format 1.
 _FORMATS = (1, 2)
 _MAX_LEVEL = 1e6  # in full scales; far above any real level, and far below an overflow
 _MAX_COUNT = 2**53  # a float holds every whole number up to this
@@ -47,7 +48,7 @@ def playlist_json(placement: Placement) -> bytes:
         "runs": [_run_entry(run) for run in placement.runs],
     }
     changes_plays = any(placement.first_samples) or placement.correction or placement.scales_gates
-    if changes_plays or "gate" in placement.runs[0].values:
+    if changes_plays or placement.runs[0].readout or "gate" in placement.runs[0].values:
         document["format"] = 2
         document["mixer"] = _mixer_entry(placement.correction)
         for entry, first_sample in zip(library, placement.first_samples, strict=True):
@@ -59,7 +60,7 @@ def playlist_json(placement: Placement) -> bytes:
 
 
 def _run_entry(run: PlacedRun) -> dict[str, Any]:
-    return {
+    entry = {
         "values": dict(run.values),
         "samples": run.length,
         "final_z_rad": run.frame,
@@ -67,6 +68,9 @@ def _run_entry(run: PlacedRun) -> dict[str, Any]:
         "starts": run.starts.tolist(),
         "phase_turns": run.phases.tolist(),
     }
+    if run.readout:
+        entry["readout"] = list(run.readout)
+    return entry
 
 
 def _mixer_entry(correction: MixerCorrection | None) -> dict[str, Any] | None:
@@ -84,13 +88,13 @@ def read_playlist(content: bytes, name: str, job: Job) -> Placement:
     """Read what `playlist_json` stored for the circuit of that name in that job."""
     try:
         document = json.loads(content, parse_constant=int)  # int refuses NaN and Infinity
-        return _read_placement(document, job)
+        return _read_placement(document, job, job.circuits[name].readout)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
         message = "is not a play list that this version can read. Compile the job again."
         raise InputError(message, source=playlist_path(name)) from None
 
 
-def _read_placement(document: dict[str, Any], job: Job) -> Placement:
+def _read_placement(document: dict[str, Any], job: Job, readout: Readout | None) -> Placement:
     if document["format"] not in _FORMATS:
         raise ValueError("unknown format")
     library = document["library"]
@@ -101,6 +105,8 @@ def _read_placement(document: dict[str, Any], job: Job) -> Placement:
     runs = tuple(_read_run(entry, lengths) for entry in document["runs"])
     if not runs:
         raise ValueError("no runs")
+    if any((run.readout is None) != (readout is None) for run in runs):
+        raise ValueError("the runs and the circuit disagree on the readout")
     first_samples = (0,) * len(gates)
     correction = None
     if document["format"] == 2:
@@ -144,4 +150,10 @@ def _read_run(entry: dict[str, Any], gate_lengths: tuple[int, ...]) -> PlacedRun
         number_type = int if type(value) is int else float  # a count stays a whole number
         values[str(key)] = convert(value, str if key == "gate" else number_type)
     final_z = convert(entry["final_z_rad"], float)
-    return PlacedRun(gates, phases, starts, length, final_z, values)
+    readout = None
+    if "readout" in entry:
+        rise, fall = (convert(edge, _Samples) for edge in entry["readout"])
+        if not length <= rise < fall:
+            raise ValueError("the readout does not follow the run")
+        readout = (rise, fall)
+    return PlacedRun(gates, phases, starts, length, final_z, values, readout)
