@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -127,7 +127,7 @@ class Generator:
     core_rate: float
     queue_size: int
     revision: int | None
-    trigger: int | None
+    trigger: int | None = field(compare=False)  # it changes nothing that the generator plays
 
     @classmethod
     def of(cls, board: Any, index: int) -> Self:
