@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -10,7 +10,10 @@ import numpy as np
 
 from ...arrays import ComplexArray, FloatArray
 from ...numerics.poles import UNITY, PoleSum
+from ...pulse import unit_vectors
 from .sections import BranchSection, LowPassSection, ReflectionSection, Section
+
+_LAST_DECAY = 30  # time constants, after which a transient is under 1e-13 and is not worked out
 
 
 class SignalCopy(NamedTuple):
@@ -39,6 +42,14 @@ class Remainder:
         middles = self.knots[:-1] + widths / 2
         omega = omega[:, None]
         return np.asarray(np.exp(-1j * omega * middles) * np.sinc(omega * widths / math.tau))
+
+    def response(self, omega: FloatArray) -> ComplexArray:
+        """The transfer function of all the pieces together."""
+        return self.responses(omega) @ self.areas
+
+    def step(self, times: FloatArray) -> ComplexArray:
+        """The step response of all the pieces together."""
+        return np.asarray(np.interp(times, self.knots, np.append(0, np.cumsum(self.areas))))
 
     def steps(self, times: FloatArray) -> FloatArray:
         """The step response of each piece at unit area, shaped (times, pieces)."""
@@ -105,19 +116,24 @@ class LineModel:
 
     def response(self, omega: FloatArray) -> ComplexArray:
         """The transfer function H(iω), at frequencies in rad/s."""
-        s = 1j * omega
-        response = self.poles(s)
-        for echo in self.echoes:
-            response *= 1 + echo.weight * np.exp(-s * echo.delay)
+        return self.combined(lambda part: part.response(omega), unit_vectors(-omega * self.delay))
+
+    def combined(
+        self, response_of: Callable[[Section | Remainder], ComplexArray], of_delay: ComplexArray
+    ) -> ComplexArray:
+        """The transfer function, from those of its parts and that of its delay."""
+        response = np.zeros_like(of_delay) if self.only_remainder else of_delay
+        for section in self.sections:
+            response = response * response_of(section)
         if self.remainder:
-            response += self.remainder.responses(omega) @ self.remainder.areas
-        return np.asarray(response * np.exp(-s * self.delay))
+            response = response + of_delay * response_of(self.remainder)
+        return response
 
     def step(self, times: FloatArray) -> ComplexArray:
         """The response to a unit step at time zero, at times in s."""
         output = self._step_of_sections(times - self.delay)
         if self.remainder:
-            output += self.remainder.steps(times - self.delay) @ self.remainder.areas
+            output += self.remainder.step(times - self.delay)
         return output
 
     def _step_of_sections(self, elapsed: FloatArray) -> ComplexArray:
@@ -140,7 +156,9 @@ class LineModel:
         started = elapsed > 0
         latest = arrivals.searchsorted(elapsed[started]) - 1
         since_latest = elapsed[started] - arrivals[latest]
-        transients = amplitudes[latest] * np.exp(since_latest[:, None] * poles)
+        exponents = since_latest[:, None] * poles
+        is_alive = exponents.real > -_LAST_DECAY
+        transients = amplitudes[latest] * np.exp(exponents, np.zeros_like(exponents), where=is_alive)
         output = np.zeros(len(elapsed), np.complex128)
         output[started] = settled[latest] - transients.sum(axis=1)
         return output

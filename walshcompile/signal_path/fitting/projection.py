@@ -7,6 +7,7 @@ This is variable projection: Golub and Pereyra, SIAM J. Numer. Anal. 10, 413 (19
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -133,11 +134,27 @@ class Projection:
         With S the slopes of the model at a fixed gain, it is -(1 - A A⁺) S. This is the
         approximation of Kaufman, BIT 15, 49 (1975).
         """
-        moved = self.unknowns + _DIFFERENCE_STEP * np.eye(len(self.unknowns))
-        changes = np.array([self.at(row).signal - self.signal for row in moved]) / _DIFFERENCE_STEP
+        moved = np.array([self.data.signal(model) for model in self._nudged_models()])
+        changes = (moved - self.signal) / _DIFFERENCE_STEP
         slopes = self.data.in_noise_units(self.gain * changes).T
         absorbed = self.columns @ np.linalg.lstsq(self.columns, slopes)[0]
         return np.asarray(absorbed - slopes)
+
+    def _nudged_models(self) -> Iterator[LineModel]:
+        """The model with each unknown in turn a little larger.
+
+        The other sections stay the same objects, so what they have worked out is used again.
+        """
+        model = self.model
+        yield replace(model, delay=self._nudged("delay", model.delay))
+        for index, section in enumerate(model.sections):
+            for name, value in section.parameters.items():
+                sections = list(model.sections)
+                sections[index] = section.changed(**{name: self._nudged(name, value)})
+                yield replace(model, sections=tuple(sections))
+
+    def _nudged(self, name: str, value: float) -> float:
+        return self._unscaled(name, self._scaled(name, value) + _DIFFERENCE_STEP)
 
     def solved(self, evaluations: int = _MOST_EVALUATIONS) -> "Projection":
         """With the unknowns that fit best, by scipy's trust-region reflective method."""
@@ -158,6 +175,8 @@ class Projection:
             return projection_at(place.tobytes()).residuals
 
         def jacobian(place: FloatArray) -> FloatArray:
+            if projection_at.cache_info().misses >= evaluations:  # no further step will use it
+                return np.zeros((len(self.data.values), len(place)))
             return projection_at(place.tobytes()).jacobian
 
         progress.step()

@@ -20,8 +20,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ...arrays import ComplexArray, FloatArray
 from ...hardware.tolerance import RelativeWidth
 from ...numerics.poles import UNITY, PoleSum, Prototype, prototype_poles
+from ...pulse import unit_vectors
 from ...units import format_frequency, format_time
 from ..kinds.distortions import Droop, Reflection
 from ..kinds.lowpass import Resonance
@@ -55,6 +57,10 @@ class Section(ABC):
     def poles(self) -> PoleSum:
         """The part of the transfer function that is a ratio of polynomials."""
         return UNITY
+
+    def response(self, omega: FloatArray) -> ComplexArray:
+        """The transfer function at frequencies in rad/s."""
+        return self.poles(1j * omega)
 
     @property
     @abstractmethod
@@ -211,6 +217,10 @@ class ReflectionSection(BranchSection):
     def time_scale(self) -> float:
         """The delay."""
         return self.delay
+
+    def response(self, omega: FloatArray) -> ComplexArray:
+        """1 + weight exp(-iω delay)."""
+        return 1 + self.weight * unit_vectors(-omega * self.delay)
 
     @property
     def kind(self) -> str:

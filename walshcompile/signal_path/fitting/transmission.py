@@ -1,5 +1,6 @@
 """A network analyser's sweep, made ready for the fit."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from ...arrays import ComplexArray, FloatArray, IntArray
 from ...errors import DeviceError
+from ...pulse import unit_vectors
 from .data import ACCURACY, Data, DataScales
 from .model import LineModel, Remainder
+from .sections import Section
 
 _BAND = 2  # sample rates from the carrier, beyond which a held signal has nothing that matters
 _DENSE = 200  # points on each side of the carrier that are all kept; further out they are thinned
 _FEWEST_POINTS = 12  # so many are fitted even outside that band; fewer do not show their noise
 _FLOOR_RISE = 8  # for each sample rate from the carrier: a gate has less power there
+_KEPT_RESPONSES = 32  # more than the parts of a model and the changes to one of them
 
 # The second difference of complex white noise has √6 times the rms of each part, and the median
 # of its magnitude is 1.177 times that. This is their product.
@@ -69,7 +73,8 @@ class Transmission(Data):
 
     def signal(self, model: LineModel) -> ComplexArray:
         """The model's transfer function."""
-        return model.response(self.omega)
+        of_delay = unit_vectors(-self.omega * model.delay)
+        return model.combined(lambda part: _response_of(part, self), of_delay)
 
     def observed(self, signals: ComplexArray) -> FloatArray:
         """The real parts, and then the imaginary parts."""
@@ -95,6 +100,12 @@ class Transmission(Data):
         usual = median_filter(roughness, _NOISE_WINDOW, mode="reflect")
         noise = np.maximum(usual, roughness / _GLITCH)
         return replace(self, noise=np.hypot(np.tile(noise, 2), self.floor))
+
+
+@functools.lru_cache(maxsize=_KEPT_RESPONSES)
+def _response_of(part: Section | Remainder, data: Transmission) -> ComplexArray:
+    """The transfer function of a model's part. The fit asks for the same parts again and again."""
+    return part.response(data.omega)
 
 
 def _points_to_fit(omega: FloatArray, carrier: float, band: float) -> IntArray:

@@ -89,7 +89,7 @@ class SketchedStep(LinearLine):
 
     def gain(self, grid: Grid) -> complex:
         """The transfer function at the carrier."""
-        return complex(self.slopes.responses(np.array([grid.carrier]))[0] @ self.slopes.areas)
+        return complex(self.slopes.response(np.array([grid.carrier]))[0])
 
     def impulses(self, grid: Grid) -> Impulses:
         """The slope of the step response."""
