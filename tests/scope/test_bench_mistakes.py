@@ -103,6 +103,20 @@ def test_samples_that_were_saved_twice_are_no_echo(tmp_path, first):
 
 
 @pytest.mark.long
+def test_a_record_with_one_point_on_each_edge_gives_wide_tolerances_that_hold(tmp_path):
+    made = wc.compile_job(x90_job(gates={"square": wc.gates.primitive("pi", duration="400 ns")}))
+    times = np.arange(-200.0, 800.0, 4) - 0.5
+    time_constant = 2.6  # ns
+    rise = np.exp(-times.clip(0) / time_constant)
+    pulse = np.exp(-(times - 400).clip(0) / time_constant) - rise
+    values = digitised(pulse[None], 0.007, np.random.default_rng(0))
+    tables = wc.fit_line(made, save(tmp_path / "a.csv", times, values, "I"))
+    (pole,) = tables.lines
+    assert abs(pole.cutoff - 1e9 / time_constant) < pole.tolerance["cutoff"]
+    assert "only roughly" in tables.notes[1]
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(("slowness", "kinds"), [(1, []), (1.3, ["wrong rate"])])
 def test_a_dense_record_is_searched_on_fewer_points_with_the_same_result(tmp_path, slowness, kinds):
     """One pole, by its closed form, at 250 points in each sample."""

@@ -40,7 +40,9 @@ _MISFIT_WORTH_SAYING = 2e-3
 _MISFIT_IF_UNLIKE = 0.05  # at most, for a record that does not look as the job expects
 _MOST_MISFIT = 0.1
 
-_VAGUE = 0.07  # if the gain near the cutoff may be off by this share, the cutoff is not known
+# The share by which the gain near the cutoff may differ among the lines that a record allows.
+_VAGUE = 0.14  # over this, a note says how to get a better record
+_TOO_VAGUE = 0.25  # over this, the cutoff is hardly known at all, and the record is refused
 _HARMLESS_LAG = 1e-3  # of the gate's duration; a lag of up to one sample counts as harmless too
 _TRIED_DELAYS = np.linspace(-0.4, 0.4, 41)  # for a slower line, in units of its lag
 
@@ -151,16 +153,25 @@ def _check_plausible(fit: LineFit, match: Match, subject: Subject) -> None:
 
 def _shows_bandwidth(fit: LineFit, subject: Subject) -> bool:
     """Whether the record tells the line's bandwidth, or at least shows it to be ample."""
-    period = 1 / subject.build.job.device.sample_rate
-    harmless_lag = max(period, _HARMLESS_LAG * subject.gate.delivered.duration)
+    harmless_lag = _harmless_lag(subject)
     if fit.model.lag < harmless_lag / 2:
         return not _allows_lag(fit, harmless_lag)
+    return _vagueness(fit) <= _TOO_VAGUE
+
+
+def _vagueness(fit: LineFit) -> float:
+    """The share by which the gain near the cutoff differs among the lines that the data allow."""
     losses = []
     for model in fit.alternatives:
         at_zero, near_cutoff = np.abs(model.response(np.array([0, 1 / fit.model.lag])))
         losses.append(at_zero / near_cutoff)
-    is_vague = max(losses) > (1 + 2 * _VAGUE) * min(losses)
-    return not is_vague
+    return float(max(losses) / min(losses) - 1)
+
+
+def _harmless_lag(subject: Subject) -> float:
+    """A lag in s that does the gate no harm, so that a record need not resolve it."""
+    period = 1 / subject.build.job.device.sample_rate
+    return max(period, _HARMLESS_LAG * subject.gate.delivered.duration)
 
 
 def _allows_lag(fit: LineFit, lag: float) -> bool:
@@ -230,6 +241,11 @@ def _notes(fit: LineFit, subject: Subject) -> Iterator[str]:
         "The tolerances are the uncertainty of the fit. They include the oscilloscope's own "
         f"response, and nothing later than {format_time(span, 3)}."
     )
+    if fit.model.lag >= _harmless_lag(subject) / 2 and _vagueness(fit) > _VAGUE:
+        yield (
+            "The record shows the line's bandwidth only roughly, so the tolerances are wide. For "
+            "narrower ones, record more points on each edge, and average more traces."
+        )
     if fit.misfit > _MISFIT_WORTH_SAYING:
         yield (
             f"WARNING: these tables miss the record by {format_percent(fit.misfit)} rms beyond its "
