@@ -8,6 +8,7 @@ from replay import integrate
 import walshcompile as wc
 from walshcompile.signal_path.chain import bare_grid
 from walshcompile.signal_path.fitting.fit import LineFit
+from walshcompile.signal_path.fitting.leftover import significant_part
 from walshcompile.signal_path.fitting.model import LineModel
 from walshcompile.signal_path.fitting.projection import Projection
 from walshcompile.signal_path.fitting.sections import AllPoleSection
@@ -42,14 +43,29 @@ def swept_job(hertz, s21, center, rate):
     return wc.Job(device=device, lines=(line,), gates={"g": wc.gates.wamf("pi", duration="40 ns")})
 
 
-def error_through_sweep(samples, device, offsets, s21):
-    """The gate error of a π rotation whose spectrum is multiplied by the interpolated data."""
+def through_sweep(samples, device, offsets, s21):
+    """The rad in each 16th of a sample, from 300 samples before the buffer to 300 after it."""
     levels = np.pad(samples @ [1, 1j], 300) / (2 ** (device.bits - 1) - 1)
     fine_rate = 16 * device.sample_rate
     drive = np.repeat(levels, 16) * device.full_scale_rabi / fine_rate
     response = np.interp(np.fft.fftfreq(len(drive), 1 / fine_rate), offsets, s21)
-    played = np.fft.ifft(np.fft.fft(drive) * response / response[0])
+    return np.fft.ifft(np.fft.fft(drive) * response / response[0])
+
+
+def error_through_sweep(samples, device, offsets, s21):
+    """The gate error of a π rotation whose spectrum is multiplied by the interpolated data."""
+    played = through_sweep(samples, device, offsets, s21)
     return integrate(played[:, None] * np.ones(3)).gate_error(np.pi)
+
+
+def c2_and_spill_through_sweep(gate, job, offsets, s21):
+    """In the window that starts at the delay which the line reports."""
+    delay = job.lines[0].removed_delay(bare_grid(job.device))
+    undelayed = s21 * np.exp(2j * np.pi * offsets * delay)
+    played = through_sweep(gate.samples, job.device, offsets, undelayed)
+    margin = 300 * 16
+    window = played[margin:-margin]
+    return integrate(window[:, None] * np.ones(3)).c2("dephasing"), abs(played[-margin:].sum())
 
 
 @pytest.mark.long
@@ -64,6 +80,45 @@ def test_a_board_with_ripple_gets_a_worst_case_near_that_of_its_data(center, rat
     assert gate.passed
     # The fit does not look for structure that moves a gate's error by much under 1e-6.
     assert error / 3 < gate.worst_case.gate_error < max(30 * error, 1e-6)
+    c2, _ = c2_and_spill_through_sweep(gate, job, HERTZ - center, board(HERTZ))
+    assert c2 < max(3 * gate.worst_case.dephasing.c2, 1e-6)
+
+
+def cable(hertz, blip=0.0):
+    """With an analyser's noise, and a `blip` a few points wide at 5 GHz."""
+    noise = np.random.default_rng(0).normal(0, 1e-4, (len(hertz), 2)) @ [1, 1j]
+    s21 = 1 + blip * np.exp(-(((hertz - 5e9) / 6e6) ** 2)) + noise
+    return s21 * np.exp(-2j * np.pi * hertz * 3e-9)
+
+
+@pytest.mark.parametrize("blip", long_but([], [0, 0.01, 0.01j]))
+def test_a_blip_at_the_carrier_spills_as_it_does_through_the_data(blip):
+    hertz = np.linspace(4.5e9, 5.5e9, 201)
+    job = swept_job(hertz, cable(hertz, blip), 5e9, 1e9)
+    build = wc.compile_job(job)
+    gate = build.gates["g"]
+    _, spill = c2_and_spill_through_sweep(gate, job, hertz - 5e9, cable(hertz, blip))
+    assert gate.passed == (spill < 0.01) == (not blip)
+    if blip:
+        checks = {check["name"]: check for check in build.report()["gates"]["g"]["checks"]}
+        assert spill / 1.5 < checks["spill"]["value"] < 2.5 * spill
+
+
+def test_white_noise_is_not_significant_and_a_faint_wide_bump_is():
+    noise = np.random.default_rng(0).normal(0, 1, 500) + 0j
+    bump = 3 * np.exp(-((np.arange(-250, 250) / 20) ** 2))
+    assert not significant_part(noise, np.ones(500)).any()
+    assert significant_part(noise + bump, np.ones(500)) == pytest.approx(bump, abs=1)
+
+
+@pytest.mark.long
+def test_a_jump_between_an_analysers_bands_does_not_move_the_onset():
+    hertz = np.arange(1e6, 800e6, 2e6)
+    s21 = cable(hertz) * np.where(hertz < 50e6, 0.995, 1) / (1 + 1j * hertz / 3e9)
+    job = swept_job(hertz, s21, 0, 1e9)
+    grid = bare_grid(job.device)
+    assert job.lines[0].removed_delay(grid) == pytest.approx(3e-9, abs=0.2e-9)
+    assert not fit_of(job.lines[0], grid).model.only_remainder
 
 
 def test_a_sharp_pole_far_outside_the_sweep_gives_way_to_the_smoothed_data(monkeypatch):
@@ -81,8 +136,8 @@ def test_a_sharp_pole_far_outside_the_sweep_gives_way_to_the_smoothed_data(monke
     gate = wc.compile_job(job).gates["g"]
     assert "smoothed" in str(fit_of(job.lines[0], bare_grid(job.device)).model)
     assert gate.passed
-    # One pole far from the sweep delays nothing within it.
-    assert job.lines[0].removed_delay(bare_grid(job.device)) == pytest.approx(0, abs=1e-11)
+    c2, _ = c2_and_spill_through_sweep(gate, job, hertz - 3e9, s21)
+    assert c2 < 1e-6
     assert error_through_sweep(gate.samples, job.device, hertz - 3e9, s21) < 1e-6
 
 
@@ -146,3 +201,33 @@ def test_a_flat_record_is_not_taken_for_a_perfect_line():
     values = np.random.default_rng(0).normal(1, 1e-3, 200)
     with pytest.raises(wc.InputError, match="no step"):
         wc.lines.StepResponse(times=np.arange(200) * 1e-9, values=values)
+
+
+@pytest.mark.long
+def test_a_step_that_no_sections_describe_is_followed_point_by_point():
+    """Nine late echoes are more than a model may have, and too sharp for its remainder."""
+    echoes = np.array([150, 163, 181, 190, 207, 222, 241, 250, 269])
+
+    def step(times):
+        copies = 1 - np.exp(-(times[:, None] - np.append(0, echoes)).clip(0) / 2)
+        return copies @ np.append(1, 0.03 * (-1) ** np.arange(9)) / 1.03
+
+    times = np.arange(-30.0, 450)
+    values = step(times) + np.random.default_rng(0).normal(0, 1e-4, len(times))
+    fit = fit_of(wc.lines.StepResponse(times=times * 1e-9, values=values), None)
+    for model in (fit.model, *fit.alternatives):
+        late = model.step(times[150:] * 1e-9).real
+        assert late / late[-1] == pytest.approx(step(times[150:]), abs=3e-3)
+
+
+def test_the_least_and_the_greatest_reading_of_each_interval_do_not_hide_a_tail():
+    def tailed(times):
+        return (1 - np.exp(-times.clip(0) / 3)) * (1 - 0.02 * np.exp(-times.clip(0) / 40))
+
+    times = np.arange(-60.0, 300)
+    random = np.random.default_rng(0)
+    zigzag = np.outer(random.choice([-0.02, 0.02], 180), [1, -1]).ravel()
+    values = np.repeat(tailed(times[::2]), 2) + zigzag + random.normal(0, 1e-3, 360)
+    model = fit_of(wc.lines.StepResponse(times=times * 1e-9, values=values), None).model
+    at_30, at_300 = model.step(np.array([30e-9, 300e-9])).real
+    assert at_30 / at_300 == pytest.approx(tailed(np.array(30.0)), abs=2e-3)

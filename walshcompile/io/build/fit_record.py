@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import finite_array
 from ...signal_path.fitting.data import Data, DataScales
-from ...signal_path.fitting.fit import LineFit, StoredFit
+from ...signal_path.fitting.fit import FinishedFit, LineFit
 from ...signal_path.fitting.model import LineModel, Remainder
 from ...signal_path.fitting.projection import Projection
 from ...signal_path.fitting.sections import (
@@ -54,7 +54,7 @@ def read_fit(entry: Mapping[str, Any]) -> LineFit:
     """Read a fit that `fit_record` stored."""
     best = Projection(_read_data(entry["data"]), _read_model(entry["model"]))
     alternatives = tuple(_read_model(model) for model in entry["alternatives"])
-    return StoredFit(best, alternatives, None)
+    return FinishedFit(best, alternatives, None)
 
 
 def _model_record(model: LineModel) -> dict[str, Any]:

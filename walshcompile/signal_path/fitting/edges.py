@@ -17,6 +17,9 @@ _LOW = 0.3  # of the step: the two thresholds of a Schmitt trigger, which noise 
 _HIGH = 0.7
 _LISTED_EDGES = 6  # in an error message
 
+_QUIET_PAIRS = 0.25  # of the noise of one point; the mean of two with white noise has 0.71
+_FEWEST_PAIRS = 32  # fewer may be so quiet by chance
+
 _GLITCH_REACH = 3  # points on each side, whose median a point is compared with
 _GLITCH_OVER_NOISE = 8  # a glitch is larger than so many times the noise,
 _GLITCH_OVER_RANGE = 0.05  # than this share of the record's range,
@@ -43,6 +46,24 @@ def running_median(values: FloatArray) -> FloatArray:
     from scipy.ndimage import median_filter
 
     return np.asarray(median_filter(values, _MEDIAN_WINDOW, mode="nearest"))
+
+
+def without_pairs(times: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean of each pair of points if that is far quieter than chance, and else the record.
+
+    Some oscilloscopes save the least and the greatest reading of each interval as two points. That
+    zigzag would pass for noise, and hide a tail.
+    """
+    pair_count = (len(values) - 1) // 2
+    if pair_count < _FEWEST_PAIRS:
+        return times, values
+    rows = np.vstack((times, values))
+    pairings = [rows[:, first:][:, : 2 * pair_count] for first in (0, 1)]
+    means = [pairing.reshape(2, pair_count, 2).mean(axis=2) for pairing in pairings]
+    mean_times, mean_values = min(means, key=lambda mean: np.abs(np.diff(mean[1], 2)).mean())
+    if rough_noise(mean_values) < _QUIET_PAIRS * rough_noise(values):
+        return mean_times, mean_values
+    return times, values
 
 
 def glitches_in(values: FloatArray) -> BoolArray:

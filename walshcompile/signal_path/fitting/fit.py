@@ -1,7 +1,8 @@
 """A fitted line, and the other lines that its data allow. Start reading the fit here.
 
 `selection` chooses the sections, `projection` finds their parameters, and `remainder` adds what
-they leave over. If that does not describe a sweep, the smoothed data take its place.
+they leave over. If that does not describe a sweep, the smoothed data take its place. What
+is still missed, and is not noise, comes from `leftover`.
 """
 
 import functools
@@ -15,10 +16,12 @@ import numpy as np
 from ...arrays import FloatArray
 from ...walsh import bins_for, walsh_function
 from .data import Data, unit_factors
+from .leftover import step_leftover, sweep_leftovers
 from .model import LineModel, Remainder
 from .projection import Projection
 from .remainder import smoothed, with_remainder
 from .selection import Selection, select_sections, simplest
+from .step_record import StepRecord
 from .transmission import Transmission
 
 SIGMAS = 2.5  # how far each alternative lies from the fit, in standard errors of every unknown
@@ -28,7 +31,7 @@ _LARGEST_CHANGE = 1.0  # of the scaled unknowns, along a direction that the data
 _ALLOWED_RISE = 3  # times the rise in χ² that a change would give if the model were linear
 _MOST_HALVINGS = 12  # after which a change is too small to matter
 _MOST_UNSEEN_GAIN = 10  # times a model's peak within the data; more outside them is invented
-_SMOOTHED_MAY_COST = 2  # times the χ² of sections that fit poorly: its errors are more reliable
+_CLEARLY_BETTER = 2  # the factor in χ² by which sections or smoothed data displace the other
 _LEAST_SINGULAR_VALUE = 1e-30  # this and the next only keep a quotient finite
 _LEAST_COST = 1e-300
 
@@ -37,32 +40,28 @@ _LEAST_COST = 1e-300
 class LineFit:
     """The `best` model, and its `rivals`: models of another form that fit about as well.
 
-    `remainder_errors` is as in a `RemainderFit`.
+    `remainder_errors` is as in a `RemainderFit`. The errors count the variance of the residuals as
+    noise only up to `most_variance`, since a leftover stands for the rest.
     """
 
     best: Projection
     rivals: tuple[LineModel, ...]
     remainder_errors: FloatArray | None
+    most_variance: float = math.inf
 
     @classmethod
-    def of(cls, data: Data, *, sharp: bool, ringing: bool = True) -> Self:
+    def of(cls, data: Data, *, sharp: bool, ringing: bool = True) -> "LineFit":
         """Fit a model to the data.
 
         A `sharp` line need not have a low-pass. `ringing` allows that kind of section.
         """
         fit = cls._of_sections(data, sharp, ringing)
-        if not isinstance(data, Transmission):
-            return fit
-        is_invented = _unseen_gain(fit.best) > _MOST_UNSEEN_GAIN
-        if not is_invented and _sections_suffice(fit.best):
-            return fit
-        smooth, errors, detailed = smoothed(fit.best)
-        if not is_invented and smooth.cost > _SMOOTHED_MAY_COST * fit.best.cost:
-            return fit
-        if smooth.variance < _POOR_VARIANCE:
-            return cls(smooth, (), errors)
-        # What was smoothed away is more than noise, so the verdict must see it.
-        return cls(smooth, (detailed,), errors)
+        data = fit.best.data  # with the noise that the fit has found
+        if isinstance(data, StepRecord):
+            return fit._with_step_leftover(data)
+        if isinstance(data, Transmission):
+            return fit._or_smoothed()._with_sweep_leftovers(data)
+        return fit
 
     @classmethod
     def _of_sections(cls, data: Data, sharp: bool, ringing: bool) -> Self:
@@ -80,6 +79,37 @@ class LineFit:
         if plain_errors is None:
             return cls(plain, _rivals(selection), None)
         return cls(plain, (), plain_errors)
+
+    def _or_smoothed(self) -> "LineFit":
+        """This fit of a sweep, or the smoothed data if those describe the sweep better."""
+        remainder = self.model.remainder
+        if _unseen_gain(self.best) > _MOST_UNSEEN_GAIN:
+            allowed_cost = math.inf
+        elif remainder and np.abs(remainder.areas).sum() > 1:  # more than the sections pass
+            allowed_cost = _CLEARLY_BETTER * self.best.cost
+        elif self.best.variance >= _POOR_VARIANCE:
+            allowed_cost = self.best.cost / _CLEARLY_BETTER
+        else:
+            return self
+        smooth, errors = smoothed(self.best)
+        return LineFit(smooth, (), errors) if smooth.cost < allowed_cost else self
+
+    def _with_sweep_leftovers(self, sweep: Transmission) -> "LineFit":
+        """With rivals that have what the model misses, so that the verdict sees it."""
+        rivals = [self.model.plus(leftover) for leftover in sweep_leftovers(self.best, sweep)]
+        return replace(self, rivals=(*self.rivals, *rivals), most_variance=_POOR_VARIANCE)
+
+    def _with_step_leftover(self, record: StepRecord) -> "LineFit":
+        """With what the model misses as a rival, or in the model itself if the fit is poor."""
+        leftover = step_leftover(self.best, record)
+        if leftover is None:
+            return self
+        completed = Projection(record, self.model.plus(leftover))
+        if self.best.variance < _POOR_VARIANCE:
+            return replace(self, rivals=(*self.rivals, completed.model))
+        within_noise = replace(self, rivals=(), most_variance=max(completed.variance, 1))
+        alternatives = tuple(model.plus(leftover) for model in within_noise.alternatives)
+        return FinishedFit(completed, alternatives, None)
 
     @property
     def model(self) -> LineModel:
@@ -101,6 +131,11 @@ class LineFit:
         peak = abs(best.gain) * np.abs(best.signal).max()
         return math.sqrt(max(float(excess.mean()), 0)) / float(peak)
 
+    @property
+    def _noise_variance(self) -> float:
+        """The σ² of the errors."""
+        return min(self.best.variance, self.most_variance)
+
     @functools.cached_property
     def errors(self) -> FloatArray:
         """Independent changes of the scaled unknowns, shaped (changes, unknowns).
@@ -111,7 +146,7 @@ class LineFit:
         best = self.best
         _, singular_values, axes = np.linalg.svd(best.jacobian, full_matrices=False)
         singular_values = np.maximum(singular_values, _LEAST_SINGULAR_VALUE)
-        lengths = SIGMAS * math.sqrt(best.variance) / singular_values
+        lengths = SIGMAS * math.sqrt(self._noise_variance) / singular_values
         changes = axes * np.minimum(lengths, _LARGEST_CHANGE)[:, None]
         return np.array([self._within_data(change, 1) for change in changes])
 
@@ -141,7 +176,7 @@ class LineFit:
             return None
         parts = (self.remainder_errors @ signs).reshape(len(remainder.areas), -1)
         units = unit_factors(self.best.data.scales.asymmetric)
-        change = parts @ units * math.sqrt(self.best.variance)
+        change = parts @ units * math.sqrt(self._noise_variance)
         return replace(remainder, areas=remainder.areas + SIGMAS * change)
 
     def _moved(self, change: FloatArray) -> Projection:
@@ -149,7 +184,7 @@ class LineFit:
 
     def _within_data(self, change: FloatArray, axis_count: int) -> FloatArray:
         """A change along so many axes, halved until the data allow it on both sides."""
-        allowed = self.best.cost + _ALLOWED_RISE * axis_count * SIGMAS**2 * self.best.variance
+        allowed = self.best.cost + _ALLOWED_RISE * axis_count * SIGMAS**2 * self._noise_variance
         for _ in range(_MOST_HALVINGS):
             if self._moved(change).cost + self._moved(-change).cost <= 2 * allowed:
                 break
@@ -157,21 +192,13 @@ class LineFit:
         return change
 
 
-def _sections_suffice(best: Projection) -> bool:
-    """Whether a model explains the data, and its remainder is less than its sections' gain of 1."""
-    remainder = best.model.remainder
-    if remainder and np.abs(remainder.areas).sum() > 1:
-        return False
-    return best.variance < _POOR_VARIANCE
-
-
 @dataclass(frozen=True, eq=False)
-class StoredFit(LineFit):
-    """A fit from a build, whose `rivals` are all the alternatives that it had when it was made."""
+class FinishedFit(LineFit):
+    """A fit whose `rivals` are all its alternatives, as when it comes from a build."""
 
     @functools.cached_property
     def alternatives(self) -> tuple[LineModel, ...]:
-        """The stored ones."""
+        """The given ones."""
         return self.rivals
 
 

@@ -51,6 +51,11 @@ class Remainder:
         """The step response of all the pieces together."""
         return np.asarray(np.interp(times, self.knots, np.append(0, np.cumsum(self.areas))))
 
+    def plus(self, other: "Remainder") -> "Remainder":
+        """The sum of the two impulse responses."""
+        knots = np.union1d(self.knots, other.knots)
+        return Remainder(knots, np.diff(self.step(knots) + other.step(knots)))
+
     def steps(self, times: FloatArray) -> FloatArray:
         """The step response of each piece at unit area, shaped (times, pieces)."""
         ramps = (times[:, None] - self.knots[:-1]) / np.diff(self.knots)
@@ -114,6 +119,12 @@ class LineModel:
         changed = replace(self, sections=tuple(sections))
         return replace(changed, delay=self.delay + self.lag - changed.lag)
 
+    def plus(self, addition: Remainder) -> Self:
+        """With that impulse response added to the remainder."""
+        if self.remainder:
+            addition = self.remainder.plus(addition)
+        return replace(self, remainder=addition)
+
     def response(self, omega: FloatArray) -> ComplexArray:
         """The transfer function H(iω), at frequencies in rad/s."""
         return self.combined(lambda part: part.response(omega), unit_vectors(-omega * self.delay))
@@ -158,7 +169,9 @@ class LineModel:
         since_latest = elapsed[started] - arrivals[latest]
         exponents = since_latest[:, None] * poles
         is_alive = exponents.real > -_LAST_DECAY
-        transients = amplitudes[latest] * np.exp(exponents, np.zeros_like(exponents), where=is_alive)
+        transients = amplitudes[latest] * np.exp(
+            exponents, np.zeros_like(exponents), where=is_alive
+        )
         output = np.zeros(len(elapsed), np.complex128)
         output[started] = settled[latest] - transients.sum(axis=1)
         return output

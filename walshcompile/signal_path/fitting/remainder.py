@@ -31,8 +31,15 @@ _LEAST_PRIOR_WIDTH = 1e-12  # for data that are fitted exactly
 _PRICE_PER_UNKNOWN = 4
 _PRICE_OF_ANY = 30
 
-_LEADS = (1, 2, 4, 8)  # rise times by which a smoothed response may start before its bulk
-_LEAD_MUST_SAVE = 0.2  # of χ²; a longer lead delays the gate in its window, so it must pay well
+_LEADS = (
+    0.25,
+    0.5,
+    1,
+    2,
+    4,
+    8,
+)  # rise times by which a smoothed response may start before its bulk
+_SHORT_LEAD_MAY_COST = 4  # times the least χ², since a longer lead delays the gate in its window
 
 
 class RemainderFit(NamedTuple):
@@ -44,17 +51,6 @@ class RemainderFit(NamedTuple):
 
     projection: Projection
     errors: FloatArray | None
-
-
-class SmoothedFit(NamedTuple):
-    """The smoothed data, with `errors` as in a `RemainderFit`.
-
-    The `detailed` model keeps every piece, and so also the ripple that is too fine to pay.
-    """
-
-    projection: Projection
-    errors: FloatArray
-    detailed: LineModel
 
 
 def with_remainder(best: Projection) -> RemainderFit:
@@ -103,19 +99,20 @@ def with_remainder(best: Projection) -> RemainderFit:
     return RemainderFit(Projection(data, model), part_errors.reshape(-1, used))
 
 
-def smoothed(rough: Projection) -> SmoothedFit:
+def smoothed(rough: Projection) -> RemainderFit:
     """The data as a remainder alone. A `rough` model of them gives their noise and their phase."""
     scales = rough.data.scales
     rise_time = max(scales.tick, 1 / scales.bandwidth)
-    best = _smoothed_with_lead(rough, _LEADS[0] * rise_time)
-    for lead in _LEADS[1:]:
-        longer = _smoothed_with_lead(rough, lead * rise_time)
-        if longer.projection.cost < (1 - _LEAD_MUST_SAVE) * best.projection.cost:
-            best = longer
-    return best
+    leads = rise_time * np.array(_LEADS)
+    from_time_zero = np.clip(scales.delay, leads[0], leads[-1])  # the earliest that a line can be
+    fits = [_smoothed_with_lead(rough, lead) for lead in np.union1d(leads, from_time_zero)]
+    least_cost = min(fit.projection.cost for fit in fits)
+    noise_cost = len(rough.data.values)  # no fit needs a χ² under that of noise
+    allowed = _SHORT_LEAD_MAY_COST * max(least_cost, noise_cost)
+    return next(fit for fit in fits if fit.projection.cost <= allowed)
 
 
-def _smoothed_with_lead(rough: Projection, lead: float) -> SmoothedFit:
+def _smoothed_with_lead(rough: Projection, lead: float) -> RemainderFit:
     """An impulse response that starts `lead` s before its bulk, by ridge regression.
 
     The areas a minimise |y - A a|² + σ² Σ (a_k / width_k)², where y is the data and A the pieces,
@@ -139,17 +136,13 @@ def _smoothed_with_lead(rough: Projection, lead: float) -> SmoothedFit:
     components = values @ basis
     variance = data.variance_of(values - basis @ components, len(components))
 
-    def model_of(piece_count: int) -> LineModel:
-        used = piece_count * len(units)
-        parts = np.linalg.solve(triangle[:used, :used], components[:used])
-        areas = parts.reshape(piece_count, -1) @ units
-        remainder = Remainder(knots[: piece_count + 1], areas + 0j)
-        return LineModel(delay, remainder=remainder, only_remainder=True)
-
-    kept = max(_pieces_worth_keeping(components, len(units), variance), 1)
-    used = kept * len(units)
-    errors = _noise_errors(np.linalg.inv(triangle[:used, :used]), basis[:, :used])
-    return SmoothedFit(Projection(data, model_of(kept)), errors, model_of(len(pieces)))
+    piece_count = max(_pieces_worth_keeping(components, len(units), variance), 1)
+    used = piece_count * len(units)
+    inverse = np.linalg.inv(triangle[:used, :used])
+    areas = (inverse @ components[:used]).reshape(piece_count, -1) @ units
+    remainder = Remainder(knots[: piece_count + 1], areas + 0j)
+    model = LineModel(delay, remainder=remainder, only_remainder=True)
+    return RemainderFit(Projection(data, model), _noise_errors(inverse, basis[:, :used]))
 
 
 def _area_columns(data: Data, pieces: ComplexArray) -> FloatArray:

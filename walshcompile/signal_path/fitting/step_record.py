@@ -16,6 +16,7 @@ from .edges import (
     one_edge,
     running_median,
     starts_after_edge,
+    without_pairs,
 )
 from .model import LineModel, Remainder
 from .noise import last_digit, rough_noise
@@ -52,6 +53,7 @@ class StepRecord(Data):
     @classmethod
     def of(cls, times: FloatArray, values: FloatArray, edge: int | None) -> "StepRecord":
         """The record's only edge, or the one with that number, counted from 1."""
+        times, values = without_pairs(times, values)
         glitches = glitches_in(values)
         if edge is None and starts_after_edge(times[~glitches], values[~glitches]):
             return SettlingRecord.of_all(times, values, glitches)
@@ -108,7 +110,11 @@ class StepRecord(Data):
 
     def pieces(self, remainder: Remainder, delay: float) -> ComplexArray:
         """The step response of each piece."""
-        return remainder.steps(self.times - delay).T.astype(np.complex128)
+        return remainder.steps(self.since_onset(delay)).T.astype(np.complex128)
+
+    def since_onset(self, delay: float) -> FloatArray:
+        """The time of each point in s, from the onset of a model with that delay."""
+        return self.times - delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,21 +143,17 @@ class SettlingRecord(StepRecord):
         """None, since the level before the edge is zero."""
         return np.zeros((0, len(self.times)))
 
-    @property
-    def _since_edge(self) -> FloatArray:
+    def since_onset(self, delay: float) -> FloatArray:
+        """The time since the edge, since the record cannot show a delay."""
         return np.asarray(self.times - self.times[0] + INSTANT * self.scales.tick)
 
     def signal(self, model: LineModel) -> ComplexArray:
-        """The model's step response from its onset. The record cannot show a delay."""
-        return replace(model, delay=0.0).step(self._since_edge)
+        """The model's step response from its onset."""
+        return replace(model, delay=0.0).step(self.since_onset(model.delay))
 
     def delayed(self, signal: ComplexArray, delays: FloatArray) -> ComplexArray:
         """The later signal, which is zero until it arrives."""
         return np.asarray(np.interp(self.times - delays[:, None], self.times, signal, left=0))
-
-    def pieces(self, remainder: Remainder, delay: float) -> ComplexArray:
-        """The step response of each piece, from the model's onset."""
-        return remainder.steps(self._since_edge).T.astype(np.complex128)
 
 
 def _scales(times: FloatArray, foot: int, middle: int) -> DataScales:

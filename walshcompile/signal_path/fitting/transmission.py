@@ -32,10 +32,14 @@ _PHASE_STEPS = (-0.3, 2)  # rad by which the phase may fall between points; π w
 
 @dataclass(frozen=True, eq=False)
 class Transmission(Data):
-    """The real parts and then the imaginary parts of a response at `omega` in rad/s."""
+    """The real parts and then the imaginary parts of a response at `omega` in rad/s.
+
+    `carrier` is where the carrier lies on that axis.
+    """
 
     oversampling: ClassVar[int] = 2
     omega: FloatArray
+    carrier: float = 0.0
 
     @classmethod
     def of(
@@ -53,7 +57,9 @@ class Transmission(Data):
         slack = (1 + _FLOOR_RISE * np.abs(omega - carrier) / rate) ** 2
         floor = np.tile(ACCURACY * at_carrier * slack, 2)
         values = np.append(response.real, response.imag)
-        data = cls(values=values, noise=floor, floor=floor, scales=scales, omega=omega)
+        data = cls(
+            values=values, noise=floor, floor=floor, scales=scales, omega=omega, carrier=carrier
+        )
         return data.reweighted(values)
 
     @property
@@ -65,6 +71,17 @@ class Transmission(Data):
     def free_phase(self) -> bool:
         """Always. No real line turns zero frequency, but an analyser's calibration may."""
         return True
+
+    def check_phase(self) -> None:
+        """Refuse a sweep whose phase cannot be followed from point to point."""
+        least_step, greatest_step = _PHASE_STEPS
+        phase_step = self.scales.delay * _spacing_near(self.omega, self.carrier)
+        if not least_step < phase_step < greatest_step:
+            raise DeviceError(
+                "its phase turns too far from one frequency to the next to be followed, or rises "
+                "with frequency. Measure in finer steps, or take the cable's delay out on the "
+                "analyser."
+            )
 
     def joined(self, values: FloatArray) -> ComplexArray:
         """Complex numbers, from all their real parts and then all their imaginary parts."""
@@ -131,6 +148,12 @@ def _pass_band(gains: FloatArray, carrier_index: int) -> tuple[int, int]:
     return max(strong[0] - 1, 0), min(strong[-1] + 1, len(gains) - 1)
 
 
+def _spacing_near(omega: FloatArray, carrier: float) -> float:
+    """The usual step between the frequencies near the carrier."""
+    index = int(np.abs(omega - carrier).argmin())
+    return float(np.median(np.diff(omega[max(index - _NEAR, 0) : index + _NEAR + 1])))
+
+
 def _scales(omega: FloatArray, response: ComplexArray, carrier: float, real: bool) -> DataScales:
     """What the sweep can show, with first guesses from its pass band."""
     carrier_index = int(np.abs(omega - carrier).argmin())
@@ -138,15 +161,6 @@ def _scales(omega: FloatArray, response: ComplexArray, carrier: float, real: boo
     band = slice(first, last + 1)
     phase_slope, _ = np.polyfit(omega[band] - carrier, np.unwrap(np.angle(response[band])), 1)
     delay = -float(phase_slope)
-
-    near = omega[max(carrier_index - _NEAR, 0) : carrier_index + _NEAR + 1]
-    spacing = float(np.median(np.diff(near)))
-    least_step, greatest_step = _PHASE_STEPS
-    if not least_step < delay * spacing < greatest_step:
-        raise DeviceError(
-            "its phase turns too far from one frequency to the next to be followed, or rises with "
-            "frequency. Measure in finer steps, or take the cable's delay out on the analyser."
-        )
 
     highest = float(np.abs(omega).max())
     if first == 0 and last == len(omega) - 1:  # the band is wider than the sweep
@@ -159,7 +173,7 @@ def _scales(omega: FloatArray, response: ComplexArray, carrier: float, real: boo
         center = (upper_edge + lower_edge) / 2
     return DataScales(
         tick=np.pi / highest,
-        span=np.pi / max(spacing, float(np.median(np.diff(omega)))),
+        span=np.pi / max(_spacing_near(omega, carrier), float(np.median(np.diff(omega)))),
         bandwidth=bandwidth,
         delay=delay,
         center=center,

@@ -59,14 +59,8 @@ class MeasuredLine(LinearLine):
         return [self._line(grid, model) for model in self._fit(grid).alternatives]
 
     def removed_delay(self, grid: Grid) -> float:
-        """The time at which the model starts to respond.
-
-        Smoothed data start early only because the sweep ends, so theirs is the time of the bulk.
-        """
-        fit = self._fit(grid)
-        if fit.model.only_remainder:
-            return fit.best.data.scales.delay
-        return fit.model.delay
+        """The time at which the model starts to respond, and so the gate's window starts."""
+        return self._fit(grid).model.delay
 
     def echo_time(self, grid: Grid) -> float:
         """The model's last echo."""
@@ -231,8 +225,7 @@ class FrequencyResponse(MeasuredLine):
         """The rms noise of one point, from the roughness of the data near the carrier."""
         data = self._fit(grid).best.data
         assert isinstance(data, Transmission)
-        carrier = abs(grid.carrier) if self._real else 0.0  # as the fit counts frequencies
-        nearest = np.abs(data.omega - carrier).argsort()[:_SCATTER_POINTS]
+        nearest = np.abs(data.omega - data.carrier).argsort()[:_SCATTER_POINTS]
         return float(np.median(data.noise[nearest]) / abs(data.response[nearest[0]]))
 
     def _carrier(self, grid: Grid) -> float:
@@ -292,6 +285,7 @@ def _transmission_fit(columns: bytes, carrier: float, period: float, real: bool)
         omega = omega - carrier
         carrier = 0.0
     data = Transmission.of(omega, response, abs(carrier), 2 * np.pi / period, real)
+    data.check_phase()
     return LineFit.of(data, sharp=True)
 
 
