@@ -53,14 +53,14 @@ def sweep_leftovers(best: Projection, sweep: Transmission) -> list[Remainder]:
     """
     omega = sweep.omega
     bulk = sweep.scales.delay
-    misses = sweep.joined(best.misses) * unit_vectors(omega * bulk) / best.gain
-    misses = significant_part(misses, sweep.noise[: len(omega)] / abs(best.gain))
+    undelayed = sweep.joined(best.misses) * unit_vectors(omega * bulk)
+    misses = significant_part(undelayed, sweep.noise[: len(omega)])
     if not misses.any():
         return []
     if not sweep.scales.asymmetric:  # H(-ω) = H(ω)*
         omega = np.append(-omega[::-1], omega)
         misses = np.append(misses[::-1].conj(), misses)
-    times, step = _step_response(omega, misses, float(np.diff(sweep.omega).min()))
+    times, step = _step_response(omega, misses / best.gain, float(np.diff(sweep.omega).min()))
     times += bulk - best.model.delay
     if not sweep.scales.asymmetric:  # a point at zero frequency may have been given a phase
         step = step.real + 0j

@@ -168,10 +168,8 @@ class LineModel:
         latest = arrivals.searchsorted(elapsed[started]) - 1
         since_latest = elapsed[started] - arrivals[latest]
         exponents = since_latest[:, None] * poles
-        is_alive = exponents.real > -_LAST_DECAY
-        transients = amplitudes[latest] * np.exp(
-            exponents, np.zeros_like(exponents), where=is_alive
-        )
+        decays = np.exp(exponents, np.zeros_like(exponents), where=exponents.real > -_LAST_DECAY)
+        transients = amplitudes[latest] * decays
         output = np.zeros(len(elapsed), np.complex128)
         output[started] = settled[latest] - transients.sum(axis=1)
         return output

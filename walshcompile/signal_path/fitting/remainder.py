@@ -31,14 +31,7 @@ _LEAST_PRIOR_WIDTH = 1e-12  # for data that are fitted exactly
 _PRICE_PER_UNKNOWN = 4
 _PRICE_OF_ANY = 30
 
-_LEADS = (
-    0.25,
-    0.5,
-    1,
-    2,
-    4,
-    8,
-)  # rise times by which a smoothed response may start before its bulk
+_LEADS = (0.25, 0.5, 1, 2, 4, 8)  # rise times by which smoothed data may start before their bulk
 _SHORT_LEAD_MAY_COST = 4  # times the least χ², since a longer lead delays the gate in its window
 
 
