@@ -7,23 +7,25 @@ many grids that differ only in their length.
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
+from ..numerics.poles import PoleSum
 from ..signal_path.chain import Chain
 from ..signal_path.line import Impulses, Line, LinearLine
 from ..signal_path.operations import Convolution, Grid, Operation
 from ..verdict.cases import FIT, Shifts
 
-_MOST_KEPT = 2**14  # cells of a kernel; a longer one costs more to apply than to make
+_MOST_KEPT = 2**17  # cells of a kernel or of its Fourier transform; this limits the memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _SharedLine(LinearLine):
-    """A `line` that keeps its gain and its kernel, for each size of cell.
+    """A `line` that keeps its gain and its kernel, for each size of cell, and what it passes.
 
     Every other question is passed on to the line.
     """
 
     line: LinearLine
     gains: dict[Hashable, complex] = field(default_factory=dict)
+    passed: dict[float, float] = field(default_factory=dict)
     stages: dict[Hashable, Convolution] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -39,7 +41,12 @@ class _SharedLine(LinearLine):
         return self.line.echo_time(grid)
 
     def passes(self, offset: float, grid: Grid) -> float:
-        return self.line.passes(offset, grid)
+        if offset not in self.passed:
+            self.passed[offset] = self.line.passes(offset, grid)
+        return self.passed[offset]
+
+    def late_response(self, grid: Grid) -> PoleSum | None:
+        return self.line.late_response(grid)
 
     def gain(self, grid: Grid) -> complex:
         """The line's gain, worked out once for each size of cell."""
@@ -50,12 +57,15 @@ class _SharedLine(LinearLine):
     def stage(self, grid: Grid) -> Operation:
         """The line's operation, from a kept kernel if one is long enough for this grid."""
         known = self.stages.get(grid.step)
+        if known is not None and known.cells == grid.cells <= _MOST_KEPT:
+            return known  # which keeps the kernel's Fourier transform too
         if known is not None and known.cells >= grid.cells:
             # A causal filter on a shorter grid only needs less of its kernel.
             return Convolution(known.kernel[..., : grid.cells + 1], grid.cells, known.area)
         stage = self.line.stage(grid)
         if isinstance(stage, Convolution) and stage.kernel.shape[-1] <= _MOST_KEPT:
-            self.stages[grid.step] = Convolution(stage.kernel, stage.cells, stage.area)
+            # A copy has no Fourier transform.
+            self.stages[grid.step] = stage if grid.cells <= _MOST_KEPT else replace(stage)
         return stage
 
 

@@ -2,13 +2,13 @@
 
 A `Chain` knows the hardware, and chooses the quickest way to play a buffer through it. The ways
 are in `holding`, in `blocks` for a long buffer, and in `coarse` for a long and slow gate. What a
-DAC adds on its own is in `image` and `skew`.
+DAC adds on its own is in `image` and `skew`. `streaming` plays a chain block after block.
 """
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ from .line import Line
 from .operations import Grid, Rotation
 from .played import ChainOutput, Stages
 from .skew import Skewed
+from .slow_poles import Resumption
 
 # After a buffer, the grid goes on for as long again and for any echoes, if the lines need that.
 # Of what comes later only the area is kept. Both limits are in samples.
@@ -62,6 +63,8 @@ class Chain:
         takes_envelope: Whether the levels come without their carrier. This needs coarse cells.
         leakage_offset: That of the qubit's model in rad/s, on which the effect of an image
             depends. It is 0 if the qubit cannot leak.
+        resumptions: For one block of a stream, what its slow lines remember. The last line has the
+            key -1. Such a block is played cell by cell, and its tail keeps a mixer's leak.
     """
 
     device: Device
@@ -77,6 +80,7 @@ class Chain:
     coarse_allowed: bool = False
     takes_envelope: bool = False
     leakage_offset: float = 0.0
+    resumptions: Mapping[int, Resumption] = field(default_factory=dict)
 
     @property
     def transparent(self) -> bool:
@@ -95,6 +99,8 @@ class Chain:
         grid = self._buffer_grid
         echoes = min(sum(line.echo_time(grid) for line in self.lines) / grid.period, _LONGEST_ECHO)
         ringing = math.ceil(min(self.memory, max(self.length, _LEAST_RINGING) + echoes))
+        if self.resumptions:  # the next block has what follows
+            ringing = 0
         # A leak has been on for ever, so the lines behind it start out settled.
         early = ringing if any(line.leaks for line in self.lines[:-1]) else 0
         turned = 0.0
@@ -133,6 +139,8 @@ class Chain:
             return self._play_skewed(ticks, levels)
         if self.image:
             return self._play_with_image(self.image, ticks, levels)
+        if self.resumptions:
+            return self._play_filtered(ticks, levels)
         if self.transparent:
             if len(ticks) > _LONG and len(self._parts) > 1:
                 return play_in_blocks(self.play_part, self._parts, ticks, levels, 0.0)
@@ -301,7 +309,15 @@ class Chain:
         start, stop = self.window
         inside = slice((grid.early + start) * self.substeps, (grid.early + stop) * self.substeps)
         off_carrier = [Rotation(-grid.carrier, grid)] if grid.carrier else []
-        return Stages(grid, off_carrier, self.lines, inside, self._scale, self.memory)
+        return Stages(
+            grid,
+            off_carrier,
+            self.lines,
+            inside,
+            self._scale,
+            self.memory,
+            resumptions=self.resumptions,
+        )
 
     @cached_property
     def _parts(self) -> list[Part]:

@@ -119,6 +119,13 @@ class LinearLine(Line):
         times, weights = self.impulses(grid)
         return complex(weights @ unit_vectors(-grid.carrier * times))
 
+    def late_response(self, grid: Grid) -> PoleSum | None:
+        """The poles that make up the impulse response after `echo_time`, counted from that time.
+
+        It is None if they are not known, or if they are never slow beside a gate.
+        """
+        return None
+
     def passes(self, offset: float, grid: Grid) -> float:
         """The size of the response so many rad/s from the carrier, over that at the carrier."""
         cell = min(grid.period, _KNOT_SPACING / abs(offset))

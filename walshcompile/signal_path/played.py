@@ -1,8 +1,8 @@
 """What comes out of a chain, and how it is made from the cells of a signal."""
 
 import cmath
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..pulse import Pulse
 from ..tiled import TiledGradient
 from .line import Line
 from .operations import Grid, Operation
+from .slow_poles import Resumed, Resumption
 
 Gradient = ComplexArray | TiledGradient
 _FAINT = 1e-7  # rad; the end of a tail that holds less than this is played as one segment
@@ -27,7 +28,8 @@ class ChainOutput:
     `remaining[k]` is the rotation in rad still to come k samples after the window. `pullback`
     takes gradients by the drive of each of the pulse's segments, shaped (rows, segments), to
     gradients by the levels. The tail's segments may follow the pulse's. `unresolved` bounds, in
-    rad, the effect of detail that was too fine for the cells.
+    rad, the effect of detail that was too fine for the cells. `states` are those of any
+    resumed lines, for the next block.
     """
 
     pulse: Pulse
@@ -35,6 +37,7 @@ class ChainOutput:
     remaining: FloatArray
     pullback: Callable[[Any], ComplexArray]
     unresolved: float = 0.0
+    states: Sequence[ComplexArray] = ()
 
     @property
     def spill(self) -> float:
@@ -47,7 +50,7 @@ class Stages:
     """The operations `first`, then the `lines`, and then the operations `last`, on a `grid`.
 
     The cells `inside` are the window. Full scale is `scale` rad/s, and the output can last for
-    `memory` samples after its input.
+    `memory` samples after its input. `resumptions` are as in a `Chain`.
     """
 
     grid: Grid
@@ -57,6 +60,7 @@ class Stages:
     scale: float
     memory: float
     last: Sequence[Operation] = ()
+    resumptions: Mapping[int, Resumption] = field(default_factory=dict)
 
     def play(self, signal: ComplexArray) -> ChainOutput:
         """The output for a signal shaped (2, cells), with two segments for each cell.
@@ -83,7 +87,12 @@ class Stages:
                 by_cells = self._operations[index].pullback(signals[index], by_cells)
             return by_cells
 
-        return ChainOutput(pulse, tail, still_to_come(after[0]) * step, pullback)
+        states = [
+            operation.next_state(its_input)
+            for operation, its_input in zip(self._operations, signals, strict=False)
+            if isinstance(operation, Resumed)
+        ]
+        return ChainOutput(pulse, tail, still_to_come(after[0]) * step, pullback, states=states)
 
     def _by_output(self, gradient: ComplexArray, tail_cells: int) -> ComplexArray:
         """From gradients by the segments' drive to those by the output, shaped (rows, 2, cells)."""
@@ -109,8 +118,11 @@ class Stages:
     def _operations(self) -> list[Operation]:
         grid = self.grid
         operations = list(self.first)
-        for line in self.lines:
-            operations.append(line.stage(grid))
+        for place, line in enumerate(self.lines, start=-len(self.lines)):
+            operation = line.stage(grid)
+            if place in self.resumptions:
+                operation = Resumed(operation, grid, *self.resumptions[place])
+            operations.append(operation)
             carrier_phase = cmath.phase(line.gain(grid.for_impulses()))
             grid = replace(grid, turned=grid.turned + carrier_phase)
         return [*operations, *self.last]
@@ -125,7 +137,7 @@ class Stages:
     @cached_property
     def _idle(self) -> ComplexArray | float:
         """What a mixer leaks after the window. That is there before the gate too, so is no tail."""
-        if not any(line.leaks for line in self.lines):
+        if self.resumptions or not any(line.leaks for line in self.lines):
             return 0.0
         silence = np.zeros((2, self.grid.cells), dtype=np.complex128)
         output = self._through(silence)[-1]

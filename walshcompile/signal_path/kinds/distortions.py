@@ -9,6 +9,7 @@ import numpy as np
 from ...arguments import Angle, Duration, Frequency, Number, SampleRate
 from ...arrays import ComplexArray, FloatArray
 from ...errors import InputError
+from ...numerics.poles import PoleSum
 from ...pulse import unit_vectors
 from ..line import DECAYS, Impulses, Line, LinearLine, digital_decay, even_knots, sampled_impulses
 from ..operations import Convolution, Grid, Operation, Saturation
@@ -147,6 +148,10 @@ class Droop(LinearLine):
         """The jump, then the slow return."""
         return _jump_and_decay(1 + self.amplitude, -self.amplitude, 1 / self.time_constant, grid)
 
+    def late_response(self, grid: Grid) -> PoleSum:
+        """The slow return."""
+        return _decay(-self.amplitude, 1 / self.time_constant)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HighPass(LinearLine):
@@ -180,11 +185,20 @@ class HighPass(LinearLine):
         """The jump, then the slow return to zero."""
         return _jump_and_decay(1, -1, self.cutoff, grid)
 
+    def late_response(self, grid: Grid) -> PoleSum:
+        """The slow return to zero."""
+        return _decay(-1, self.cutoff)
+
     def stage(self, grid: Grid) -> Operation:
         """The filter as the qubit sees it."""
         if grid.carrier:
             return super().stage(grid)
         return Convolution.from_impulses(*self.impulses(grid), grid, area=0)
+
+
+def _decay(area: float, rate: float) -> PoleSum:
+    """The pole whose impulse response is area rate exp(-rate t), with the rate in 1/s."""
+    return PoleSum(0, np.array([-rate + 0j]), np.array([area * rate + 0j]))
 
 
 def _jump_and_decay(jump: float, area: float, rate: float, grid: Grid) -> Impulses:
