@@ -2,6 +2,7 @@
 
 import cmath
 import functools
+import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -13,6 +14,7 @@ Prototype = Literal["butterworth", "bessel"]
 # The least distance between two poles, as a share of their size. Closer ones have huge residues
 # that cancel, and lose digits.
 _LEAST_SEPARATION = 1e-4
+_NEWTON_STEPS = 8  # which are enough to converge to rounding
 
 
 @functools.cache
@@ -21,10 +23,25 @@ def prototype_poles(family: Prototype, order: int) -> ComplexArray:
     if family == "butterworth" or order == 1:
         # They lie evenly on the left half of the unit circle.
         return np.asarray(-np.exp(1j * np.arange(1 - order, order, 2) * (np.pi / 2 / order)))
-    from scipy.signal import besselap
+    return _bessel_poles(order)
 
-    _, poles, _ = besselap(order, norm="mag")
-    return np.asarray(poles, dtype=np.complex128)
+
+def _bessel_poles(order: int) -> ComplexArray:
+    """The roots of the reverse Bessel polynomial, over the frequency at which it is 3 dB down.
+
+    SciPy has them too, but importing `scipy.signal` takes half as long as a whole compile.
+    """
+    coefficients = [
+        math.perm(order + k, 2 * k) / 2**k / math.factorial(k) for k in range(order + 1)
+    ]
+    poles = np.roots(coefficients).astype(np.complex128)
+    # Newton's method for Σ ln |1 - iω/p|² = ln 2, from the Gaussian that a high order tends to.
+    cutoff = math.sqrt((2 * order - 1) * math.log(2))
+    for _ in range(_NEWTON_STEPS):
+        excess = np.log(np.abs(1 - 1j * cutoff / poles) ** 2).sum() - math.log(2)
+        slope = 2 * (1 / (cutoff + 1j * poles)).real.sum()
+        cutoff -= excess / slope
+    return np.asarray(poles / cutoff)
 
 
 @dataclass(frozen=True, eq=False)
