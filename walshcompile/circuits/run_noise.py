@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -59,6 +59,19 @@ class _FloorResponse:
         return cls(karhunen_loeve(covariance), response.energy, slow, fast)
 
 
+class _Block(NamedTuple):
+    """For the elements with these `indices`, the design matrix is `phases` times `responses`.
+
+    Its columns are the real and the imaginary parts of that product. `phases` is exp(iωt) at each
+    element's middle, shaped (elements, sinusoids). `responses` is shaped (elements, rows,
+    sinusoids), or has one entry for all elements.
+    """
+
+    indices: IntArray
+    phases: ComplexArray
+    responses: ComplexArray
+
+
 class _Sinusoids:
     """The design matrix of some sinusoids, for the elements of any run.
 
@@ -80,17 +93,24 @@ class _Sinusoids:
         """
         traces = amplitudes.shape[1]
         values = np.zeros((span.stop - span.start, self._rows, traces), dtype=np.float32)
-        for indices, design in self._design_blocks(span):
-            count, rows, columns = design.shape
-            product = design.reshape(-1, columns) @ amplitudes.astype(np.float32, copy=False)
-            values[indices - span.start, :rows] = product.reshape(count, rows, -1)
+        amplitudes = amplitudes.astype(np.float32, copy=False)
+        for indices, phases, responses in self._blocks(span):
+            rows = responses.shape[1]
+            if len(responses) == 1 and len(indices) > traces:
+                # It is then quicker to give the responses to the amplitudes than to the phases.
+                product = phases.view(np.float32) @ _through(responses[0], amplitudes)
+            else:
+                design = (phases[:, None] * responses).view(np.float32)
+                product = design.reshape(-1, len(amplitudes)) @ amplitudes
+            values[indices - span.start, :rows] = product.reshape(len(indices), rows, traces)
         return values
 
     def matrix(self, span: slice) -> FloatArray:
         """A run's whole design matrix, shaped (elements x rows, 2 sinusoids)."""
         columns = 2 * len(self.omega)
         matrix = np.zeros((span.stop - span.start, self._rows, columns))
-        for indices, design in self._design_blocks(span):
+        for indices, phases, responses in self._blocks(span):
+            design = (phases[:, None] * responses).view(np.float32)
             matrix[indices - span.start, : design.shape[1]] = design
         return matrix.reshape(-1, columns)
 
@@ -100,13 +120,8 @@ class _Sinusoids:
         means = self.rms * np.sinc(half_phases / math.pi) * np.exp(1j * half_phases)
         return np.asarray(means.view(np.float64) / (np.linalg.norm(means) or 1.0))
 
-    def _design_blocks(self, span: slice) -> Iterator[tuple[IntArray, FloatArray]]:
-        """The design matrix in blocks, each for a few plays of one gate or for a few gaps.
-
-        A block comes with its elements' indices, and is shaped (elements, rows, 2 sinusoids). Its
-        columns are the real and imaginary parts of exp(iωt) times the element's response, with t at
-        the element's middle.
-        """
+    def _blocks(self, span: slice) -> Iterator[_Block]:
+        """The design matrix in blocks, each for a few plays of one gate or for a few gaps."""
         if not self.rms.any():
             return
         elements = self._noisy.elements
@@ -122,9 +137,8 @@ class _Sinusoids:
                 if gate == GAP:
                     responses = self._gap_responses(durations)
                 else:
-                    responses = self._gate_response(gate)
-                design = _phase_factors(middles, self.omega)[:, None] * responses
-                yield batch, design.view(np.float32)
+                    responses = self._gate_response(gate)[None]
+                yield _Block(batch, _phase_factors(middles, self.omega), responses)
 
     def _gate_response(self, gate: int) -> ComplexArray:
         """A gate's rows for each β = rms exp(iωt), shaped (rows, sinusoids)."""
@@ -262,6 +276,16 @@ class RunTraces:
         """
         design = self._source.gaussian.matrix(self._span)
         return karhunen_loeve(design @ design.T)
+
+
+def _through(responses: ComplexArray, amplitudes: FloatArray) -> FloatArray:
+    """The amplitudes of cos ωt and sin ωt in each row, shaped (2 sinusoids, rows x traces).
+
+    For a response H and the amplitudes (a, b), those are the two parts of H* (a + ib).
+    `responses` is shaped (rows, sinusoids), and `amplitudes` (2 sinusoids, traces).
+    """
+    in_rows = responses.T.conj()[:, :, None] * (amplitudes[::2] + 1j * amplitudes[1::2])[:, None]
+    return np.stack((in_rows.real, in_rows.imag), axis=1).reshape(len(amplitudes), -1)
 
 
 def _phase_factors(times: FloatArray, omega: FloatArray) -> ComplexArray:
