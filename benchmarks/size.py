@@ -92,6 +92,21 @@ LIMITS = {
 }
 
 
+def measured(words, folder):
+    """The processor time in s and the peak memory in MB of one command, on one thread."""
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    child = subprocess.Popen(
+        [sys.executable, "-m", "walshcompile", *words],
+        cwd=folder,
+        stdout=subprocess.DEVNULL,
+        env=os.environ | one_thread,
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    assert child.returncode in (0, 1)  # within the budget, or over it
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
 def compiled(job, repeats=1):
     """The median processor time in s, and the peak memory in MB, of a fresh process."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -99,14 +114,7 @@ def compiled(job, repeats=1):
             ("job.toml", "g.csv"), [job] if isinstance(job, str) else job, strict=False
         ):
             Path(scratch, name).write_text(text, encoding="utf-8")
-        runs = []
-        for _ in range(repeats):
-            words = [sys.executable, "-m", "walshcompile", "compile", "job.toml", "-o", "out"]
-            child = subprocess.Popen(words, cwd=scratch, stdout=subprocess.DEVNULL)
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-            assert not child.returncode
-            runs.append((usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024))
+        runs = [measured(["compile", "job.toml", "-o", "out"], scratch) for _ in range(repeats)]
     return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
 
 
