@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 # A module may import from its own row and from the rows above it.
 LAYERS = [
     "version errors progress limits arrays units ranges arguments rotations pulse tiled walsh",
+    "tolerance",
     "old_paths numerics",
     "noise_spectra",
     "analysis",

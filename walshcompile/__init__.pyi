@@ -39,6 +39,7 @@ from .plots.simulation import plot_bloch_path as plot_bloch_path
 from .plots.simulation import plot_simulation as plot_simulation
 from .plots.simulation import plot_static_scan as plot_static_scan
 from .pulse import Pulse as Pulse
+from .qubit.pair import Neighbour as Neighbour
 from .qubit.parameters import Qubit as Qubit
 from .qubit.scans import static_scan as static_scan
 from .qubit.simulation import Simulation as Simulation

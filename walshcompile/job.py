@@ -15,7 +15,7 @@ from .hardware.device import Device
 from .hardware.registry import completed
 from .limits import MAX_GATES, MAX_LINES, MAX_NAME_LENGTH, MAX_TOLERANCES
 from .noise_spectra.base import Noise, Spectrum, check_spectrum
-from .qubit.parameters import IDEAL_QUBIT, Qubit
+from .qubit.parameters import IDEAL_QUBIT, Qubit, decay_rates
 from .signal_path.line import Line
 
 Timing = Literal["uniform", "edges", "nearest", "exact"]
@@ -38,8 +38,8 @@ class Options:
         refit: Whether to adjust the levels so that the gate works again behind the lines.
         smooth: A line that filters the samples before they are rounded to codes.
         whole_periods: Whether to pad each buffer to a whole number of the carrier's periods.
-        start_phase: The carrier's phase at a mixer when a buffer starts, in rad. Left out, the
-            worst phase is judged.
+        start_phase: The carrier's phase when a buffer starts, in rad, at a mixer and at a qubit
+            whose frequency is known. Left out, the worst phase is judged.
 
     Example:
         >>> wc.Options(settle="40 ns", refit=False).settle
@@ -121,7 +121,7 @@ class Job:
         options: How to compile.
         budget: The limits that each gate must meet.
         noise: A spectrum for "dephasing", for "amplitude", or for both.
-        qubit: The qubit's higher levels, decay and detunings.
+        qubit: The qubit's levels, decay, detunings and neighbours.
         circuits: Circuits by name, which play the gates as they are compiled.
 
     Example:
@@ -157,7 +157,7 @@ class Job:
                 check_spectrum(spectrum, noise)
         if len(self.lines) > MAX_LINES:
             raise InputError(f"has more than {MAX_LINES} entries. Use fewer.", "line")
-        uncertain = len(self.device.tolerance) + sum(len(line.tolerance) for line in self.lines)
+        uncertain = sum(map(len, self._tolerances))
         if uncertain > MAX_TOLERANCES:
             raise InputError(
                 f"{uncertain} parameters carry a tolerance. Keep the {MAX_TOLERANCES} that matter."
@@ -169,9 +169,13 @@ class Job:
 
     @property
     def has_tolerances(self) -> bool:
-        """Whether any parameter of the hardware is uncertain."""
-        tolerances = [self.device.tolerance, *(line.tolerance for line in self.lines)]
-        return any(any(widths.values()) for widths in tolerances)
+        """Whether any parameter of the hardware or of the qubit is uncertain."""
+        return any(any(widths.values()) for widths in self._tolerances)
+
+    @property
+    def _tolerances(self) -> list[Mapping[str, float]]:
+        of_lines = [line.tolerance for line in self.lines]
+        return [self.device.tolerance, *of_lines, self.qubit.tolerance]
 
     @property
     def made_gates(self) -> dict[str, Gate]:
@@ -182,6 +186,12 @@ class Job:
         """The place of a gate in a job file."""
         section = "sequences" if self.gates[name].steps else "gates"
         return f"{section}.{name}"
+
+
+def charges_for_time(job: Job) -> bool:
+    """Whether the job has noise, decay or a coupled neighbour."""
+    has_zz = any(neighbour.coupling for neighbour in job.qubit.neighbours)
+    return bool(job.noise) or any(decay_rates(job.qubit)) or has_zz
 
 
 def with_settings(job: Job, *, options: Options | None = None, qubit: Qubit | None = None) -> Job:

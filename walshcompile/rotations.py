@@ -14,6 +14,8 @@ from .errors import InputError
 
 Rotations = tuple[ComplexArray, ComplexArray]
 
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
 _SHORT_SCAN = 48  # below this a plain loop beats numpy's call overhead
 _BANDED_SCAN = 2048  # above this it pays to multiply neighbours first
 _SERIES_TERMS = 6

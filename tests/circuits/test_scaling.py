@@ -184,3 +184,36 @@ def test_a_readout_is_checked_and_stored(tmp_path):
     path.write_text(path.read_text() + table)
     with pytest.raises(wc.InputError, match=r"circuits\.c\.readout\.delay: 20 has no unit"):
         wc.load_job(path)
+
+
+def robust_jobs(steps):
+    """Gates that pass only because they are robust, or were fitted to the ladder."""
+    bb1 = {"x180": wc.gates.bb1(PI, duration=200e-9)}
+    corpse = {"x180": wc.gates.corpse(PI, duration=180e-9)}
+    drag = {"x180": wc.gates.drag(PI, duration=14e-9)}
+    lines = [wc.lines.Butterworth(cutoff="300 MHz")]
+    carrier = {"intermediate_frequency": "37 MHz", "tolerance": {"full_scale_rabi": "3%"}}
+    ladder = wc.Qubit(anharmonicity="-200 MHz")
+    return [
+        circuit_job(steps, lines, carrier, bb1),
+        circuit_job(steps, lines, None, corpse, wc.Qubit(detunings=["-300 kHz", "300 kHz"])),
+        circuit_job(steps, lines, {"full_scale_rabi": "150 MHz"}, drag, ladder),
+    ]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("index", range(3), ids=["tolerance", "detunings", "ladder"])
+def test_a_scaled_gate_need_not_be_robust_but_must_be_what_was_meant(index):
+    job = robust_jobs(["13 ns", {"gate": "x180", "scale": [0, 0.5, -1.5], "phase": 1}])[index]
+    circuit = wc.compile_job(job).circuits["c"]
+    assert circuit.passed
+    right = encoding.scaled_codes
+    with mock.patch.object(encoding, "scaled_codes", lambda c, s, *rest: right(c, 0.97 * s, *rest)):
+        assert not wc.compile_job(job).passed
+
+
+def test_a_sweep_keeps_the_times_of_a_circuit():
+    train = wc.Circuit(steps=[{"xy4": 1, "gate": "x90", "total": 1e-6}], readout={"duration": 1e-6})
+    idle = wc.Circuit(x90="x90", rb={"lengths": [1], "samples": 1, "interleaved": 1e-7})
+    job = replace(circuit_job(train), circuits={"train": train, "idle": idle})
+    assert wc.sweep(job, grid={"device.bits": [16]}).passed

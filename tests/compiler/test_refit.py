@@ -8,7 +8,7 @@ import walshcompile as wc
 from walshcompile import gates
 from walshcompile.analysis.noise_cost import NoiseCost
 from walshcompile.compiler.refit.conditions import Ceiling, Conditions
-from walshcompile.qubit.model import TWO_LEVELS
+from walshcompile.qubit.two_levels import TWO_LEVELS
 
 PI = np.pi
 

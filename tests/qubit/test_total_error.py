@@ -20,7 +20,7 @@ from standard_job import POLE, X90, compiled, job_of
 
 import walshcompile as wc
 from walshcompile import gates
-from walshcompile.qubit.ladder import Ladder
+from walshcompile.qubit.models import model_of
 from walshcompile.report.headlines import comparison
 
 PI, MHZ = np.pi, 2e6 * np.pi
@@ -237,7 +237,7 @@ def test_the_new_budgets_decide_the_verdict(key, factor):
 def test_the_gradients_of_a_ladder_match_differences():
     rng = np.random.default_rng(0)
     durations, (drive, change) = rng.uniform(0.1, 0.6, 5), rng.normal(0, 2, (2, 5, 2)) @ [1, 1j]
-    ladder, target = Ladder(-9.0, 4), wc.rotation(1, 2)
+    ladder, target = model_of(wc.Qubit(anharmonicity=-9.0)).with_spare_level(), wc.rotation(1, 2)
 
     def pulse(step):
         moved = drive + step * change

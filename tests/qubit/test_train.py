@@ -9,8 +9,8 @@ from scipy import linalg, signal
 from standard_job import job_of
 
 import walshcompile as wc
-from walshcompile.qubit.model import TWO_LEVELS
 from walshcompile.qubit.train import error_in_train
+from walshcompile.qubit.two_levels import TWO_LEVELS
 
 PI = np.pi
 DEVICE = {"bits": 16, "full_scale_rabi": "50 MHz"}

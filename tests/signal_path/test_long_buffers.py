@@ -9,7 +9,7 @@ from replay import butterworth, replay
 import walshcompile as wc
 from walshcompile.analysis.moments import legendre_moments
 from walshcompile.compiler.refit.conditions import Conditions
-from walshcompile.qubit.model import TWO_LEVELS
+from walshcompile.qubit.two_levels import TWO_LEVELS
 from walshcompile.rotations import error_vector
 from walshcompile.signal_path.chain import Chain
 from walshcompile.tiled import TiledPulse

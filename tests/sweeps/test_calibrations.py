@@ -66,7 +66,7 @@ def places(points):
 def test_ibms_csv_sets_the_qubit_and_nothing_else(read):
     points = read(IBM_CSV)
     assert_qubits(points, (250.5, 120.25, -310), (200, 80, -300), (150, 90, -300))
-    assert points.cells(1)["Frequency (GHz)"] == "4.8"
+    assert job_of(points.task(1)).qubit.frequency == pytest.approx(math.tau * 4.8e9)
     assert points.cells(1)["qubit.t2 (s)"] == pytest.approx(80e-6)
 
 
@@ -77,9 +77,12 @@ def test_an_empty_cell_keeps_a_default_and_each_gates_own_value(read):
     assert json.loads(points.task(1).document)["gates"]["y"]["duration"] == "300 ns"
 
 
-@pytest.mark.parametrize(
-    "header", ["frequency (GHz)", "f_01 (GHz)", "LO frequency (GHz)", "T2* (us)", "Gate error"]
-)
+@pytest.mark.parametrize("header", ["frequency (GHz)", "f_01 (GHz)"])
+def test_a_bare_frequency_is_the_qubits(read, header):
+    assert places(read(f"qubit,{header}\nq0,4.5\n")) == {header: (("qubit", "frequency"),)}
+
+
+@pytest.mark.parametrize("header", ["LO frequency (GHz)", "T2* (us)", "Gate error", "coupling"])
 def test_a_measurement_sets_nothing_by_chance(read, header):
     assert list(places(read(f"qubit,bits,{header}\nq0,12,0.5\n"))) == ["bits"]
 

@@ -37,7 +37,7 @@ def decay_channels(decoded: DecodedCircuit, levels: int) -> FloatArray:
     by_kind = expm(np.array(generators)[gates] * durations[:, None, None])
     channels = by_kind[kind_of_slot.ravel()]
 
-    angles = math.tau * np.outer(elements.phases[leaders], np.arange(levels))
+    angles = math.tau * np.outer(elements.phases[leaders], model.photons[:levels])
     z_rotations = channels_of(unit_vectors(angles)[:, :, None] * np.eye(levels), levels)
     return np.asarray(z_rotations @ channels @ z_rotations.swapaxes(1, 2))
 

@@ -5,6 +5,7 @@ with equal contexts share a *slot*, whose first element is its *leader*. See `si
 Nothing here depends on the case of the hardware.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +18,9 @@ from ..compiler.result import CompiledGate
 from ..hardware.codes import Codes
 from ..hardware.registry import backend_for
 from ..job import Job
-from ..qubit.model import TWO_LEVELS, QubitModel
+from ..qubit.model import QubitModel
+from ..qubit.models import model_of
+from ..qubit.neighbourhood import Neighbourhood
 from ..signal_path.line import may_leak
 from ..signal_path.repeats import Repeats, find_repeats, labels_of_rows
 from .elements import GAP
@@ -45,9 +48,29 @@ class DecodedCircuit:
 
     @cached_property
     def model(self) -> QubitModel:
-        """The qubit's model, with as many levels as any gate needs."""
-        models = (gate.judgement.exposure.model for gate in self.library)
-        return max(models, key=lambda model: model.levels, default=TWO_LEVELS)
+        """The model of the qubit alone, with enough for every gate, at the start of a run."""
+        return self._full_model.alone.at_phase(self.job.options.start_phase or 0.0)
+
+    @property
+    def neighbours(self) -> Neighbourhood | None:
+        """The qubit's neighbours, if it has any."""
+        return self._full_model.neighbours
+
+    @cached_property
+    def added_by_neighbours(self) -> FloatArray:
+        """What they add to the error and the leakage of each gate alone, and then 0 for `GAP`.
+
+        It is shaped (gates + 1, 2). A wait is not held to its ZZ, just as it is not to a detuning.
+        """
+        by_gate = [gate.judgement.exposure.by_neighbours({}) for gate in self.library]
+        return np.array([*(added.sum(axis=0)[:, 0] for added in by_gate), np.zeros(2)])
+
+    @cached_property
+    def _full_model(self) -> QubitModel:
+        models = [gate.judgement.exposure.model for gate in self.library]
+        if not models:
+            return model_of(self.job.qubit)
+        return functools.reduce(lambda first, second: first.covering(second), models)
 
     @cached_property
     def memory(self) -> int:
@@ -120,6 +143,23 @@ class DecodedCircuit:
         )
         depths = np.arange(len(elements)) - self.context_starts
         return find_repeats(labels, depths)
+
+    @cached_property
+    def phased_repeats(self) -> Repeats:
+        """The same, with a slot for each phase of the carrier if that matters to the qubit.
+
+        Such slots share their drive, so `repeats` still says what must go through the lines.
+        """
+        if not self.model.depends_on_phase:
+            return self.repeats
+        turns = self.carrier_advances(self.placement.elements.starts) / math.tau
+        phases = np.rint(turns * _CARRIER_PHASE_STEPS) % _CARRIER_PHASE_STEPS
+        return find_repeats(labels_of_rows([self.repeats.slots, phases]))
+
+    def carrier_advances(self, samples: IntArray) -> FloatArray:
+        """The phase in rad that the qubit's carrier gains in so many samples, less whole turns."""
+        cycles = self.model.hamiltonian.carrier / (math.tau * self.job.device.sample_rate)
+        return np.asarray(math.tau * (cycles * samples % 1))
 
     def _carrier_turns(self) -> FloatArray:
         """The carrier's phase at the start of each element in turns, or 0 where it has no effect.

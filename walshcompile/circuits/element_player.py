@@ -7,12 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import progress
 from ..arrays import ComplexArray, IntArray
 from ..compiler.plan import chain_for, with_image
 from ..compiler.table import BufferParts
 from ..errors import DeviceError
 from ..hardware.codes import Codes
 from ..pulse import Pulse, unit_vectors
+from ..qubit.hamiltonian import Hamiltonian
+from ..qubit.path import unitaries
 from ..signal_path.blocks import Part
 from ..signal_path.played import ChainOutput
 from ..units import format_time
@@ -33,6 +36,7 @@ class ElementPlayer:
     Attributes:
         job: The job with those shifts.
         chain: Its chain, from which a chain for each part of a run is made.
+        model: Its qubit alone, at the start of a run.
     """
 
     def __init__(self, decoded: DecodedCircuit, shifts: Shifts) -> None:
@@ -46,6 +50,14 @@ class ElementPlayer:
         nominal = replace(with_image(chain_for(decoded.job, one_sample, 1)), substeps=substeps)
         self.job, chain = moved(decoded.job, nominal, shifts)
         self.chain = decoded.shared_lines.put_into(chain, shifts)
+        start_phase = self.job.options.start_phase or 0.0
+        self.model = decoded.model.for_qubit(self.job.qubit).at_phase(start_phase)
+
+    def leaders_and_drives(self) -> Iterator[tuple[int, Pulse | None]]:
+        """Each leader, and the drive on the qubit during it."""
+        for batch in self.leader_batches():
+            progress.step(len(batch) / len(self.decoded.repeats.leaders))
+            yield from zip(batch, self.drives(batch), strict=True)
 
     def leader_batches(self) -> Iterator[list[int]]:
         """All leaders in order, in batches that can go through the chain in one piece.
@@ -151,24 +163,32 @@ class ElementPlayer:
         unit_leak = unit_vectors(-carrier * middles) * np.sinc(carrier * pulse.durations / math.tau)
         return complex(pulse.drive @ unit_leak.conj()) / float(np.sum(np.abs(unit_leak) ** 2))
 
-    def idle_unitary(self, element: int, detuning: float) -> ComplexArray:
+    def idle_unitary(
+        self, element: int, detuning: float, hamiltonian: Hamiltonian | None = None
+    ) -> ComplexArray:
         """The propagator over the idle rest of a long gap, shaped (levels, levels).
 
-        Only the `detuning` in rad/s and a mixer's leak act there. In the frame of the local
-        oscillator the leak holds still, so the whole time is one segment. For an element with no
-        idle rest this is the identity.
+        It is that of the qubit, unless another `hamiltonian` is given. Only the `detuning` in rad/s
+        and a mixer's leak act there. In the frame of the local oscillator the leak holds still, so
+        the whole time is one segment. For an element with no idle rest this is the identity.
         """
-        model = self.decoded.model
+        hamiltonian = hamiltonian or self._rotating_hamiltonian
         driven = self.decoded.driven_lengths[element]
         length = self._elements.lengths[element]
-        if driven == length:
-            return np.eye(model.levels, dtype=np.complex128)
-        carrier = self.chain.device.intermediate_frequency if self.leak else 0.0
         duration = (length - driven) / self._sample_rate
-        steady_leak = Pulse(duration, abs(self.leak), np.angle(self.leak), detuning + carrier)
+        if not (duration and self.leak):
+            energies = hamiltonian.offsets - detuning * hamiltonian.numbers
+            return np.diag(unit_vectors(-energies * duration))
 
+        frame_rates = self.chain.device.intermediate_frequency * hamiltonian.photons
+        at_oscillator = replace(hamiltonian, offsets=hamiltonian.offsets - frame_rates)
+        steady_leak = Pulse(duration, abs(self.leak), np.angle(self.leak), detuning)
+        [unitary] = unitaries(at_oscillator, steady_leak)
         times = (self._elements.starts[element] + np.array([driven, length])) / self._sample_rate
-        frame_before, frame_after = unit_vectors(
-            -carrier * np.outer(times, np.arange(model.levels))
-        )
-        return np.asarray(frame_after[:, None] * model.unitary(steady_leak) * frame_before.conj())
+        frame_before, frame_after = unit_vectors(-np.outer(times, frame_rates))
+        return np.asarray(frame_after[:, None] * unitary * frame_before.conj())
+
+    @cached_property
+    def _rotating_hamiltonian(self) -> Hamiltonian:
+        """A leak is far too weak for its counter-rotating terms to matter."""
+        return self.model.in_rotating_frame().hamiltonian

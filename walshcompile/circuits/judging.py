@@ -89,7 +89,7 @@ def judge_in_context(nominal: Contexts) -> CircuitVerdict:
         "leakage": float(np.max([case.leakage for case in cases])),
         "spill": float(np.max([case.spill for case in cases])),
     }
-    is_gap = decoded.placement.elements.is_gap[decoded.repeats.leaders]
+    is_gap = decoded.placement.elements.is_gap[decoded.phased_repeats.leaders]
     worst_gate = None
     if not is_gap.all():
         worst_gate = _worst_gate(decoded, np.where(is_gap, -1, errors))
@@ -104,7 +104,7 @@ def _worst_gate(decoded: DecodedCircuit, errors: FloatArray) -> WorstGate:
     elements = decoded.placement.elements
     largest = float(errors.max())
     is_worst = np.isnan(errors) | (errors >= largest - _SAME_ERROR * abs(largest))
-    element = decoded.repeats.leaders[is_worst].min()
+    element = decoded.phased_repeats.leaders[is_worst].min()
     run = int(elements.runs[element])
     earlier_in_run = slice(elements.spans[run].start, element)
     earlier_plays = int(np.count_nonzero(~elements.is_gap[earlier_in_run]))

@@ -1,11 +1,12 @@
 """The rotation that earlier plays have still to deliver, because the lines ring.
 
-On the transition from level n to n + 1, the *pending rotation* at the time t is
+For each term n of the drive that takes the qubit from one level to another, the *pending rotation*
+at the time t is
 
     p_n(t) = ∫ Ω(t') exp(i Δ_n (t' - t)) dt',  over all t' > t,
 
-in rad. Ω is the complex drive from the plays that have ended, and Δ_n is the transition's frequency
-less the drive's. Each play's share is worked out for that play alone, and the shares are added.
+in rad. Ω is the complex drive from the plays that have ended, and Δ_n is how far that term is off
+resonance. Each play's share is worked out for that play alone, and the shares are added.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import ComplexArray, IntArray
+from ..arrays import ComplexArray, FloatArray, IntArray
 from ..hardware.codes import Codes
 from ..pulse import unit_vectors
 from ..qubit.model import QubitModel
@@ -43,7 +44,7 @@ def pending_rotations(player: ElementPlayer) -> PendingRotations:
     decoded = player.decoded
     elements = decoded.placement.elements
     leaders = decoded.repeats.leaders
-    shape = len(leaders), decoded.model.levels - 1
+    shape = len(leaders), len(player.model.hamiltonian.terms.couplings)
     before = np.zeros(shape, dtype=np.complex128)
     after = np.zeros(shape, dtype=np.complex128)
     if not decoded.memory or not decoded.library:
@@ -54,7 +55,7 @@ def pending_rotations(player: ElementPlayer) -> PendingRotations:
         """The complex angle in rad that each play has still to deliver at its sample in `times`.
 
         It counts one source: the gate's own codes, or the level added for a mixer's leak. The
-        shape is (plays, transitions), with one transition for each pair of neighbouring levels.
+        shape is (plays, transitions), with one transition for each term of the drive.
         """
         elapsed = np.minimum(times - ends[plays], decoded.memory + 1)
         shares = source.by_gate[elements.gates[plays], elapsed]
@@ -72,16 +73,21 @@ def pending_rotations(player: ElementPlayer) -> PendingRotations:
     return PendingRotations(before, after)
 
 
-def delivered_at_once(pending: ComplexArray, model: QubitModel) -> ComplexArray:
+def delivered_at_once(
+    pending: ComplexArray, model: QubitModel, carrier_phases: FloatArray
+) -> ComplexArray:
     """The unitaries exp(-iG) that make up pending rotations, shaped (slots, levels, levels).
 
-    G = Σ_n c_n p_n |n + 1⟩⟨n| / 2 plus its adjoint, with the model's couplings c_n. `pending` is p,
-    shaped (slots, transitions).
+    G is the sum of the model's drive terms with p in place of the drive. `pending` is p, shaped
+    (slots, transitions). `carrier_phases` has the carrier's phase in rad at each of those times.
     """
-    levels = model.levels
-    # `eigh` reads only the lower triangle.
-    generators = np.zeros((len(pending), levels, levels), dtype=np.complex128)
-    generators[:, np.arange(1, levels), np.arange(levels - 1)] = pending * model.couplings / 2
+    terms = model.hamiltonian.terms
+    entries = (
+        pending * terms.couplings / 2 * unit_vectors(np.outer(carrier_phases, terms.harmonics))
+    )
+    generators = np.zeros((len(pending), model.levels, model.levels), dtype=np.complex128)
+    generators[:, terms.ends, terms.starts] = entries
+    generators += generators.conj().swapaxes(1, 2)
     angles, vectors = np.linalg.eigh(generators)
     return np.asarray((vectors * unit_vectors(-angles)[:, None]) @ vectors.conj().swapaxes(1, 2))
 
@@ -130,7 +136,7 @@ def _pending_after(player: ElementPlayer, codes: Codes, start: int) -> ComplexAr
         drive = drive - player.play_words(ticks, np.zeros_like(words), window, start).pulse.drive
 
     # The integral of Ω(t') exp(i Δ_n t') over each segment, shaped (segments, transitions).
-    offsets = np.diff(decoded.model.offsets)
+    offsets = player.model.hamiltonian.terms.detunings
     middles = pulse.edges[1:] - pulse.durations / 2
     areas = (drive * pulse.durations)[:, None] * unit_vectors(np.outer(middles, offsets))
     areas *= np.sinc(np.outer(pulse.durations, offsets) / math.tau)

@@ -21,7 +21,6 @@ from ..noise_spectra.splitting import higher_order_strength
 from ..pulse import amplified, unit_vectors, with_tail
 from ..qubit.held_response import HeldResponse
 from ..qubit.kicks import kick_basis, kick_unitaries
-from ..qubit.model import turned
 from ..qubit.noise_response import PlayResponse
 from .contexts import Contexts
 from .elements import GAP
@@ -45,7 +44,7 @@ class NoisyGate:
         detuning: float,
         spectra: Mapping[Noise, Spectrum],
     ) -> None:
-        model = contexts.decoded.model
+        model = contexts.model
         window = with_tail(amplified(gate.delivered, contexts.gain), None, detuning)
         tail = None if gate.tail is None else amplified(gate.tail, contexts.gain)
         self.sensitivities = [static_sensitivity(window, noise) for noise in NOISES]
@@ -138,7 +137,9 @@ class NoisyElements:
             changes = noisy_gate.held_response(held_angles[:, chosen])
             if kicks is not None:
                 changes = changes @ kick_unitaries(kicks[chosen] + noisy_gate.shift, levels)
-            changes = turned(changes, self.elements.phases[indices[chosen], None])
+            changes = self.contexts.model.turned(
+                changes, self.elements.phases[indices[chosen], None]
+            )
             unitaries[chosen] = noiseless[chosen] @ changes
         return unitaries
 

@@ -5,6 +5,8 @@ order on all levels. Quasi-static noise is averaged by a Gauss-Hermite rule wher
 do. All other noise is averaged over traces, which each run draws for itself.
 """
 
+import functools
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..errors import located
 from ..noise_spectra.base import Noise, Spectrum
 from ..noise_spectra.correlations import RunSpectrum, holds_still
 from ..progress import counting
+from ..qubit.parameters import FULL_DECAY
 from .contexts import Contexts
 from .noisy_plays import NoisyElements
 from .outcomes import Outcomes
@@ -40,14 +43,16 @@ def noisy_runs(
 ) -> Outcomes:
     """Average every run over the noise with up to so many `traces`, and over the qubit's detunings.
 
+    If the carrier's phase matters to the qubit and is not given, the runs are averaged over it too.
     `work` limits the traces times the elements, so long circuits take fewer. With a `goal`, a run
     takes only as many as bring three standard errors under that share of its error.
     """
     spans = contexts.decoded.placement.elements.spans
     run_count = len(spans)
     trace_cost = _LEAKY_COST if contexts.decoded.model.can_leak else 1
-    work_per_detuning = work / (len(contexts.detunings) * trace_cost)
-    products = RunProducts(contexts)
+    settings = list(itertools.product(contexts.at_each_phase, range(len(contexts.detunings))))
+    work_per_setting = work / (len(settings) * trace_cost)
+    products_of = functools.cache(RunProducts)
 
     means = np.zeros((3, run_count))  # of the error, the survival and the leakage
     variances = np.zeros_like(means)
@@ -55,12 +60,14 @@ def noisy_runs(
     traces_taken = np.zeros(run_count, dtype=np.int64)
     averages_done = 0
     with counting(average_count(contexts)) as report_done:
-        for detuning_index, share in enumerate(contexts.shares.tolist()):
-            noisy = NoisyElements(contexts, detuning_index, spectra)
+        for setting, (at_phase, detuning_index) in enumerate(settings):
+            share = float(contexts.shares[detuning_index]) / len(contexts.at_each_phase)
+            products = products_of(at_phase)
+            noisy = NoisyElements(at_phase, detuning_index, spectra)
             averager = RunAverager(noisy, products, spectra)
-            for run, sources in _runs_with_sources(noisy, spectra, work_per_detuning):
-                most_traces = min(traces, _affordable_traces(spans, run, work_per_detuning))
-                random = np.random.default_rng([seed, detuning_index, run])
+            for run, sources in _runs_with_sources(noisy, spectra, work_per_setting):
+                most_traces = min(traces, _affordable_traces(spans, run, work_per_setting))
+                random = np.random.default_rng([seed, setting, run])
                 average = averager.average(run, sources, most_traces, goal, random)
 
                 means[:, run] += share * average.means
@@ -72,6 +79,13 @@ def noisy_runs(
                 averages_done += 1
                 report_done(averages_done)
 
+    if contexts.decoded.neighbours is not None:
+        # The neighbours were played with no noise, and a run that noise has scrambled hides them.
+        noiseless_errors, _ = contexts.run_errors()
+        added = contexts.added_by_neighbours
+        by_noise = np.clip(means[0] + added[0] - noiseless_errors, 0, FULL_DECAY)
+        means += added * (1 - by_noise / FULL_DECAY)
+        left_out += np.abs(added[0]) * by_noise
     errors, survivals, leakages = np.clip(means, 0, 1)
     error_scatter, survival_scatter, _ = np.sqrt(variances)
     left_out = np.minimum(left_out, 1.0)
@@ -81,8 +95,9 @@ def noisy_runs(
 
 
 def average_count(contexts: Contexts) -> int:
-    """How many averages `noisy_runs` takes: one for each run under each detuning."""
-    return len(contexts.detunings) * len(contexts.decoded.placement.runs)
+    """How many averages `noisy_runs` takes: one for each run, detuning and start phase."""
+    settings = len(contexts.at_each_phase) * len(contexts.detunings)
+    return settings * len(contexts.decoded.placement.runs)
 
 
 def _affordable_traces(spans: list[slice], run: int, work: float) -> int:

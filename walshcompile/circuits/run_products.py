@@ -55,7 +55,7 @@ class RunProducts:
         """Those elements as factors, from unitaries shaped (elements, traces, levels, levels)."""
         if self._decay is None:
             return unitaries
-        decay = self._decay[self._contexts.slots[elements], None]
+        decay = self._decay[self._contexts.decoded.repeats.slots[elements], None]
         return np.asarray(channels_of(unitaries, self._channel_levels) @ decay)
 
     def results(self, run: int, batches: Iterable[Factors]) -> FloatArray:

@@ -4,23 +4,24 @@ Each scale of a gate is a waveform of its own in the circuit's library. The scal
 generator's levels, so an amplifier that compresses bends the scan as it does in the laboratory.
 
 A scaled gate has no rotation that the user asked for. Its target is the rotation that the scaled
-levels would make alone, if they were not rounded to codes.
+levels would make alone, if they were not rounded to codes. Nor is it meant to be robust, so in
+each case of the hardware the verdict holds it to what those levels would do in that same case.
 """
 
 import cmath
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import ComplexArray
+from ..arrays import ComplexArray, FloatArray, IntArray
 from ..compiler.result import CompiledGate
 from ..errors import DeviceError
 from ..hardware.codes import Codebook, Codes
 from ..job import Job
-from ..pulse import with_tail
-from ..qubit.exposure import Exposure
-from ..qubit.parameters import detuning_shares
+from ..pulse import unit_vectors, with_tail
+from ..qubit.model import QubitModel
+from ..qubit.parameters import mean_detuning
 from ..signal_path.blocks import Part
 from ..signal_path.chain import Chain
 from ..signal_path.kinds.mixer import Mixer
@@ -68,19 +69,56 @@ def _null_level(correction: MixerCorrection | None) -> complex:
     return correction.null * cmath.rect(1, -correction.start_phase)
 
 
+@dataclass(frozen=True, eq=False)
+class MeantPlay:
+    """The `levels` of one scaled play before they are rounded, each held for its `ticks`.
+
+    They lie in this `part` of the gate's buffer, and are the gate's own levels times `scale`.
+    """
+
+    scale: float
+    part: Part
+    ticks: IntArray
+    levels: ComplexArray
+
+    def through(self, chain: Chain) -> ChainOutput:
+        """What they deliver alone."""
+        return _with_leaks_scaled(chain, self.scale).play_part(self.part, self.ticks, self.levels)
+
+    def unitaries(
+        self, chain: Chain, model: QubitModel, detunings: FloatArray, advances: FloatArray
+    ) -> ComplexArray:
+        """What `model.unitaries` gives for these `advances`, at each detuning along a first axis.
+
+        No time is charged for the tail, so the levels' own precession in it is taken out.
+        """
+        output = self.through(chain)
+        wholes = [with_tail(output.pulse, output.tail, detuning) for detuning in detunings]
+        tail_duration = output.tail.duration if output.tail else 0.0
+        precession_undone = unit_vectors(model.offsets * tail_duration)
+        by_detuning = [model.unitaries(whole, advances) for whole in wholes]
+        return np.asarray(precession_undone[:, None] * np.array(by_detuning))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScaledGate(CompiledGate):
+    """A gate as one scaled play delivers it, with what that play is `meant` to be."""
+
+    meant: MeantPlay
+
+
 def as_scaled(
     gate: CompiledGate, first: int, length: int, scale: float, correction: MixerCorrection | None
-) -> CompiledGate:
+) -> ScaledGate:
     """What `excerpts.as_played` gives, for a scaled play. Its target is the scaled one."""
     unscaled = cut(gate.codes, first, length)
-    levels = gate.codebook.levels(unscaled.words)
-    chain = _with_leaks_scaled(gate.judgement.delivery.chain, scale)
-    part = Part(first, first + length, (0, length))
-    meant = chain.play_part(part, unscaled.ticks, scale * levels)
-    target = _nearest_rotation(gate, meant)
+    levels = scale * gate.codebook.levels(unscaled.words)
+    meant = MeantPlay(scale, Part(first, first + length, (0, length)), unscaled.ticks, levels)
+    target = _nearest_rotation(gate, meant.through(gate.judgement.delivery.chain))
     lowering = replace(gate.lowering, gate=replace(gate.gate, target=target))
     codes = scaled_codes(unscaled, scale, gate.codebook, correction)
-    return with_codes_played(replace(gate, lowering=lowering), codes, first)
+    played = with_codes_played(replace(gate, lowering=lowering), codes, first)
+    return ScaledGate(lowering, played.judgement, gate.codebook, meant)
 
 
 def _with_leaks_scaled(chain: Chain, scale: float) -> Chain:
@@ -102,10 +140,9 @@ def _nearest_rotation(gate: CompiledGate, output: ChainOutput) -> ComplexArray:
 
     That is the unitary factor in the polar decomposition of the propagator on levels 0 and 1.
     """
-    qubit = gate.judgement.sensitivity.job.qubit
-    model = Exposure(qubit, output.pulse, gate.gate.target, output.tail).model
-    mean_detuning = sum(detuning * share for detuning, share in detuning_shares(qubit))
-    unitary = model.unitary(with_tail(output.pulse, output.tail, mean_detuning))
+    exposure = replace(gate.judgement.exposure, pulse=output.pulse, tail=output.tail)
+    whole = with_tail(output.pulse, output.tail, mean_detuning(exposure.qubit))
+    unitary = exposure.model.unitary(whole)
     left, _, right = np.linalg.svd(unitary[:2, :2])
     return np.asarray(left @ right)
 

@@ -14,6 +14,7 @@ from ..signal_path.kinds.lowpass import LowPass, Resonance
 from ..units import format_frequency
 
 _SLOW = 2  # times the peak Rabi rate; a bandwidth or a carrier below this is unusual
+_FAST = 10  # the same for the qubit's own frequency
 _WEAK = 4  # a rate limit this many times under full scale is unusual
 _ANHARMONICITIES = (5e8, 1.3e10)  # rad/s, from 80 MHz to 2 GHz
 _ROUNDING = 1e-9  # relative; a rate that equals full scale is plausible
@@ -52,6 +53,7 @@ def _frequencies(job: Job, gate: Gate) -> Iterator[_Frequency]:
     yield _Frequency("device.full_scale_rabi", full_scale, peak * (1 - _ROUNDING))
     yield _Frequency("device.intermediate_frequency", device.intermediate_frequency, slow, nyquist)
     yield _Frequency("qubit.anharmonicity", job.qubit.anharmonicity or 0, *_ANHARMONICITIES)
+    yield _Frequency("qubit.frequency", job.qubit.frequency or 0, _FAST * peak)
     yield _Frequency(
         "max_rabi", gate.max_rabi or 0, full_scale / _WEAK, full_scale * (1 + _ROUNDING)
     )

@@ -137,8 +137,7 @@ class CalibratedPulse:
         """With the settings that give the least gate error, and a wait that keeps that `spill`."""
         chain = self._chain
         first = self._played(chain)
-        target = self.plan.gate.target
-        model = Exposure(self.plan.job.qubit, first.pulse, target, first.tail).model
+        model = self._exposure_of(first).model
         pulse = self._tuned(chain, model, first)
         played = first if pulse is self else pulse._played(chain)
         if played.spill <= spill:
@@ -153,11 +152,10 @@ class CalibratedPulse:
     @cached_property
     def exposure(self) -> Exposure:
         """What the codes deliver to the job's qubit. Its target allows for any virtual Z."""
-        qubit = self.plan.job.qubit
         target = self.plan.gate.target
         playback = Playback.of(self.codes, self.plan.codebook, target)
         played = with_image(self._chain).play(playback.ticks, playback.levels)
-        exposure = Exposure(qubit, played.pulse, target, played.tail)
+        exposure = self._exposure_of(played)
         if not self.has_phase:
             return exposure
         whole = with_tail(played.pulse, played.tail)
@@ -172,6 +170,10 @@ class CalibratedPulse:
     def _chain(self) -> Chain:
         chain = self.plan.chain
         return chain if self.substeps == 1 else replace(chain, substeps=self.substeps)
+
+    def _exposure_of(self, played: ChainOutput) -> Exposure:
+        plan = self.plan
+        return Exposure(plan.job.qubit, played.pulse, plan.gate.target, played.tail, plan.carrier)
 
     def _played(self, chain: Chain) -> ChainOutput:
         """Before the levels are rounded to codes."""

@@ -15,6 +15,7 @@ Cause = Literal[
     "tail",
     "tolerances",
     "start phase",
+    "counter-rotating",
     "fit",
     "image",
     "period",
@@ -23,6 +24,7 @@ Cause = Literal[
     "parts",
     "train",
     "search",
+    "neighbours",
     "qubit",
     "coarse codes",
     "ideal",
@@ -54,9 +56,11 @@ def cause_of(gate: CompiledGate, check: Check) -> Cause:
         return "train"
     if check.name in ("infidelity", "total_error", "leakage"):
         return "parts"
+    if check.name == "gate_error" and 2 * sum(gate.error.neighbours) > check.value:
+        return "neighbours"
     if gate.lowering.refit.status == "searched":
         return "search"
-    if check.name == "gate_error" and (model_of(qubit).can_leak or any(qubit.detunings)):
+    if check.name == "gate_error" and (model_of(qubit).transitions or any(qubit.detunings)):
         return "qubit"
     return _cause_among_stages(gate, check)
 
@@ -102,6 +106,11 @@ def _cause_among_cases(gate: CompiledGate, check: Check) -> Cause:
     failing = [case for case in gate.judgement.variations if _fails(case.metrics, check)]
     for parameter, cause in _SHARED_CAUSES.items():
         if failing and all(parameter in case.shifts for case in failing):
+            if (
+                parameter == START_PHASE
+                and not gate.judgement.delivery.chain.depends_on_start_phase
+            ):
+                return "counter-rotating"
             return cause
     return "tolerances"
 

@@ -5,7 +5,7 @@ Both pulses were calibrated before the drift, and both meet the same drift.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -16,6 +16,7 @@ from ..noise_spectra.base import Noise, Spectrum
 from ..pulse import amplified
 from ..qubit.exposure import Exposure
 from ..qubit.model import QubitModel
+from ..qubit.parameters import detuned
 from ..qubit.total_error import ErrorEstimate
 
 Quantity = Literal["gain", "frequency"]
@@ -65,12 +66,12 @@ class DriftScan:
     def _total(self, gain: float, detuning: float) -> float:
         if (gain, detuning) not in self._totals:
             nominal = self.exposure
-            detunings = tuple(value + detuning for value in nominal.qubit.detunings or [0.0])
             drifted = _Drifted(
-                qubit=replace(nominal.qubit, detunings=detunings),
+                qubit=detuned(nominal.qubit, detuning),
                 pulse=amplified(nominal.pulse, 1 + gain),
                 target=nominal.target,
                 tail=None if nominal.tail is None else amplified(nominal.tail, 1 + gain),
+                carrier=nominal.carrier,
                 nominal=nominal,
             )
             self._totals[gain, detuning] = ErrorEstimate(drifted, self._spectra).quick.total

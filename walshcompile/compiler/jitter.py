@@ -6,7 +6,7 @@ import numpy as np
 
 from ..noise_spectra.base import NOISES
 from ..pulse import Pulse, unit_vectors
-from ..qubit.model import TWO_LEVELS
+from ..qubit.two_levels import TWO_LEVELS
 from .plan import Plan
 from .refit.conditions import Conditions
 

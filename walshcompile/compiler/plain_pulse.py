@@ -56,7 +56,8 @@ def plain_pulse(job: Job, target: ComplexArray, peak: float) -> PlainPulse | Non
     delivery = playback.with_accurate_total(job, delivery)
     assert delivery.metrics.total is not None
     duration = plan.buffer.gate / job.device.sample_rate
-    return PlainPulse(duration, playback.exposure(job, delivery.played), delivery.metrics.total)
+    exposure = playback.exposure(job, delivery.chain, delivery.played)
+    return PlainPulse(duration, exposure, delivery.metrics.total)
 
 
 def plain_candidate(job: Job, target: ComplexArray, peak: float) -> tuple[Plan, Candidate] | None:

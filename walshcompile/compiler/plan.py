@@ -19,11 +19,12 @@ from ..job import Job
 from ..limits import MAX_SAMPLES
 from ..numerics.rounding import rounded_up
 from ..qubit.exposure import Exposure
-from ..qubit.model import QubitModel
+from ..qubit.model import Carrier, QubitModel
 from ..qubit.models import model_of
 from ..signal_path.chain import Chain
 from ..signal_path.kinds.mixer import Mixer
 from ..signal_path.line import Line, LinearLine
+from ..verdict.carrier import carrier_of
 from ..verdict.delivery import Delivery, Playback
 from ..verdict.ideal_filter import IdealFilter, ideal_filter
 from ..verdict.steps import StepSpan
@@ -35,6 +36,7 @@ LIMIT_SLACK = 1 + 1e-12  # a level this far above a limit is rounding, not exces
 _LONGEST_PERIOD = 10**5  # samples, after which a carrier must repeat to be padded to
 _WHOLE_CYCLES = 1e-9  # a number of cycles this near to an integer counts as whole
 _FAST_CARRIER = 0.3  # rad in a sample, at which the hold's ripple has 1% of the power
+_FAR = 1e-4  # a Rabi rate over its offset; an edge of such a drive leaves an error of 3e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +95,24 @@ class Plan:
         start_phase = None if self.any_phase else self.chain.start_phase
         return replace(self.chain, substeps=substeps, start_phase=start_phase)
 
+    @property
+    def carrier(self) -> Carrier:
+        """How the window rides on the carrier."""
+        window_start, _ = self.chain.window
+        return carrier_of(self.job, window_start)
+
+    @property
+    def window_duration(self) -> float:
+        """The time that the gate is charged for, in s."""
+        start, stop = self.chain.window
+        return (stop - start) / self.job.device.sample_rate
+
     @cached_property
     def qubit_model(self) -> QubitModel:
         """The model that a refit solves on."""
-        exposure = Exposure(self.job.qubit, self.gate.pulse, self.gate.target)
-        return exposure.model.with_spare_level()
+        exposure = Exposure(self.job.qubit, self.gate.pulse, self.gate.target, None, self.carrier)
+        model = exposure.model.with_spare_level().with_small_neighbours()
+        return model.for_window(self.window_duration)
 
     @property
     def ideal_filter(self) -> IdealFilter:
@@ -227,16 +242,25 @@ def chain_for(job: Job, buffer: BufferParts, length: int, spans: Sequence[StepSp
 def _only_slow_drive_matters(job: Job, lines: Sequence[Line]) -> bool:
     """Whether a long gate may be played in coarse cells, which leave out what is off resonance.
 
-    A third level makes that part matter, and so do a mixer's leak and the other half of a real
-    signal. So does amplitude noise on the ripple of a fast carrier.
+    A third level or a neighbour makes that part matter, and so do a mixer's leak and the other half
+    of a real signal. So does amplitude noise on the ripple of a fast carrier.
     """
     device = job.device
-    if model_of(job.qubit).can_leak or _carrier_on_one_channel(device):
+    if _feels_fast_drive(job) or _carrier_on_one_channel(device):
         return False
     fast_carrier = abs(device.intermediate_frequency) > _FAST_CARRIER * device.sample_rate
     if fast_carrier and "amplitude" in job.noise:
         return False
     return all(isinstance(line, LinearLine) for line in lines)
+
+
+def _feels_fast_drive(job: Job) -> bool:
+    """Whether the qubit has other transitions, apart from far counter-rotating ones."""
+    model = model_of(job.qubit)
+    if model.can_leak or job.qubit.neighbours:
+        return True
+    rate = job.device.full_scale_rabi
+    return any(rate * strength > _FAR * abs(offset) for _, offset, strength in model.transitions)
 
 
 def with_image(chain: Chain) -> Chain:

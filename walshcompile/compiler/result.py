@@ -132,7 +132,10 @@ class Judgement:
     @property
     def exposure(self) -> Exposure:
         """The delivered waveform on the job's qubit."""
-        return self.sensitivity.playback.exposure(self.sensitivity.job, self.delivery.played)
+        delivery = self.delivery
+        return self.sensitivity.playback.exposure(
+            self.sensitivity.job, delivery.chain, delivery.played
+        )
 
     @property
     def peak(self) -> float:

@@ -10,9 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import FloatArray
-from ..job import Job
+from ..job import Job, charges_for_time
 from ..limits import MAX_SAMPLES
-from ..qubit.parameters import decay_rates
 from ..signal_path.operations import Grid
 from ..signal_path.played import ChainOutput
 from .clock import snap_to_ticks
@@ -105,5 +104,5 @@ def _needed_wait(plan: Plan, remaining: FloatArray, waited: int) -> int:
 
 
 def _waiting_is_free(job: Job) -> bool:
-    """Noise, decay and detunings all charge for time."""
-    return not job.noise and not any(decay_rates(job.qubit)) and not job.qubit.detunings
+    """Noise, decay, ZZ and detunings all charge for time."""
+    return not charges_for_time(job) and not job.qubit.detunings

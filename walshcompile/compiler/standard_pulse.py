@@ -14,11 +14,11 @@ from weakref import WeakKeyDictionary
 from ..arrays import ComplexArray
 from ..errors import InputError
 from ..hardware.codes import Codes
-from ..job import Job, Options, with_settings
+from ..job import Job, Options, charges_for_time, with_settings
 from ..limits import MAX_SAMPLES
 from ..qubit.exposure import Exposure
 from ..qubit.models import model_of
-from ..qubit.parameters import FULL_DECAY, decay_rates, mean_detuning, short_gate_decay
+from ..qubit.parameters import FULL_DECAY, detuned, mean_detuning, short_gate_decay
 from ..qubit.total_error import TotalError
 from .calibrated_pulse import CalibratedPulse, Shape
 from .drift import DriftScan
@@ -32,7 +32,7 @@ UNMEASURABLE = 1e-7
 _FEWEST_COSINE_TICKS = 3  # in fewer samples a cosine is a square
 _GROWTH = 1.3  # from one duration of the coarse scan to the next
 _PATIENCE = 2  # so many durations in a row that are no better end the coarse scan
-_LEAKY_PERIODS = 8  # of the anharmonicity; up to there, leakage rises and falls with the duration
+_LEAKY_PERIODS = 8  # of the nearest offset; up to there, leakage rises and falls with the duration
 _LONGEST = 1000  # times the shortest pulse; the coarse scan ends there at the latest
 _FINEST = 0.02  # the share of the duration at which the fine scan ends
 _WORTHWHILE = 0.995  # a pulse must have less than this share of the error to replace the best one
@@ -98,17 +98,10 @@ def standard_pulse(job: Job, target: ComplexArray, max_rabi: float | None) -> St
     return known[key]
 
 
-def charges_for_time(job: Job) -> bool:
-    """Whether the job has noise or decay."""
-    return bool(job.noise) or any(decay_rates(job.qubit))
-
-
 def _laboratory(job: Job) -> Job:
     """The job with its carrier on the qubit's mean frequency, and without the gates' options."""
     mean = mean_detuning(job.qubit)
-    qubit = job.qubit
-    if mean:
-        qubit = replace(qubit, detunings=tuple(value - mean for value in qubit.detunings))
+    qubit = detuned(job.qubit, -mean) if mean else job.qubit
     options = Options(window="gate", start_phase=job.options.start_phase)
     return with_settings(job, options=options, qubit=qubit)
 
@@ -154,11 +147,13 @@ class _Search:
         self._trials: dict[CalibratedPulse, _Trial] = {}
         self._best: _Trial | None = None
         self._time_is_free = not charges_for_time(job) and not any(job.qubit.detunings)
-        model = model_of(job.qubit)
-        self._can_leak = model.can_leak
-        self._leakage_period = 0.0  # the samples in one period of the anharmonicity
-        if model.can_leak:
-            self._leakage_period = math.tau * job.device.sample_rate / abs(model.leakage_offset)
+        # Leakage here is any other transition that a pulse excites, such as a neighbour's.
+        transitions = model_of(job.qubit).transitions
+        offsets = [abs(offset) for _, offset, strength in transitions if offset and strength]
+        self._can_leak = bool(offsets)
+        self._leakage_period = 0.0  # the samples in one period of the nearest offset
+        if offsets:
+            self._leakage_period = math.tau * job.device.sample_rate / min(offsets)
 
     def best(self) -> CalibratedPulse | None:
         """The pulse with the least train error, or None if the target can play none."""
@@ -228,7 +223,7 @@ class _Search:
         return max(_GROWTH, min(_GROWTH * math.sqrt(error / UNMEASURABLE), most / _GROWTH))
 
     def _leakage_zeros(self, spill: float) -> Iterator[_Trial]:
-        """A square pulse hardly leaks if it lasts whole periods of the anharmonicity."""
+        """A square pulse hardly leaks if it lasts whole periods of the nearest offset."""
         for periods in range(1, _LEAKY_PERIODS + 1):
             ticks = round(periods * self._leakage_period)
             if self._finished or self._decays_too_much(ticks):

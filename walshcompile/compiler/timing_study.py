@@ -15,6 +15,7 @@ from ..hardware.codes import Cartesian
 from ..job import Job, Timing
 from ..pulse import Pulse
 from ..qubit.exposure import Exposure
+from ..verdict.carrier import carrier_of
 from ..verdict.metrics import Metrics, measure
 from .clock import clock, exact_ticks, segment_durations, wanted_edges
 from .jitter import Jitter, jitter_cost
@@ -117,7 +118,7 @@ def rounded_metrics(
         codebook = Cartesian(2 ** (bits - 1) - 1)
         drive = codebook.levels(codebook.nearest(drive / full_scale)) * full_scale
     pulse = Pulse.from_drive(table.ticks / sample_rate, drive)
-    return measure(job, Exposure(job.qubit, pulse, gate.target))
+    return measure(job, Exposure(job.qubit, pulse, gate.target, None, carrier_of(job).for_envelope))
 
 
 def _with_options(job: Job, **options: typing.Any) -> Job:

@@ -9,8 +9,8 @@ import numpy as np
 from ..arguments import Frequency, Number, SampleRate, SignedFrequency, check_fields
 from ..errors import InputError, located
 from ..limits import MAX_SAMPLES
+from ..tolerance import absolute_tolerances
 from ..units import format_frequency
-from .tolerance import absolute_tolerances
 
 _MOST_ZONES = 8  # Nyquist zones, each half the sample rate wide, that one output's carrier may use
 _ON_ZONE_EDGE = 1e-9  # zones; a carrier this near an edge lies on its own image

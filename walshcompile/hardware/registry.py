@@ -9,10 +9,10 @@ from typing import Any
 
 from ..arguments import choose, convert_table, hints
 from ..errors import InputError, located
+from ..tolerance import require_units
 from .backend import ONLY_IF_GIVEN, Backend
 from .codes import Real
 from .device import Device, check_carrier
-from .tolerance import require_units
 
 GROUP = "walshcompile.backends"
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.bloch import bloch_path
-from ..arrays import finite_array
+from ..arrays import FloatArray, finite_array
 from ..errors import InputError
 from ..pulse import GateLike, Pulse, PulseLike, as_pulse
 from ..qubit.exposure import Exposure
 from ..qubit.parameters import Qubit
-from ..qubit.scans import static_scan
+from ..qubit.scans import static_errors, static_scan
 from ..qubit.simulation import Simulation
 from ..units import format_frequency
 from .axes import LINE_WIDTH, axes_or_new, decades, label_in_unit, legend_above
@@ -94,7 +94,23 @@ def plot_static_scan(
     given = amplitude_error if detuning is None else detuning
     values = finite_array(cast(ArrayLike, given), key).ravel()
     errors = static_scan(pulse, target=target, qubit=qubit, tail=tail, **{key: values})
-    axes = axes_or_new(axes)
+    return _draw_scan(axes_or_new(axes), key, values, errors, **style)
+
+
+def draw_static_scan(
+    exposure: Exposure, axes: "Axes", key: str, values: FloatArray, **style: Any
+) -> None:
+    """The same for an exposure, whose "detuning" or "amplitude_error" takes these `values`."""
+    if key == "detuning":
+        errors = static_errors(exposure, detunings=values)
+    else:
+        errors = static_errors(exposure, gain_errors=values)
+    _draw_scan(axes, key, values, errors, **style)
+
+
+def _draw_scan(
+    axes: "Axes", key: str, values: FloatArray, errors: FloatArray, **style: Any
+) -> "Axes":
     x = values / (2 * np.pi) if key == "detuning" else values
     axes.plot(x, np.maximum(errors, _DEEPEST * errors.max()), **{"linewidth": LINE_WIDTH, **style})
     if errors.max() > 0:
@@ -177,6 +193,7 @@ def draw_simulation(
 ) -> None:
     """One gate's runs, its scans to ± `limits`, and its path with and without those errors."""
     delivered = exposure.pulse
+    ideal = Exposure(exposure.qubit, gate.pulse, gate.target, None, exposure.carrier.for_envelope)
     panel_count = 4 if runs else 3  # any runs, two scans, and the paths
     places = iter(row.add_gridspec(1, panel_count))
     if runs:
@@ -188,14 +205,9 @@ def draw_simulation(
         legend_above(axes, 2)
     for key, limit in limits.items():
         axes = row.add_subplot(next(places))
-        values: dict[str, Any] = {
-            key: np.linspace(-limit, limit, _CURVE_POINTS),
-            "qubit": exposure.qubit,
-        }
-        plot_static_scan(
-            delivered, axes, target=gate.target, tail=exposure.tail, label="delivered", **values
-        )
-        plot_static_scan(gate, axes, label="ideal", color="0.4", linestyle=":", **values)
+        values = np.linspace(-limit, limit, _CURVE_POINTS)
+        draw_static_scan(exposure, axes, key, values, label="delivered")
+        draw_static_scan(ideal, axes, key, values, label="ideal", color="0.4", linestyle=":")
         legend_above(axes, 2)
     axes = row.add_subplot(next(places), projection="3d")
     plot_bloch_path(delivered, axes, start=start, label="delivered")

@@ -9,5 +9,6 @@ Start reading at `model`, and then `exposure`. These words are used throughout:
 - The *window* is the time that a gate is charged for, and the *tail* is the drive after it.
 - The *error* is 1 - the process fidelity, and the *leakage* is the mean population above level 1.
   A *result* is an array whose first axis has those two, in that order.
+- A *sideband* is a state that carries a level's counter-rotating part: see `sidebands`.
 - *Residuals* are real numbers whose squares add up to the error of a noiseless gate.
 """

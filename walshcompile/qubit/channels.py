@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
-from .model import PAULI
+from ..rotations import PAULI
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """A waveform on a qubit: its window under each of the qubit's detunings, and then its tail."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from ..arrays import ComplexArray, FloatArray, IntArray
 from ..errors import located
 from ..noise_spectra.base import Noise, Spectrum
 from ..pulse import Pulse, PulseLike, as_pulse, as_target, with_tail
-from .interaction import Interaction
-from .model import QubitModel, error_and_leakage
+from .interaction import Interaction, static_copies
+from .model import ANY_PHASE, Carrier, QubitModel, error_and_leakage
 from .models import model_of
 from .parameters import (
     IDEAL_QUBIT,
@@ -34,14 +34,11 @@ _FAINT_SHARE = 2e-3
 _FAINTEST = 2e-7  # rad; on a perfect gate this is an error of 1e-14
 
 
-class _Detuned(NamedTuple):
-    """The window and the tail as one `pulse` at one detuning, which has this `probability`.
+class _Setting(NamedTuple):
+    """A `detuning` in rad/s, a `model` with one phase of the carrier, and their `probability`."""
 
-    `cells` has the cell of each segment. The whole tail is one more cell after the window's.
-    """
-
-    pulse: Pulse
-    cells: IntArray
+    detuning: float
+    model: QubitModel
     probability: float
 
 
@@ -53,18 +50,21 @@ class Exposure:
     no detuning, dephasing or decay in it.
 
     A *result* is an array whose first axis has the error and then the leakage. Every result is the
-    mean over the qubit's detunings.
+    mean over the qubit's detunings, and over the phase of the `carrier` unless that is given. Only
+    `residuals`, `coherent` and `by_neighbours` count the qubit's neighbours.
     """
 
     qubit: Qubit
     pulse: Pulse
     target: ComplexArray
     tail: Pulse | None = None
+    carrier: Carrier = ANY_PHASE
 
     @cached_property
     def model(self) -> QubitModel:
         """The qubit's model, with as many levels as this waveform needs."""
-        return model_of(self.qubit).enough_for(self.wholes, self.target)
+        model = model_of(self.qubit, self.carrier).for_window(self.pulse.duration)
+        return model.enough_for(self.wholes, self.target)
 
     @cached_property
     def wholes(self) -> list[Pulse]:
@@ -88,14 +88,21 @@ class Exposure:
     @cached_property
     def coherent(self) -> FloatArray:
         """The result with no noise and no decay."""
-        gate_error = np.sum(self.residuals**2)
-        leakage = np.sum(self.residuals[:, self.model.leakage_rows] ** 2)
-        return np.array([gate_error, leakage])
+        return _result_of(self.residuals, self.model)
+
+    @cached_property
+    def coherent_alone(self) -> FloatArray:
+        """The same without the neighbours."""
+        alone = self.model.alone
+        if alone is self.model:
+            return self.coherent
+        by_detuning = [alone.residuals(whole, self.target) for whole in self.wholes]
+        return _result_of(self.weights * by_detuning, alone)
 
     @cached_property
     def decay(self) -> FloatArray:
-        """What decay adds to the `coherent` result: by a formula, or by the master equation."""
-        gate_error, _ = self.coherent
+        """What decay adds to the coherent result: by a formula, or by the master equation."""
+        gate_error, _ = self.coherent_alone
         if not short_gate_decay(self.qubit, self.pulse.duration):
             return np.zeros(2)
         by_formula = self.model.closed_form_decay(self.qubit, self.pulse.duration, gate_error)
@@ -103,7 +110,7 @@ class Exposure:
             return by_formula
         play_with_decay = self.decaying(self.stepping(spectra={}))
         with_decay = play_with_decay({})[:, 0]  # one copy, with no noise
-        return np.asarray(with_decay - self.coherent)
+        return np.asarray(with_decay - self.coherent_alone)
 
     def tail_overlap(self, total: float) -> float:
         """What the tail adds to a `total` error when more of the same gate follows at once.
@@ -117,10 +124,10 @@ class Exposure:
         if tail is None:
             return 0.0
         in_train = sum(
-            share * error_in_train(self.model, self.pulse, tail, self.target, detuning)
-            for detuning, share in detuning_shares(self.qubit)
+            probability * error_in_train(model, self.pulse, tail, self.target, detuning)
+            for detuning, model, probability in self.settings
         )
-        alone, _ = self.coherent
+        alone, _ = self.coherent_alone
         return max(in_train - float(alone), 0.0)
 
     def stepping(self, spectra: Mapping[Noise, Spectrum]) -> Stepping:
@@ -130,12 +137,23 @@ class Exposure:
 
     def static(self, betas: Betas) -> FloatArray:
         """The result under noise that holds still, shaped (2, copies). β is shaped (1, copies)."""
-        one_cell = np.zeros(len(self.pulse), dtype=np.int64)
+        cells = self._with_tail(np.zeros(len(self.pulse), dtype=np.int64))
         betas = _with_tail_cell(betas)
         results = []
-        for pulse, cells, probability in self._at_each_detuning(self.pulse, one_cell):
-            states = self.model.propagator(pulse, cells)(betas)
+        for detuning, model, probability in self.settings:
+            states = model.propagator(with_tail(self.pulse, self.tail, detuning), cells)(betas)
             results.append(probability * error_and_leakage(states, self.target))
+        return np.asarray(np.sum(results, axis=0))
+
+    def by_neighbours(self, betas: Betas) -> FloatArray:
+        """What each neighbour adds to `static`, shaped (neighbours, 2, copies)."""
+        cells = self._with_tail(np.zeros(len(self.pulse), dtype=np.int64))
+        betas = _with_tail_cell(betas)
+        results = []
+        for whole, (_, share) in zip(self.wholes, detuning_shares(self.qubit), strict=True):
+            copies = static_copies(whole, cells, betas)
+            added = [self.model.added_by_neighbours(copy, self.target) for copy in copies]
+            results.append(share * np.stack(added, axis=-1))
         return np.asarray(np.sum(results, axis=0))
 
     def noisy(self, steps: Pulse, cells: IntArray) -> Callable[[Betas], FloatArray]:
@@ -147,10 +165,11 @@ class Exposure:
         cells_with_tail = cells[-1] + 2
         silence: Betas = {"dephasing": np.zeros((cells_with_tail, 1))}
         prepared = []
-        for detuned in self._at_each_detuning(steps, cells):
-            propagate = self.model.propagator(detuned.pulse, detuned.cells)
+        for detuning, model, probability in self.settings:
+            whole = with_tail(steps, self.tail, detuning)
+            propagate = model.propagator(whole, self._with_tail(cells))
             [noiseless] = propagate(silence)
-            prepared.append((detuned.probability, propagate, noiseless))
+            prepared.append((probability, propagate, noiseless))
 
         def play(betas: Betas) -> FloatArray:
             betas = _with_tail_cell(betas)
@@ -174,10 +193,10 @@ class Exposure:
         decay_times = np.bincount(stepping.cells, stepping.steps.durations).astype(np.float64)
         if self.tail is not None:
             decay_times = np.append(decay_times, 0)
-        interactions = [
-            (probability, Interaction(pulse, cells, self.model.offsets))
-            for pulse, cells, probability in self._at_each_detuning(stepping.steps, stepping.cells)
-        ]
+        interactions = []
+        for detuning, model, probability in self.settings:
+            path = model.path(with_tail(stepping.steps, self.tail, detuning))
+            interactions.append((probability, Interaction(path, self._with_tail(stepping.cells))))
 
         def play(betas: Betas) -> FloatArray:
             betas = _with_tail_cell(betas)
@@ -195,17 +214,31 @@ class Exposure:
         What a constant β of the variance `static` would add is taken from it.
         """
         results = []
-        for detuning, probability in detuning_shares(self.qubit):
+        for detuning, model, probability in self.settings:
             window = with_tail(self.pulse, None, detuning)
-            results.append(probability * self.model.first_order(window, spectrum, static))
+            results.append(probability * model.first_order(window, spectrum, static))
         return np.asarray(np.sum(results, axis=0))
 
-    def _at_each_detuning(self, steps: Pulse, cells: IntArray) -> Iterator[_Detuned]:
-        """The window's `steps` in these `cells`, and then the tail, at each detuning."""
-        if self.tail is not None:
-            cells = np.append(cells, np.full(len(self.tail), cells[-1] + 1))
-        for detuning, probability in detuning_shares(self.qubit):
-            yield _Detuned(with_tail(steps, self.tail, detuning), cells, probability)
+    @cached_property
+    def settings(self) -> list[_Setting]:
+        """All that a result is the mean over."""
+        models = self.model.at_each_phase()
+        return [
+            _Setting(detuning, model, share / len(models))
+            for detuning, share in detuning_shares(self.qubit)
+            for model in models
+        ]
+
+    def _with_tail(self, cells: IntArray) -> IntArray:
+        """The cell of each segment of the window, and then one more cell for all of the tail."""
+        if self.tail is None:
+            return cells
+        return np.append(cells, np.full(len(self.tail), cells[-1] + 1))
+
+
+def _result_of(residuals: FloatArray, model: QubitModel) -> FloatArray:
+    """The error and the leakage, from weighted residuals shaped (detunings, residuals)."""
+    return np.array([np.sum(residuals**2), np.sum(residuals[:, model.leakage_rows] ** 2)])
 
 
 def _with_tail_cell(betas: Betas) -> Betas:

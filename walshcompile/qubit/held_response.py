@@ -11,13 +11,13 @@ from ..analysis.static import static_sensitivity
 from ..arrays import ComplexArray, FloatArray
 from ..noise_spectra.base import NOISES, Noise
 from ..noise_spectra.splitting import SplitNoise
+from ..numerics.interpolation import chebyshev_count
 from ..pulse import Pulse, amplified, with_tail
 from .model import QubitModel
 
 _RANGE = 7.0  # standard deviations of a held angle that are interpolated; 3e-12 lie beyond
 _INTERPOLATION = 1e-10  # the error of an interpolated amplitude
 _MOST_DEGREE = 96  # for each noise; a propagator is needed at every pair of points
-_TINY = 1e-300  # in place of zero, under a logarithm
 
 
 class HeldResponse:
@@ -44,7 +44,8 @@ class HeldResponse:
         betas = []  # and the held β at each of them
         for noise, largest_angle in zip(NOISES, self._largest_angles, strict=True):
             # Level n turns 2 n times as far as the half angle.
-            counts.append(_chebyshev_count(2 * (model.levels - 1) * largest_angle))
+            angle = 2 * (model.levels - 1) * largest_angle
+            counts.append(chebyshev_count(angle, _INTERPOLATION, _MOST_DEGREE))
             points.append(chebyshev.chebpts1(counts[-1]))
             betas.append(points[-1] * largest_angle / (static_sensitivity(window, noise) or 1.0))
         self.converged = max(counts) < _MOST_DEGREE
@@ -74,15 +75,3 @@ class HeldResponse:
         for degree, polynomial in enumerate(of_amplitude.T):
             changes += (of_dephasing * polynomial[:, None]) @ self._coefficients[:, degree]
         return changes.view(np.complex128).reshape(*angles.shape[1:], self._levels, self._levels)
-
-
-def _chebyshev_count(angle: float) -> int:
-    """How many points interpolate exp(i `angle` x) between -1 and 1, up to the most allowed.
-
-    With n points the error is about (angle/2)^n / n!.
-    """
-    log_half_angle = math.log(max(angle / 2, _TINY))
-    for count in range(1, _MOST_DEGREE):
-        if count * log_half_angle - math.lgamma(count + 1) < math.log(_INTERPOLATION):
-            return count
-    return _MOST_DEGREE

@@ -8,6 +8,7 @@ qubit by no more than about 0.1 rad.
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from numpy.typing import NDArray
 
 from ..analysis.propagation import Betas
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..noise_spectra.base import Noise
+from ..noise_spectra.base import NOISES, Noise
 from ..pulse import Pulse
-from .ladder_path import LadderPath
+from .path import Path
 
 _LARGEST_KICK = 0.5  # that one Taylor series is given; a larger kick is cut into equal parts
 _TAYLOR_TOLERANCE = 1e-11  # of the kick; the series stops at a smaller term
@@ -32,13 +33,13 @@ class _Generators(NamedTuple):
 
 
 class Interaction:
-    """A pulse whose segment k lies in the cell `cells[k]`, on levels with these `offsets`."""
+    """The noiseless `path` of a pulse whose segment k lies in the cell `cells[k]`."""
 
-    def __init__(self, pulse: Pulse, cells: IntArray, offsets: FloatArray) -> None:
-        self._levels = len(offsets)
-        self._path = LadderPath(pulse, offsets)
+    def __init__(self, path: Path, cells: IntArray) -> None:
+        self._levels = path.edges.shape[-1]
+        self._path = path
         self._first_segments = np.flatnonzero(np.diff(cells, prepend=-1))  # of each cell
-        self._at_cell_edges = self._path.edges[np.append(self._first_segments, len(pulse))]
+        self._at_cell_edges = self._path.edges[np.append(self._first_segments, len(cells))]
         self._known_generators: dict[Noise, _Generators] = {}
 
     def states(self, betas: Betas) -> ComplexArray:
@@ -119,6 +120,15 @@ class Interaction:
             norms = np.linalg.norm(matrices, axis=(1, 2))
             self._known_generators[noise] = _Generators(matrices, norms)
         return self._known_generators[noise]
+
+
+def static_copies(pulse: Pulse, cells: IntArray, betas: Betas) -> Iterator[Pulse]:
+    """Each copy of a pulse as a pulse of its own, in which segment k has β from row `cells[k]`."""
+    silence = np.zeros((cells[-1] + 1, 1))
+    dephasing, gain_errors = np.broadcast_arrays(*(betas.get(noise, silence) for noise in NOISES))
+    for beta, gain_error in zip(dephasing.T, gain_errors.T, strict=True):
+        rates = pulse.rabi_rates * (1 + gain_error[cells])
+        yield Pulse(pulse.durations, rates, pulse.phases, pulse.detunings + 2 * beta[cells])
 
 
 def _for_each_copy(matrix: NDArray[Any], betas: Betas) -> ComplexArray:

@@ -1,12 +1,22 @@
 """The one place that decides which model a qubit gets."""
 
-from .ladder import Ladder
-from .model import TWO_LEVELS, QubitModel
-from .parameters import Qubit
+from .model import ANY_PHASE, Carrier, QubitModel
+from .multilevel import Multilevel
+from .neighbourhood import Neighbourhood
+from .parameters import Qubit, level_keys
+from .sidebands import Truncation, rotating_hamiltonian
+from .structure import LevelKeys
+from .two_levels import TWO_LEVELS, TwoLevels
 
 
-def model_of(qubit: Qubit) -> QubitModel:
+def model_of(qubit: Qubit, carrier: Carrier = ANY_PHASE) -> QubitModel:
     """The qubit's model with its fewest levels. `enough_for` then adds what a pulse needs."""
-    if qubit.anharmonicity is None:
-        return TWO_LEVELS
-    return Ladder(qubit.anharmonicity, levels=3)
+    keys = level_keys(qubit)
+    neighbours = None
+    if qubit.neighbours:
+        own = rotating_hamiltonian(keys, keys.fewest_levels, carrier.whole_field)
+        neighbours = Neighbourhood(own, qubit.neighbours)
+    if keys == LevelKeys():
+        return TWO_LEVELS if neighbours is None else TwoLevels(neighbours=neighbours)
+    truncation = Truncation(keys.fewest_levels)
+    return Multilevel(keys=keys, truncation=truncation, carrier=carrier, neighbours=neighbours)

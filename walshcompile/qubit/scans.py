@@ -11,7 +11,7 @@ from ..arrays import FloatArray, finite_array
 from ..errors import InputError, located
 from ..pulse import Pulse, PulseLike
 from ..units import parse_quantity
-from .exposure import exposure_of
+from .exposure import Exposure, exposure_of
 from .parameters import Qubit
 
 _MAX_SCAN = 10**7  # points, which bounds the time and the memory
@@ -38,7 +38,8 @@ def static_scan(
             strong.
         target: The 2 x 2 matrix to compare with. By default it is a gate's own target, or the
             pulse's noiseless unitary.
-        qubit: Gives the levels and the detunings. By default, two levels on resonance.
+        qubit: Gives the levels, the detunings and the neighbours. By default, two levels on
+            resonance. If it has a frequency, the error is the mean over the carrier's phase.
         tail: The drive that arrives after the pulse, such as the `tail` of a compiled gate.
 
     Example:
@@ -62,10 +63,20 @@ def static_scan(
         raise InputError(message, "amplitude_error") from None
     if not 0 < math.prod(shape) <= _MAX_SCAN:
         raise InputError(f"a scan must have 1 to {_MAX_SCAN:,} points.")
+    return static_errors(exposure, detunings, gain_errors)
 
+
+def static_errors(
+    exposure: Exposure, detunings: ArrayLike = 0.0, gain_errors: ArrayLike = 0.0
+) -> FloatArray:
+    """The gate error at these detunings in rad/s and errors of gain, which broadcast together."""
+    detunings, gain_errors = np.broadcast_arrays(detunings, gain_errors)
     betas: Betas = {
-        "dephasing": np.broadcast_to(detunings, shape).reshape(1, -1) / 2,
-        "amplitude": np.broadcast_to(gain_errors, shape).reshape(1, -1),
+        "dephasing": detunings.reshape(1, -1) / 2,
+        "amplitude": gain_errors.reshape(1, -1),
     }
-    errors, _ = exposure.static(betas)
-    return np.asarray(errors.reshape(shape))
+    results = exposure.static(betas)
+    if exposure.qubit.neighbours:
+        results = np.minimum(results + exposure.by_neighbours(betas).sum(axis=0), 1)
+    errors, _ = results
+    return np.asarray(errors.reshape(detunings.shape))

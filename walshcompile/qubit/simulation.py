@@ -36,7 +36,7 @@ class Simulation:
 
     Attributes:
         infidelities: For each trace, the cost of the noise alone. V is the noiseless pulse.
-        gate_errors: For each trace, the error against the target, with any decay.
+        gate_errors: For each trace, the error against the target, with any decay and neighbours.
         prediction: The mean infidelity according to the filter function, to first order.
         warnings: Sentences that say where the prediction should not be trusted.
 
@@ -115,10 +115,17 @@ def simulate(
         raise InputError(
             "is empty. Give a dephasing spectrum, an amplitude spectrum or both.", "noise"
         )
+    with reporting_to(progress, traces):
+        return simulate_exposure(exposure, spectra, traces, seed)
+
+
+def simulate_exposure(
+    exposure: Exposure, spectra: Mapping[Noise, Spectrum], traces: int, seed: int
+) -> Simulation:
+    """The same for arguments that are checked already."""
     stepping = exposure.stepping(spectra)
     prediction, warnings = _first_order_prediction(exposure, spectra)
-    with reporting_to(progress, traces):
-        infidelities, gate_errors = read_only(_play_traces(exposure, stepping, traces, seed))
+    infidelities, gate_errors = read_only(_play_traces(exposure, stepping, traces, seed))
     return Simulation(infidelities, gate_errors, prediction, warnings)
 
 
@@ -140,7 +147,8 @@ def _first_order_prediction(
 def _play_traces(exposure: Exposure, stepping: Stepping, traces: int, seed: int) -> FloatArray:
     """Each random trace's infidelity and its gate error, shaped (2, traces).
 
-    Weak decay is added to the gate error afterwards. Strong decay is played with the noise.
+    Weak decay is added to the gate error afterwards. Strong decay is played with the noise. The
+    neighbours meet the mean of each trace.
     """
     noisy = exposure.noisy(stepping.steps, stepping.cells)
     decay_error, _ = exposure.decay
@@ -154,6 +162,9 @@ def _play_traces(exposure: Exposure, stepping: Stepping, traces: int, seed: int)
                 gate_errors = without_decay + decay_error
             else:
                 gate_errors, _ = decaying(batch)
+            if exposure.qubit.neighbours:
+                by_neighbours = exposure.by_neighbours(stepping.means(batch))
+                gate_errors = np.minimum(gate_errors + by_neighbours[:, 0].sum(axis=0), 1)
             errors[:, done : done + len(infidelities)] = (infidelities, gate_errors)
             done += len(infidelities)
             report(done)

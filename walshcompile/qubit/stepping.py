@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..analysis.propagation import Betas
 from ..arrays import FloatArray, IntArray
 from ..errors import InputError, located
 from ..noise_spectra.base import NOISES, Noise, Spectrum
@@ -86,6 +87,11 @@ class Stepping:
             for noise, band in bands.items()
         }
         return cls(steps, cells, sources)
+
+    def means(self, betas: Betas) -> Betas:
+        """The mean over the pulse of each trace, from the shape (cells, traces) to (1, traces)."""
+        shares = np.bincount(self.cells, self.steps.durations) / self.steps.duration
+        return {noise: (shares @ beta)[None] for noise, beta in betas.items()}
 
     def batches(
         self, traces: int, seed: int, most: int = _TRACES_AT_ONCE

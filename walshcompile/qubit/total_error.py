@@ -4,12 +4,15 @@ The noise is split in two. Its *held* part is its mean over the window, and is a
 orders by quadrature. The *moving* part is the rest, and is taken to first order. Where a bound says
 that this may be over 1% off, a Monte Carlo run over noise traces settles it.
 
+What the neighbours add is worked out apart, and added last.
+
 The *strength* of a part is the error that it would give to first order if nothing cancelled.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -19,14 +22,14 @@ from ..analysis.propagation import Betas
 from ..analysis.strength import split_over
 from ..arrays import FloatArray
 from ..errors import InputError, located
-from ..noise_spectra.averaging import controlled_mean
+from ..noise_spectra.averaging import Quadrature, controlled_mean
 from ..noise_spectra.base import NOISES, Noise, Spectrum
 from ..noise_spectra.splitting import SplitNoise, higher_order_strength
 from .exposure import Exposure
-from .parameters import detuning_shares, largest_detuning
+from .parameters import largest_detuning
 from .stepping import Stepping
 
-Part = Literal["coherent", "leakage", "decay", "dephasing_noise", "amplitude_noise"]
+Part = Literal["coherent", "leakage", "decay", "dephasing_noise", "amplitude_noise", "neighbours"]
 
 _GOAL = 0.01  # of the total, for the bound on an estimate
 _FLOOR = 1e-13  # an error that needs no accuracy
@@ -62,7 +65,8 @@ class TotalError:
     """1 - the process fidelity, averaged over the detunings and the noise, with decay.
 
     `parts` add up to `total`. `noise` is what the noise adds, with the leakage that it causes.
-    The total may be off by `uncertainty`. `tail_overlap` is what the tail adds in a train.
+    The total may be off by `uncertainty`. `tail_overlap` is what the tail adds in a train. A qubit
+    with neighbours has a part for them, and `neighbours` lists what each of them adds.
     """
 
     total: float
@@ -71,6 +75,7 @@ class TotalError:
     parts: Mapping[Part, float]
     uncertainty: float = 0.0
     tail_overlap: float = 0.0
+    neighbours: tuple[float, ...] = ()
 
     @property
     def train(self) -> float:
@@ -106,7 +111,7 @@ class ErrorEstimate:
         self._exposure = exposure
         self._noise_has_limit = noise_has_limit
         self._spectra = spectra
-        self._noiseless = exposure.coherent + exposure.decay
+        self._noiseless = exposure.coherent_alone + exposure.decay
         self._splits: dict[Noise, SplitNoise] = {}
         self._added_by_moving: dict[Noise, FloatArray] = {}  # to the result, in first order
         for noise, spectrum in spectra.items():
@@ -125,7 +130,7 @@ class ErrorEstimate:
 
         Its uncertainty is a bound on the terms that this sum leaves out.
         """
-        coherent = self._exposure.coherent
+        coherent = self._exposure.coherent_alone
         under_held = coherent + _SCRAMBLED if self._under_held is None else self._under_held
         added_by_noise = under_held - coherent + sum(self._added_by_moving.values())
         result = self._noiseless + added_by_noise
@@ -175,23 +180,15 @@ class ErrorEstimate:
         decay_error, _ = exposure.decay
         # The rules must be accurate beside a ladder's leakage, or the decay error of two levels.
         finest = exposure.model.finest_figure(leakage, decay_error)
-        tolerance = max(_QUADRATURE_SHARE * finest, _FINEST_TOLERANCE)
+        rules = self._rules(_QUADRATURE_SHARE * finest)
         nothing: dict[Noise, FloatArray] = dict.fromkeys(self._splits, np.zeros(2))
-        rules = {}
-        for noise, split in self._splits.items():
-            rule = split.quadrature(tolerance)
-            if rule is None:
-                return None, nothing
-            rules[noise] = rule
-        sizes = [len(rule.values) for rule in rules.values()]
-        if math.prod(sizes) > _MOST_COPIES:
+        if rules is None:
             return None, nothing
+        sizes = [len(rule.values) for rule in rules.values()]
         if math.prod(sizes) == 1:
-            return exposure.coherent, nothing
+            return exposure.coherent_alone, nothing
 
-        grid = np.meshgrid(*(rule.values for rule in rules.values()), indexing="ij")
-        betas = {noise: values.reshape(1, -1) for noise, values in zip(rules, grid, strict=True)}
-        results = exposure.static(betas).reshape(2, *sizes)
+        results = exposure.static(_on_grid(rules)).reshape(2, *sizes)
 
         def mean(acting: Iterable[Noise]) -> FloatArray:
             """The result averaged over the `acting` noises, with any other noise at zero."""
@@ -203,7 +200,18 @@ class ErrorEstimate:
                     averaged = averaged[..., len(rule.weights) // 2]  # the middle node is zero
             return averaged
 
-        return mean(rules), {noise: mean([noise]) - exposure.coherent for noise in rules}
+        return mean(rules), {noise: mean([noise]) - exposure.coherent_alone for noise in rules}
+
+    def _rules(self, tolerance: float) -> dict[Noise, Quadrature] | None:
+        """For each held noise a quadrature that errs by that much, or None if it is too strong."""
+        rules = {}
+        for noise, split in self._splits.items():
+            rule = split.quadrature(max(tolerance, _FINEST_TOLERANCE))
+            if rule is None:
+                return None
+            rules[noise] = rule
+        copies = math.prod(len(rule.values) for rule in rules.values())
+        return rules if copies <= _MOST_COPIES else None
 
     def _monte_carlo(self, stepping: Stepping) -> tuple[FloatArray, float]:
         """The mean result over random traces, and the standard error of its first entry.
@@ -219,8 +227,7 @@ class ErrorEstimate:
             return np.asarray(against_target + exposure.decay[:, None])
 
         play: Callable[[Betas], FloatArray] = play_and_add_decay
-        detunings = len(detuning_shares(exposure.qubit))
-        work_per_trace = len(stepping.cells) * exposure.model.levels**2 * detunings
+        work_per_trace = len(stepping.cells) * exposure.model.levels**2 * len(exposure.settings)
         if self._decay_meets_noise():
             play = exposure.decaying(stepping)
             work_per_trace *= _DECAY_WORK
@@ -267,8 +274,8 @@ class ErrorEstimate:
             _, (faint_error, _) = noisy(_scaled(betas, faint))
             return np.asarray(faint_error / faint**2)
 
-        shares = np.bincount(stepping.cells, stepping.steps.durations) / stepping.steps.duration
-        held = {noise: np.broadcast_to(shares @ beta, beta.shape) for noise, beta in batch.items()}
+        means = stepping.means(batch)
+        held = {noise: np.broadcast_to(means[noise], beta.shape) for noise, beta in batch.items()}
         under_held = _antithetic(result_against_target, held)
         moving_error = first_order_error(batch) - first_order_error(held)
         mean_moving_error, _ = sum(self._added_by_moving.values(), np.zeros(2))
@@ -299,7 +306,7 @@ class ErrorEstimate:
         left_over = total - leakage - _error_less_leakage(self._noiseless) - sum(alone.values())
 
         parts: dict[Part, float] = {
-            "coherent": _error_less_leakage(exposure.coherent),
+            "coherent": _error_less_leakage(exposure.coherent_alone),
             "leakage": leakage,
             "decay": _error_less_leakage(exposure.decay),
         }
@@ -307,7 +314,7 @@ class ErrorEstimate:
             share = sizes.get(noise, 0) / (sum(sizes.values()) or 1)
             parts[_NOISE_PARTS[noise]] = alone.get(noise, 0.0) + left_over * share
         noiseless_error, _ = self._noiseless
-        return TotalError(
+        error = TotalError(
             total=total,
             leakage=leakage,
             noise=max(total - float(noiseless_error), 0.0),
@@ -315,6 +322,43 @@ class ErrorEstimate:
             uncertainty=min(uncertainty, 1.0),
             tail_overlap=exposure.tail_overlap(total),
         )
+        return self._with_neighbours(error) if exposure.qubit.neighbours else error
+
+    def _with_neighbours(self, alone: TotalError) -> TotalError:
+        """The error of the qubit `alone`, with what its neighbours add."""
+        errors, leakages = self._added_by_neighbours.T
+        total = float(np.clip(alone.total + errors.sum(), 0, 1))
+        return replace(
+            alone,
+            total=total,
+            leakage=float(np.clip(alone.leakage + leakages.sum(), 0, 1)),
+            parts={**alone.parts, "neighbours": total - alone.total},
+            neighbours=tuple(errors.tolist()),
+        )
+
+    @cached_property
+    def _added_by_neighbours(self) -> FloatArray:
+        """What each adds to the result, shaped (neighbours, 2).
+
+        A robust gate meets a neighbour's ZZ and a slow noise as one detuning, so their errors do
+        not just add. The neighbours are therefore averaged over the held noise, unless it is weak.
+        """
+        exposure = self._exposure
+        assert exposure.model.neighbours is not None
+        held = sum(split.held_strength for split in self._splits.values())
+        together = held * exposure.model.neighbours.strength(exposure.pulse)
+        least_error = exposure.coherent[0] + exposure.decay[0]
+        rules = self._rules(_GOAL * least_error)
+        if together < _GOAL * least_error or not rules:
+            return exposure.by_neighbours({})[..., 0]
+        weights = functools.reduce(np.multiply.outer, (rule.weights for rule in rules.values()))
+        return np.asarray(exposure.by_neighbours(_on_grid(rules)) @ weights.ravel())
+
+
+def _on_grid(rules: Mapping[Noise, Quadrature]) -> Betas:
+    """A copy for every combination of the rules' nodes. The last noise varies fastest."""
+    grid = np.meshgrid(*(rule.values for rule in rules.values()), indexing="ij")
+    return {noise: values.reshape(1, -1) for noise, values in zip(rules, grid, strict=True)}
 
 
 def _error_less_leakage(result: FloatArray) -> float:

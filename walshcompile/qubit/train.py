@@ -19,7 +19,7 @@ import numpy as np
 from ..arrays import ComplexArray, FloatArray
 from ..numerics.resampling import cell_means
 from ..pulse import Pulse, opening, with_tail
-from .model import QubitModel, error_and_leakage, turned
+from .model import QubitModel, error_and_leakage
 
 QUARTER_TURNS = np.arange(4) / 4  # the frames of a follower, in turns
 _MOST_PLAYED = 32  # followers that are propagated with their part of the tail
@@ -33,7 +33,7 @@ def error_in_train(
 ) -> float:
     """The mean error of a gate whose `tail` falls on its followers, with no noise and no decay.
 
-    The qubit is off resonance by `detuning`, in rad/s.
+    The qubit is off resonance by `detuning`, in rad/s. The `model` has one phase of the carrier.
     """
     period = window.duration
     areas = _areas_by_follower(tail, period)
@@ -41,12 +41,13 @@ def error_in_train(
     played = np.sort(np.argsort(-areas)[:played_count])  # the followers with the most of the tail
     unplayed_before = np.diff(played, prepend=-1) - 1
     gate = model.unitary(with_tail(window, None, detuning))
-    followers = turned(gate, QUARTER_TURNS)
+    followers = model.turned(gate, QUARTER_TURNS)
 
     # E is built from the inside out, so the last follower comes first.
     effects: ComplexArray = np.eye(model.levels, dtype=np.complex128)[None]
     for index, unplayed in zip(played[::-1].tolist(), unplayed_before[::-1].tolist(), strict=True):
-        changes = _changes_by_tail(model, window, tail, index * period, detuning)
+        later_model = model.for_window(period, delay=(index + 1) * period)
+        changes = _changes_by_tail(later_model, window, tail, index * period, detuning)
         effects = _with_one_more_follower(effects, followers, followers @ changes)
         for _ in range(min(unplayed, _SCRAMBLING)):
             effects = _with_one_more_follower(effects, followers, followers)
@@ -92,11 +93,13 @@ def _changes_by_tail(
     detunings = follower.detunings[segments] + detuning
     tail_drive = cell_means(tail_edges, tail.drive, edges)
 
-    def unitary(drive: ComplexArray) -> ComplexArray:
-        return model.unitary(Pulse(durations, np.abs(drive), np.angle(drive), detunings))
+    def pulse_of(drive: ComplexArray) -> Pulse:
+        return Pulse(durations, np.abs(drive), np.angle(drive), detunings)
 
-    alone = turned(unitary(follower_drive), QUARTER_TURNS)
-    overlapped = [unitary(follower_drive * 1j**quarter + tail_drive) for quarter in range(4)]
+    alone = model.in_frames(pulse_of(follower_drive), QUARTER_TURNS)
+    overlapped = [
+        model.unitary(pulse_of(follower_drive * 1j**quarter + tail_drive)) for quarter in range(4)
+    ]
     return np.asarray(alone.conj().swapaxes(1, 2) @ np.array(overlapped))
 
 

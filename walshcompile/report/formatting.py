@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from ..compiler.result import CompiledGate
-from ..qubit.model import TWO_LEVELS
 from ..qubit.models import model_of
 from ..qubit.total_error import Part
+from ..qubit.two_levels import TWO_LEVELS
 from ..verdict.checks import Check
 
 PART_NAMES: Mapping[Part, str] = {
@@ -14,6 +14,7 @@ PART_NAMES: Mapping[Part, str] = {
     "decay": "decay",
     "dephasing_noise": "dephasing noise",
     "amplitude_noise": "amplitude noise",
+    "neighbours": "neighbours",
 }
 _FIGURE_NAMES = {
     "gate_error": "gate error",

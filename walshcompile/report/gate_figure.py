@@ -1,6 +1,6 @@
 """The figure that the report shows for each gate."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,17 +24,21 @@ from ..plots.axes import (
     page_figure,
 )
 from ..plots.pulses import default_omega, plot_filter_function, plot_waveform
-from ..plots.simulation import plot_static_scan
+from ..plots.simulation import draw_static_scan
 from ..pulse import Pulse
+from ..qubit.exposure import Exposure
 from ..qubit.models import model_of
 from ..tiled import TiledPulse
 from .search_figure import plot_search
+from .spectrum_figure import nearby_transitions, plot_spectra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ROW_HEIGHT = 3.2  # inches
+_COMMON_ROWS = 3
+_SPECTRUM_WIDTH = 2.25  # columns, with the gap between the two
 _SEARCH_WIDTH = 1.55  # columns; the search's legend takes the rest of its row
 
 _MOST_BARS = 32  # Walsh terms; more would be too thin to see
@@ -43,7 +47,7 @@ _VISIBLE_TERM = 1e-4  # in units of π; a series of Q terms that are all smaller
 
 # A scan has an even number of points, which steps over the bottomless dip at zero.
 _SCAN_POINTS = 40
-_SLOW_SCAN_POINTS = 16  # for a qubit that can leak, or for a pulse of this many segments:
+_SLOW_SCAN_POINTS = 16  # for a qubit with other transitions, or for a pulse of this many segments:
 _MANY_SEGMENTS = 100_000
 _GAIN_RANGE = 0.05
 # The range of detunings is the smaller of these two.
@@ -54,19 +58,25 @@ _DETUNING_ANGLE = 2  # rad over the gate's window
 def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
     """Ideal against delivered: the waveform, Walsh terms, filter functions and static scans.
 
-    An optimal gate also has its search, at the top.
+    An optimal gate also has its search, at the top. A qubit with other transitions nearby has the
+    gate's spectrum, at the bottom.
     """
     search = gate.lowering.search
-    rows = 4 if search else 3
-    figure, panels = page_figure(rows, 2, height=_ROW_HEIGHT * rows)
-    *top_row, waveform, walsh, dephasing, amplitude, gain, detuning = panels
+    transitions = nearby_transitions(gate.judgement.exposure)
+    rows = _COMMON_ROWS + bool(search) + bool(transitions)
+    figure, all_panels = page_figure(rows, 2, height=_ROW_HEIGHT * rows)
+    panels = list(all_panels)
     if search:
-        search_axes, unused = top_row
-        unused.remove()
-        left, bottom, width, height = search_axes.get_position().bounds
-        search_axes.set_position((left, bottom, _SEARCH_WIDTH * width, height))
+        search_axes = _widened(panels[:2], _SEARCH_WIDTH)
+        del panels[:2]
         duration = gate.lowering.buffer.gate / job.device.sample_rate
         plot_search(search_axes, search, duration, gate.standard_pulse)
+    if transitions:
+        spectrum_axes = _widened(panels[-2:], _SPECTRUM_WIDTH)
+        del panels[-2:]
+        plot_spectra(spectrum_axes, _exposures(gate), transitions)
+        legend_above(spectrum_axes)
+    waveform, walsh, dephasing, amplitude, gain, detuning = panels
     _draw_waveforms(waveform, job, gate)
     _draw_walsh_terms(walsh, job, gate)
     _draw_filter_functions((dephasing, amplitude), job, gate)
@@ -74,6 +84,24 @@ def compiled_figure(job: Job, gate: CompiledGate) -> "Figure":
     for axes in (waveform, walsh, dephasing, amplitude, gain, detuning):
         legend_above(axes)
     return figure
+
+
+def _widened(row: list["Axes"], columns: float) -> "Axes":
+    """The left panel of a row, made so many columns wide in place of the right one."""
+    axes, unused = row
+    unused.remove()
+    left, bottom, width, height = axes.get_position().bounds
+    axes.set_position((left, bottom, columns * width, height))
+    return axes
+
+
+def _exposures(gate: CompiledGate) -> dict[str, tuple[Exposure, str]]:
+    """The gate and any standard pulse, by their labels and with their colours."""
+    curves = {"delivered": (gate.judgement.exposure, BLUE)}
+    standard = gate.standard_pulse
+    if standard:
+        curves["standard pulse"] = standard.exposure, BLACK
+    return curves
 
 
 def _draw_waveforms(axes: "Axes", job: Job, gate: CompiledGate) -> None:
@@ -166,26 +194,15 @@ def _draw_spectrum(axes: "Axes", spectrum: Spectrum, omega: FloatArray) -> None:
 
 def _draw_scans(gain_axes: "Axes", detuning_axes: "Axes", job: Job, gate: CompiledGate) -> None:
     """The gate and the standard pulse, under errors that hold still."""
-    curves = {"delivered": (gate.judgement.exposure, BLUE)}
-    standard = gate.standard_pulse
-    if standard:
-        curves["standard pulse"] = standard.exposure, BLACK
-    is_slow = model_of(job.qubit).can_leak or len(gate.delivered) >= _MANY_SEGMENTS
+    is_slow = model_of(job.qubit).transitions or len(gate.delivered) >= _MANY_SEGMENTS
     steps = np.linspace(-1, 1, _SLOW_SCAN_POINTS if is_slow else _SCAN_POINTS)
     duration = gate.delivered.duration
     detuning_range = min(_DETUNING_OVER_PEAK * gate.judgement.peak, _DETUNING_ANGLE / duration)
     if not detuning_range:  # the gate has no drive
         detuning_range = 1 / duration
 
-    for label, (exposure, color) in curves.items():
-        pulse = exposure.pulse
-        keywords: dict[str, Any] = {
-            "target": exposure.target,
-            "qubit": exposure.qubit,
-            "tail": exposure.tail,
-            "label": label,
-            "color": color,
-        }
-        plot_static_scan(pulse, gain_axes, amplitude_error=_GAIN_RANGE * steps, **keywords)
-        plot_static_scan(pulse, detuning_axes, detuning=detuning_range * steps, **keywords)
+    for label, (exposure, color) in _exposures(gate).items():
+        style = {"label": label, "color": color}
+        draw_static_scan(exposure, gain_axes, "amplitude_error", _GAIN_RANGE * steps, **style)
+        draw_static_scan(exposure, detuning_axes, "detuning", detuning_range * steps, **style)
     gain_axes.set_xlabel("gain error (%)")

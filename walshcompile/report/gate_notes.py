@@ -9,6 +9,7 @@ from ..compiler.walsh_terms import walsh_terms
 from ..job import Job
 from ..units import EXACT_DIGITS, format_time
 from .formatting import accuracy, number, two_digits
+from .neighbours import neighbour_notes
 from .reasons import MIRRORED_LADDER
 from .remarks import remarks
 
@@ -29,6 +30,7 @@ def notes(job: Job, gate: CompiledGate) -> list[str]:
         *_change_notes(job, gate),
         *_refit_notes(job, gate.lowering),
         *_shortfall_notes(job, gate.lowering),
+        *neighbour_notes(gate),
         *remarks(job, gate),
     ]
 

@@ -13,7 +13,7 @@ from ..units import format_frequency, format_si, format_time
 _DIGITS = 9
 _LONGEST_TUPLE = 8  # entries that are written each with its unit
 _LONGEST_TEXT = 300  # characters; build.json has the rest
-_SHOWN_APART = ("options", "smooth")  # fields that hold further fields
+_SHOWN_APART = ("options", "smooth", "neighbours")  # fields that hold further fields
 
 
 def input_tables(job: Job) -> dict[str, dict[str, str]]:
@@ -26,6 +26,10 @@ def input_tables(job: Job) -> dict[str, dict[str, str]]:
     tables["budget"] = _field_texts(job.budget)
     if job.qubit != IDEAL_QUBIT:
         tables["qubit"] = _field_texts(job.qubit)
+    if "detuning" in job.qubit.tolerance:
+        tables["qubit"]["detuning"] = f"± {format_frequency(job.qubit.tolerance['detuning'])}"
+    for index, neighbour in enumerate(job.qubit.neighbours):
+        tables[f"qubit.neighbours[{index}]"] = _field_texts(neighbour)
     if job.options.smooth is not None:
         tables[f"compile.smooth: {job.options.smooth.kind}"] = _field_texts(job.options.smooth)
     for noise, spectrum in job.noise.items():

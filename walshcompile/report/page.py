@@ -136,8 +136,13 @@ def _parts_table(gate: CompiledGate) -> TextTable:
     floor = accuracy(gate)
     rows = []
     for part, name in PART_NAMES.items():
-        if any(error.parts[part] for error in errors):
-            rows.append([name, *(number(error.parts[part], floor) for error in errors)])
+        if any(error.parts.get(part, 0) for error in errors):
+            rows.append([name, *(number(error.parts.get(part, 0), floor) for error in errors)])
+    if len(gate.error.neighbours) > 1:
+        for index, by_pulse in enumerate(zip(*(error.neighbours for error in errors), strict=True)):
+            rows.append(
+                [f"of which neighbours[{index}]", *(number(size, floor) for size in by_pulse)]
+            )
     rows.append(["total", *(number(error.total, floor) for error in errors)])
     if any(map(tail_matters, errors)):
         rows.append(["train error", *(number(error.train, floor) for error in errors)])

@@ -27,6 +27,8 @@ _CAUSES: Mapping[Cause, str] = {
     "Average the measurement for longer",
     "start phase": "It depends on the carrier's phase at the mixer when the buffer starts. "
     "Trim the mixer, or give compile.start_phase if that phase is always the same",
+    "counter-rotating": "The mean over the carrier's phase is within budget, but the worst phase "
+    "is not. Lengthen the gate, or give compile.start_phase if that phase is always the same",
     "leak": "The mixer's leak turns the qubit during the idle at steps[{step}]. Null its offsets",
     "step": "The worst is steps[{step}], played on its own",
     "parts": "The largest part is {part}",
@@ -34,7 +36,9 @@ _CAUSES: Mapping[Cause, str] = {
     "compile.settle past the tail, or cure the tail in the hardware",
     "search": "The search aims at the total error, and its best gate is over this limit. "
     "Allow a longer gate, or loosen the limit",
-    "qubit": "It comes from the qubit's detunings or its higher levels",
+    "neighbours": "Most of it comes from the qubit's neighbours. Lengthen the gate, or let "
+    'family = "optimal" work around them',
+    "qubit": "It comes from the qubit's detunings, its higher levels or the counter-rotating terms",
     "padding": "It enters with the device's padding. Lengthen the gate to fill the buffer, or set "
     'compile.window = "gate"',
     "coarse codes": "The refit's levels are right, but the codes are too coarse for that budget",

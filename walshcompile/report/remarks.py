@@ -7,9 +7,9 @@ from ..analysis.strength import first_order_warning
 from ..arguments import hints, number_of
 from ..compiler.bare_frequencies import misread_frequencies
 from ..compiler.result import CompiledGate
-from ..hardware.tolerance import RelativeWidth
 from ..job import Job
 from ..qubit.models import model_of
+from ..tolerance import RelativeWidth
 from ..units import format_percent
 from ..verdict.cases import nominal_value, tolerances
 

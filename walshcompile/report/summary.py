@@ -21,6 +21,7 @@ from .formatting import check_json
 from .gate_notes import notes
 from .headlines import comparison
 from .measured_lines import lines_json
+from .neighbours import neighbours_json
 from .reasons import reason
 from .yardstick import drift_json, standard_json
 
@@ -67,6 +68,7 @@ def _gate_json(job: Job, gate: CompiledGate) -> dict[str, Any]:
         "train_error": gate.train_error,
         "leakage": gate.leakage,
         "error_parts": dict(gate.error.parts),
+        "neighbours": neighbours_json(gate),
         "standard_pulse": standard_json(standard),
         "drift": drift_json(None if standard is None else judgement.beside(standard)),
         "plain_pulse": _plain_pulse_json(gate),

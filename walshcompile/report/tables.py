@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..arrays import FloatArray, IntArray
 from ..compiler.clock import snap_to_ticks
 from ..compiler.result import CompiledGate
-from ..qubit.model import TWO_LEVELS
+from ..qubit.two_levels import TWO_LEVELS
 from ..units import format_frequency, format_time
 from ..verdict.cases import DETUNING, GAIN, Shifts
 from ..verdict.metrics import Metrics, worst_of

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..compiler.comparison import Comparison, tail_matters
 from ..compiler.drift import GAIN_RANGE, DriftLimits
-from ..compiler.standard_pulse import UNMEASURABLE, StandardPulse, charges_for_time
-from ..job import Job
+from ..compiler.standard_pulse import UNMEASURABLE, StandardPulse
+from ..job import Job, charges_for_time
 from ..units import format_frequency, format_time
 from .formatting import two_digits
 

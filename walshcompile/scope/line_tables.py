@@ -13,7 +13,6 @@ import numpy as np
 from ..arguments import hints, number_of
 from ..build import Build
 from ..errors import InputError
-from ..hardware.tolerance import RelativeWidth
 from ..io.job.document import lines_from_tables
 from ..limits import MAX_TOLERANCES
 from ..signal_path.fitting.fit import LineFit, highest_allowed_cost
@@ -23,6 +22,7 @@ from ..signal_path.fitting.selection import low_pass
 from ..signal_path.fitting.tolerances import half_widths
 from ..signal_path.kinds.registry import LINE_KINDS
 from ..signal_path.line import Line
+from ..tolerance import RelativeWidth
 from ..units import format_frequency, format_percent, format_time
 from .gate_record import GateRecord, instrument_match
 from .matching import Match

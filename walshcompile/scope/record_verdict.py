@@ -14,7 +14,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..job import Job
-from ..qubit.exposure import Exposure
 from ..qubit.models import model_of
 from ..signal_path.kinds.distortions import FIR
 from ..signal_path.played import ChainOutput
@@ -114,10 +113,11 @@ def _varied(reading: Reading) -> list["_RecordCase"]:
         if PERIOD in case.shifts:
             shorter_period = {PERIOD: case.shifts[PERIOD]}
             break
+    qubit_sees_phase = reading.subject.gate.judgement.exposure.model.depends_on_phase
     return judge_cases(
         unseen,
         lambda shifts, _: _RecordCase(reading, shifts),
-        depends_on_start_phase=reading.chain.depends_on_start_phase,
+        depends_on_start_phase=reading.chain.depends_on_start_phase or qubit_sees_phase,
         shorter_period=shorter_period,
     )
 
@@ -187,7 +187,8 @@ class _RecordCase:
     def metrics(self, measured: MeasuredGate, *, accurate: bool) -> Metrics:
         """As for a delivered gate. Only if it must be `accurate` are noise traces drawn."""
         window, tail = measured.pulses(self.played, self._scale)
-        exposure = Exposure(self.job.qubit, window, self._playback.target, tail)
+        recorded = replace(self.played, pulse=window, tail=tail)
+        exposure = self._playback.exposure(self.job, self._chain, recorded)
         estimate = error_estimate(self.job, exposure)
         total = estimate.accurate if accurate else estimate.quick
         step_errors = self._step_errors(measured)
@@ -210,5 +211,5 @@ class _RecordCase:
         errors = []
         for span, played, start, stop in zip(spans, self._steps, starts, stops, strict=False):
             window, tail = measured.pulses(played, self._scale, start, stop)
-            errors.append(step_error(self.job.qubit, span, window, tail))
+            errors.append(step_error(self.job, span, window, tail))
         return errors

@@ -11,10 +11,10 @@ import numpy as np
 from ..arguments import check_fields
 from ..arrays import ComplexArray, FloatArray
 from ..errors import DeviceError
-from ..hardware.tolerance import absolute_tolerances
 from ..numerics.poles import PoleSum
 from ..numerics.quadrature import gauss_rule
 from ..pulse import unit_vectors
+from ..tolerance import absolute_tolerances
 from ..units import format_frequency
 from .operations import Convolution, Grid, Operation
 

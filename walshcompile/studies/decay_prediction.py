@@ -7,6 +7,7 @@ a few Cliffords. The *fresh* part is the rest of the train error: decay, fast no
 later gates. It adds (2 error + leakage) / 3 for each play.
 """
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -26,7 +27,7 @@ from ..noise_spectra.averaging import Quadrature, gauss_hermite
 from ..noise_spectra.base import NOISES, Noise, Spectrum
 from ..pulse import Pulse, amplified, unit_vectors, with_tail
 from ..qubit.exposure import Exposure
-from ..qubit.model import QubitModel, error_and_leakage, turned
+from ..qubit.model import QubitModel, error_and_leakage
 from ..qubit.parameters import detuning_shares
 from ..qubit.total_error import ErrorEstimate
 
@@ -57,24 +58,26 @@ def predicted_error(
     # A circuit may leave out the padding with which a gate was judged.
     decoded = circuit.contexts.decoded
     as_played = dict(zip(decoded.placement.gates, decoded.library, strict=True))
+    qubit = replace(build.job.qubit, neighbours=())  # its survival hardly shows their errors
     exposures = {}
     for name in plays:
         gate = as_played.get(name, build.gates[name])
-        exposures[name] = Exposure(build.job.qubit, gate.delivered, targets[name], gate.tail)
+        exposures[name] = replace(gate.judgement.exposure, qubit=qubit, target=targets[name])
     commonest_gate = max(plays, key=lambda name: plays[name])
     repeated_pulse = exposures[commonest_gate].pulse
     if any(scores[-1].waits) and decoded.placement.elements.is_gap.any():
         idle = Pulse(_gap_per_clifford(decoded.placement) / build.job.device.sample_rate, 0.0)
-        exposures[_WAIT] = Exposure(build.job.qubit, idle, np.eye(2, dtype=np.complex128))
+        exposures[_WAIT] = Exposure(qubit, idle, np.eye(2, dtype=np.complex128))
         plays[_WAIT] = 1.0
         scores[-1] = Score({}, gates=[_WAIT], phases=[0.0])
         repeated_pulse = Pulse.concatenate([repeated_pulse, idle])
     models = [exposure.model for exposure in exposures.values()]
-    model = max(models, key=lambda model: model.levels)
+    # What depends on the carrier's phase counts as new in each play, so here it is left out.
+    model = functools.reduce(lambda first, second: first.covering(second), models)
 
     offsets = _repeated_offsets(build, repeated_pulse, spectra)
     unitaries = {name: _unitaries(model, exposure, offsets) for name, exposure in exposures.items()}
-    noisy_cliffords = np.array([_product(score, unitaries, model.levels) for score in scores])
+    noisy_cliffords = np.array([_product(score, unitaries, model) for score in scores])
     before, after = _mean_survivals(noisy_cliffords, interleaved) @ offsets.weights - 0.5
     decay_factor = 0.0
     if before > 0:
@@ -148,16 +151,20 @@ def _unitaries(model: QubitModel, exposure: Exposure, offsets: _Offsets) -> Comp
         unitaries.append(model.unitary(amplified(whole, gain)))
     tail_duration = exposure.tail.duration if exposure.tail else 0.0
     precession_undone = unit_vectors(model.offsets * tail_duration)
-    return np.asarray(precession_undone[:, None] * np.array(unitaries))
+    # A mean over the carrier's phase is not quite unitary, so take the nearest matrix that is.
+    left, _, right = np.linalg.svd(precession_undone[:, None] * np.array(unitaries))
+    return np.asarray(left @ right)
 
 
-def _product(score: Score, unitaries: Mapping[str, ComplexArray], levels: int) -> ComplexArray:
+def _product(
+    score: Score, unitaries: Mapping[str, ComplexArray], model: QubitModel
+) -> ComplexArray:
     """A score's gates under each offset, with its last rotation about z made."""
     offset_count = len(next(iter(unitaries.values())))
-    product = np.tile(np.eye(levels, dtype=np.complex128), (offset_count, 1, 1))
+    product = np.tile(np.eye(model.levels, dtype=np.complex128), (offset_count, 1, 1))
     for name, phase in zip(score.gates, score.phases, strict=True):
-        product = turned(unitaries[name], np.array(phase / math.tau)) @ product
-    return np.asarray(unit_vectors(score.frame * np.arange(levels))[:, None] * product)
+        product = model.turned(unitaries[name], np.array(phase / math.tau)) @ product
+    return np.asarray(unit_vectors(score.frame * model.photons)[:, None] * product)
 
 
 def _mean_survivals(noisy_cliffords: ComplexArray, interleaved: int) -> FloatArray:

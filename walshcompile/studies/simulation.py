@@ -13,12 +13,12 @@ from ..build import Build
 from ..compiler.result import CompiledGate
 from ..errors import InputError, located
 from ..io.build.job_record import to_json
-from ..noise_spectra.base import Spectrum, by_noise
+from ..noise_spectra.base import Noise, Spectrum, by_noise
 from ..plots.simulation import draw_simulation
 from ..progress import each, reporting_to
-from ..pulse import Pulse
-from ..qubit.scans import static_scan
-from ..qubit.simulation import Seed, Simulation, Traces, simulate
+from ..qubit.exposure import Exposure
+from ..qubit.scans import static_errors
+from ..qubit.simulation import Seed, Simulation, Traces, simulate_exposure
 from ..qubit.total_error import ErrorEstimate
 from .circuit_simulation import CircuitSimulation
 
@@ -132,53 +132,41 @@ def simulate_build(
         ['amplitude']
     """
     spectra = by_noise(build.job.noise if noise is None else noise)
-    cases: dict[str, list[Spectrum]] = {name: [spectrum] for name, spectrum in spectra.items()}
+    cases: dict[str, Mapping[Noise, Spectrum]] = {name: {name: spectra[name]} for name in spectra}
     if len(cases) > 1:
-        cases["both"] = list(spectra.values())
+        cases["both"] = spectra
     names = chosen_names(gates, build.gates, "gates")
 
     results = {}
     with reporting_to(progress, len(names) * len(cases) * traces):
         for name in each(names):
             gate = build.gates[name]
-            setting = _setting_of(build, gate)
+            exposure = gate.judgement.exposure
             runs = {}
             for case in each(cases):
                 with located(build.job.key(name)):
-                    runs[case] = simulate(
-                        gate.delivered, cases[case], traces=traces, seed=seed, **setting
-                    )
-            scans = _static_scans(gate.delivered, setting, detuning, amplitude_error, points)
-            if noise is None:
-                error = gate.error
-            else:
-                error = ErrorEstimate(gate.judgement.exposure, spectra).accurate
+                    runs[case] = simulate_exposure(exposure, cases[case], traces, seed)
+            scans = _static_scans(exposure, detuning, amplitude_error, points)
+            error = gate.error
+            if noise is not None:
+                error = ErrorEstimate(exposure, spectra).accurate
             results[name] = GateSimulation(gate, runs, scans, error.total)
     return results
 
 
-def _setting_of(build: Build, gate: CompiledGate) -> dict[str, Any]:
-    """The keywords that `simulate` and `static_scan` need beside a gate's delivered pulse."""
-    return {"target": gate.gate.target, "qubit": build.job.qubit, "tail": gate.tail}
-
-
 def _static_scans(
-    pulse: Pulse,
-    setting: Mapping[str, Any],
-    detuning: float | None,
-    amplitude_error: float | None,
-    points: int,
+    exposure: Exposure, detuning: float | None, amplitude_error: float | None, points: int
 ) -> dict[str, tuple[FloatArray, FloatArray]]:
     """The `scans` of a `GateSimulation`. Each goes from minus its range to plus its range."""
     if not detuning:
-        hertz = float(f"{_DETUNING_CYCLES / pulse.duration:.0e}")  # rounded to one digit
+        hertz = float(f"{_DETUNING_CYCLES / exposure.pulse.duration:.0e}")  # rounded to one digit
         detuning = math.tau * hertz
     # From whole numbers, so that the middle is exactly zero.
     steps = np.arange(1 - points, points, 2) / (points - 1)
     detunings = steps * detuning
     amplitude_errors = steps * (amplitude_error or _AMPLITUDE_ERROR)
-    errors_detuned = static_scan(pulse, detuning=detunings, **setting)
-    errors_scaled = static_scan(pulse, amplitude_error=amplitude_errors, **setting)
+    errors_detuned = static_errors(exposure, detunings=detunings)
+    errors_scaled = static_errors(exposure, gain_errors=amplitude_errors)
     return {
         "detuning": (detunings, errors_detuned),
         "amplitude_error": (amplitude_errors, errors_scaled),

@@ -142,8 +142,9 @@ def _settings_axis(
 
 
 def _is_empty(text: str, place: Place) -> bool:
-    """Whether a cell gives no value. No qubit has an anharmonicity of 0, so that means unknown."""
-    if lower_case(place) == ["qubit", "anharmonicity"] and typed(text) == 0:
+    """Whether a cell gives no value. An anharmonicity or a frequency of 0 means unknown."""
+    is_never_zero = lower_case(place) in (["qubit", "anharmonicity"], ["qubit", "frequency"])
+    if is_never_zero and typed(text) == 0:
         return True
     return not text
 

@@ -20,7 +20,6 @@ from .places import Place, dotted, leaves, lower_case, value_at
 
 KeysByHeader = Mapping[str, str | None]  # the key that a header sets, or None for a label
 
-_QUBIT_FREQUENCY_KEY: str | None = None  # a job has no key for f01, so that column is a label
 # Bare names, squashed, that always mean the qubit's own value, whatever else the job calls so.
 _QUBIT_KEYS: KeysByHeader = {
     "t1": "qubit.t1",
@@ -29,7 +28,7 @@ _QUBIT_KEYS: KeysByHeader = {
     **dict.fromkeys(("t2*", "t2star", "t2r", "t2ramsey"), None),
     "anharmonicity": "qubit.anharmonicity",
     **dict.fromkeys(
-        ("frequency", "freq", "f01", "frequency01", "qubitfrequency"), _QUBIT_FREQUENCY_KEY
+        ("frequency", "freq", "f01", "frequency01", "qubitfrequency"), "qubit.frequency"
     ),
 }
 # Bare names, squashed, that probably mean a key but are too unlike it to count as misspelt.
@@ -153,8 +152,9 @@ def _keys_for_headers(document: dict[str, Any]) -> list[str]:
     """The keys that would set a value if they were headers."""
     keys = []
     for key in known_keys(document):
-        is_label = _QUBIT_KEYS.get(squashed(key), key) is None
-        if not is_label and not _is_measured_figure(key):
+        # Many harmless labels, such as "LO frequency", look like a misspelling of this key.
+        is_frequency = key in ("frequency", "qubit.frequency")
+        if not is_frequency and not _is_measured_figure(key):
             keys.append(key)
     if _start_places(document):
         keys.append("start")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from ..arguments import call, hints, number_of
-from ..circuit import Circuit
+from ..circuit import Circuit, Readout
 from ..errors import InputError, located
 from ..families.registry import FAMILIES
 from ..families.sequences import sequence
@@ -24,6 +24,7 @@ from ..io.job.document import JOB_FAMILIES
 from ..job import Job
 from ..noise_spectra.base import RMS_HINTS
 from ..noise_spectra.kinds import KINDS
+from ..qubit.parameters import Qubit, Uncertain
 from ..ranges import with_si_unit
 from ..signal_path.kinds.registry import PARAMETRIC_LINES
 from ..signal_path.line import Line
@@ -41,7 +42,7 @@ def job_tables(job: Job) -> _Table:
         "compile": _changed_fields(job.options),
         "budget": _changed_fields(job.budget),
         "noise": _noise_tables(job),
-        "qubit": _changed_fields(job.qubit),
+        "qubit": _qubit_table(job.qubit),
     }
     if job.options.smooth is not None:
         tables["compile"]["smooth"] = _line_table(job.options.smooth)
@@ -86,6 +87,15 @@ def _device_table(device: Device) -> _Table:
     return table | _changed_fields(options)
 
 
+def _qubit_table(qubit: Qubit) -> _Table:
+    table = _changed_fields(qubit)
+    if qubit.tolerance:
+        table["tolerance"] = _with_units(to_json(qubit.tolerance), hints(Uncertain))
+    if qubit.neighbours:
+        table["neighbours"] = list(map(_changed_fields, qubit.neighbours))
+    return table
+
+
 def _line_table(line: Line) -> _Table:
     if type(line) in PARAMETRIC_LINES:
         return {"kind": line.kind} | _changed_fields(line)
@@ -108,17 +118,21 @@ def _circuit_table(circuit: Circuit) -> _Table:
     table.pop("source", None)
     if "steps" in table:
         table["steps"] = [_circuit_step(step) for step in table["steps"]]
+    if "readout" in table:
+        table["readout"] = _with_units(table["readout"], hints(Readout))
+    if isinstance(table.get("rb", {}).get("interleaved"), dict):
+        table["rb"]["interleaved"] = _circuit_step(table["rb"]["interleaved"])
     return table
 
 
 def _circuit_step(step: _Table) -> _Table:
-    """A circuit's step, with a unit on each wait in it."""
+    """A circuit's step, with a unit on each time in it."""
     step = dict(step)
-    if "wait" in step:
-        if isinstance(step["wait"], list):
-            step["wait"] = [with_si_unit(wait, "time") for wait in step["wait"]]
+    for key in step.keys() & {"wait", "total"}:
+        if isinstance(step[key], list):
+            step[key] = [with_si_unit(time, "time") for time in step[key]]
         else:
-            step["wait"] = with_si_unit(step["wait"], "time")
+            step[key] = with_si_unit(step[key], "time")
     if "steps" in step:
         step["steps"] = [_circuit_step(inner) for inner in step["steps"]]
     return step

@@ -13,7 +13,7 @@ from ..errors import InputError, shown, suggest
 from ..hardware.device import Device
 from ..io.job.document import SECTIONS
 from ..job import Options
-from ..qubit.parameters import Qubit
+from ..qubit.parameters import BASIC_KEYS, Qubit
 from .places import (
     MAX_DEPTH,
     Place,
@@ -97,7 +97,7 @@ def _places_with_defaults() -> list[tuple[str, str]]:
     # Not the budget: a column "gate_error" is far likelier a measurement than a limit.
     places = [("device", name) for name in hints(Device) if name not in ("model", "options")]
     places += [("compile", name) for name in hints(Options)]
-    places += [("qubit", name) for name in hints(Qubit)]
+    places += [("qubit", name) for name in hints(Qubit) if name in (*BASIC_KEYS, "frequency")]
     return places
 
 

@@ -11,6 +11,7 @@ from ..hardware.device import Device
 from ..hardware.registry import backend_for
 from ..io.job.document import JOB_FAMILIES
 from ..job import Budget, Options
+from ..qubit.pair import Neighbour
 from ..qubit.parameters import Qubit
 from ..ranges import dimension_of
 from ..signal_path.kinds.registry import LINE_KINDS
@@ -60,7 +61,15 @@ def dimension_at(place: Place, document: dict[str, Any]) -> Dimension | None:
 @functools.cache
 def _dimensions_by_key() -> dict[str, Dimension]:
     dimensions = {}
-    for owner in (Device, Options, Budget, Qubit, *LINE_KINDS.values(), *JOB_FAMILIES.values()):
+    for owner in (
+        Device,
+        Options,
+        Budget,
+        Qubit,
+        Neighbour,
+        *LINE_KINDS.values(),
+        *JOB_FAMILIES.values(),
+    ):
         for key, hint in hints(owner).items():
             number = number_of(hint)
             if number and number.dimension:

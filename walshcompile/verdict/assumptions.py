@@ -4,7 +4,7 @@ from ..hardware.registry import backend_for
 from ..job import Job
 from ..noise_spectra.base import NOISES
 from ..qubit.models import model_of
-from ..qubit.parameters import decay_rates, mean_detuning
+from ..qubit.parameters import decay_rates, level_keys, mean_detuning
 
 
 def assumptions(job: Job) -> str:
@@ -14,9 +14,11 @@ def assumptions(job: Job) -> str:
         assumed.append("a perfect line")
     if not job.has_tolerances:
         assumed.append("exact calibration")
-    offsets = backend_for(job.device.model).converter(job.device).offsets
+    backend = backend_for(job.device.model)
+    offsets = backend.converter(job.device).offsets
     if offsets != 0 and not any(line.leaks for line in job.lines):
         assumed.append("offsets that null the mixer")
+    assumed += backend.assumptions(job.device)
     return ", ".join(assumed)
 
 
@@ -46,12 +48,16 @@ def record_assumptions(job: Job, *, shows_q: bool, ends_early: bool) -> str:
 
 
 def _about_the_qubit(job: Job) -> list[str]:
-    can_leak = model_of(job.qubit).can_leak
+    model = model_of(job.qubit)
     assumed = []
-    if not can_leak:
+    if job.qubit.levels:
+        assumed.append(f"only the {len(job.qubit.levels)} levels given")
+    elif not model.can_leak:
         assumed.append("two levels")
-    assumed += ["the rotating frame", "no neighbours"]
-    if can_leak or mean_detuning(job.qubit):
+    if not level_keys(job.qubit).carrier:
+        assumed.append("the rotating frame")
+    assumed.append("no further neighbours" if job.qubit.neighbours else "no neighbours")
+    if model.transitions or mean_detuning(job.qubit):
         # Such a qubit tells the two sides of the carrier apart, which an inverted Q would swap.
         assumed.append("the stated sign of Q")
     if not any(decay_rates(job.qubit)):

@@ -1,8 +1,9 @@
-"""The cases of the hardware that a verdict covers. Gates and circuits get the same ones.
+"""The cases of the hardware and the qubit that a verdict covers.
 
 A *case* moves some of the job's parameters: to a corner of the tolerances, to another line that a
 measurement allows, or to another phase of the carrier. It is written as the *shift* of each
 parameter that it moves. A *corner* has every tolerance at one of its two ends.
+Gates and circuits get the same cases.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..job import Job, with_settings
 from ..progress import each, share
+from ..qubit.parameters import Qubit, detuned
 from ..signal_path.chain import Chain, bare_grid
 from ..signal_path.line import Line
 from ..units import format_frequency
@@ -43,6 +45,8 @@ class Parameter:
 
 GAIN = Parameter("device", "full_scale_rabi")  # its shift is in rad/s
 DETUNING = Parameter("qubit", "detuning")  # in rad/s
+# A shorter lifetime is always worse, so only that end of its tolerance is a case.
+LIFETIMES = (Parameter("qubit", "t1"), Parameter("qubit", "t2"))  # in s
 START_PHASE = Parameter("compile", "start_phase")  # in rad
 FIT = Parameter("line", "fit")  # its shift counts, from 1, the other lines that measurements allow
 PERIOD = Parameter("device", "period")  # in samples
@@ -73,7 +77,13 @@ def tolerances(job: Job) -> dict[Parameter, float]:
     widths = {Parameter("device", name): width for name, width in job.device.tolerance.items()}
     for index, line in enumerate(job.lines):
         widths |= {Parameter(index, name): width for name, width in line.tolerance.items()}
+    widths |= {Parameter("qubit", name): width for name, width in job.qubit.tolerance.items()}
     return {key: width for key, width in widths.items() if width}
+
+
+def two_sided_tolerances(job: Job) -> dict[Parameter, float]:
+    """Those of them for which either end may be the worse one."""
+    return {key: width for key, width in tolerances(job).items() if key not in LIFETIMES}
 
 
 def fit_cases(job: Job) -> list[Shifts]:
@@ -85,13 +95,14 @@ def fit_cases(job: Job) -> list[Shifts]:
 
 def corner_cases(job: Job) -> list[Shifts]:
     """Every corner of the tolerances. For a few tolerances, the midpoints between them too."""
-    widths = tolerances(job)
+    widths = two_sided_tolerances(job)
+    shortened = {key: -width for key, width in tolerances(job).items() if key in LIFETIMES}
     signs = (-1, 0, 1) if len(widths) <= _FULL_GRID else (-1, 1)
     cases: list[Shifts] = []
     for corner in itertools.product(signs, repeat=len(widths)):
         shifts = {key: sign * widths[key] for key, sign in zip(widths, corner, strict=True) if sign}
-        if shifts:
-            cases.append(shifts)
+        if shifts or shortened:
+            cases.append(shifts | shortened)
     return cases
 
 
@@ -238,27 +249,40 @@ def nominal_value(job: Job, key: Parameter) -> float:
     """What the job gives for a parameter. A detuning and a start phase are shifts from zero."""
     if key in (DETUNING, START_PHASE):
         return 0.0
-    owner = job.lines[key.owner] if isinstance(key.owner, int) else job.device
+    owner = job.lines[key.owner] if isinstance(key.owner, int) else getattr(job, key.owner)
     return float(getattr(owner, key.name))
 
 
 def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
-    """The job, for its qubit, and its chain, with each parameter moved by that much."""
+    """The job, for its qubit and its start phase, and its chain, with the parameters moved."""
     for key, shift in shifts.items():
         if key == PERIOD:
             start, stop = chain.window
             chain = replace(chain, window=(start, stop + int(shift)))
         elif key == START_PHASE:
             chain = replace(chain, start_phase=shift)
-        elif key == DETUNING:
-            detunings = tuple(value + shift for value in job.qubit.detunings or [0.0])
-            job = with_settings(job, qubit=replace(job.qubit, detunings=detunings))
-        elif key != FIT:
+            job = with_settings(job, options=replace(job.options, start_phase=shift))
+        elif key != FIT and key.owner != "qubit":
             chain = _with_value(job, chain, key, nominal_value(job, key) + shift)
     if FIT in shifts:  # last, so that it applies to the lines as they were moved
         lines = [_other_fit(line, chain, int(shifts[FIT])) for line in chain.lines]
         chain = replace(chain, lines=lines)
-    return job, chain
+    return with_settings(job, qubit=moved_qubit(job.qubit, shifts)), chain
+
+
+def moved_qubit(qubit: Qubit, shifts: Shifts) -> Qubit:
+    """The qubit with its own parameters moved. T2 falls with T1 if it has to."""
+    changes: dict[str, Any] = {}
+    for key, shift in shifts.items():
+        if key == DETUNING:
+            qubit = detuned(qubit, shift)
+        elif key.owner == "qubit":
+            changes[key.name] = getattr(qubit, key.name) + shift
+    if not changes:
+        return qubit
+    if "t1" in changes and qubit.t2:
+        changes["t2"] = min(changes.get("t2", qubit.t2), 2 * changes["t1"])
+    return replace(qubit, **changes, tolerance={})
 
 
 def _with_value(job: Job, chain: Chain, key: Parameter, value: float) -> Chain:

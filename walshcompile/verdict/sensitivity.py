@@ -68,7 +68,7 @@ class Sensitivity:
         variations = judge_cases(
             self.job,
             self._judge_case,
-            depends_on_start_phase=self.nominal.chain.depends_on_start_phase,
+            depends_on_start_phase=self.nominal.depends_on_start_phase,
             shorter_period=self._shorter_period(),
         )
         return self._with_accurate_totals(variations)

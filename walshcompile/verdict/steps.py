@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray, IntArray
+from ..job import Job
 from ..pulse import Pulse
 from ..qubit.exposure import Exposure
-from ..qubit.parameters import IDEAL_QUBIT, Qubit
+from ..qubit.parameters import IDEAL_QUBIT, level_keys
 from ..signal_path.blocks import Part, envelope_key, rows_within
 from ..signal_path.chain import Chain
 from ..signal_path.played import ChainOutput
+from .carrier import carrier_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,31 +48,33 @@ class StepPlayer:
         return self._chain.play_part(part, ticks, levels[rows])
 
 
-def step_error(qubit: Qubit, span: StepSpan, pulse: Pulse, tail: Pulse | None) -> float:
+def step_error(job: Job, span: StepSpan, pulse: Pulse, tail: Pulse | None) -> float:
     """The gate error of one step. An idle is meant to precess, so there only drive counts."""
-    exposure = Exposure(IDEAL_QUBIT if span.idle else qubit, pulse, span.target, tail)
+    qubit = IDEAL_QUBIT if span.idle else job.qubit
+    exposure = Exposure(qubit, pulse, span.target, tail, carrier_of(job, span.start))
     return float(exposure.coherent[0])
 
 
 def step_errors(
-    qubit: Qubit, chain: Chain, spans: Sequence[StepSpan], ticks: IntArray, levels: ComplexArray
+    job: Job, chain: Chain, spans: Sequence[StepSpan], ticks: IntArray, levels: ComplexArray
 ) -> FloatArray:
     """The gate error of each step. Steps that must come out alike are played only once."""
     player = StepPlayer(chain, ticks)
     known: dict[Hashable, float] = {}
+    qubit_sees_phase = job.options.start_phase is not None and level_keys(job.qubit).carrier > 0
     errors = []
     for span in spans:
         if span.stop > chain.length:  # the decoded buffer is too short to hold it
             errors.append(1.0)
             continue
         kind: Hashable = span
-        if chain.steady_turn is not None:
-            # The carrier's phase does not matter to these lines, so equal envelopes play alike.
+        if chain.steady_turn is not None and not qubit_sees_phase:
+            # The carrier's phase does not matter, so equal envelopes play alike.
             rows, step_ticks = player.rows(span)
             envelope = envelope_key(levels[rows], chain.steady_turn * span.start)
             kind = (step_ticks.tobytes(), envelope, span.target.tobytes(), span.idle)
         if kind not in known:
             played = player.play(span, levels)
-            known[kind] = step_error(qubit, span, played.pulse, played.tail)
+            known[kind] = step_error(job, span, played.pulse, played.tail)
         errors.append(known[kind])
     return np.array(errors)

@@ -48,14 +48,15 @@ class Conditions:
 
     The residuals come in this order:
 
-    1. The qubit model's: the error vector, and then any that describe leakage.
+    1. The qubit model's: the error vector, and then any for other transitions.
     2. For each noise, three for each pinned moment, and then one for its cap.
     3. One for the ceiling.
     4. The qubit model's again for each step. `Evaluator` adds these, since it plays the steps.
 
     A residual r with no slack must vanish. One with a slack s is a penalty instead: the refit
     minimises |x|² + Σ (r / s)², where |x| is the relative change of the drive. Leakage always has
-    slack, since it can seldom be made zero. So have steps, whose tails overlap their neighbours.
+    slack, since it can seldom be made zero. So has what depends on the carrier's phase or on the
+    qubit's neighbours, and so have steps, whose tails overlap.
 
     Attributes:
         qubit: The model on which the rotation is worked out.
@@ -156,7 +157,7 @@ class Conditions:
         segments to hold all of them at once.
         """
         whole = with_tail(pulse, tail, self.detuning)
-        if isinstance(pulse, TiledPulse) and not self.qubit.can_leak and not self.ceiling:
+        if isinstance(pulse, TiledPulse) and not self.qubit.transitions and not self.ceiling:
             # Rotations and moments compose, so each piece that repeats is differentiated once.
             yield error_gradient(cast(TiledPulse, whole), self.target)
             for noise in self._noises:

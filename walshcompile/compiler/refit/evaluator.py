@@ -12,6 +12,7 @@ import numpy as np
 from ... import progress
 from ...arrays import ComplexArray, FloatArray
 from ...pulse import Pulse, with_tail
+from ...qubit.model import QubitModel
 from ...signal_path.chain import Chain
 from ...signal_path.played import ChainOutput
 from ...verdict.steps import StepPlayer, StepSpan
@@ -35,9 +36,13 @@ class Evaluation(NamedTuple):
 
 
 class _PlayedStep(NamedTuple):
-    """A step that was `played` alone. `whole` is its pulse and its tail, on the detuned qubit."""
+    """A step that was `played` alone. `whole` is its pulse and its tail, on the detuned qubit.
+
+    `qubit` is the qubit's model at that step's time.
+    """
 
     span: StepSpan
+    qubit: QubitModel
     played: ChainOutput
     whole: Pulse
 
@@ -78,7 +83,7 @@ class Evaluator:
             gradients[:ROTATION_ROWS] = angle_slopes @ gradients[:ROTATION_ROWS]
             return vstack((csr_array(gradients), self._step_gradients(drive, steps)), format="csr")
 
-        step_residuals = [conditions.qubit.residuals(s.whole, s.span.target) for s in steps]
+        step_residuals = [s.qubit.residuals(s.whole, s.span.target) for s in steps]
         return Evaluation(np.concatenate([gate_residuals, *step_residuals]), find_gradients)
 
     @cached_property
@@ -88,7 +93,10 @@ class Evaluator:
     def _play_step(self, span: StepSpan, levels: ComplexArray) -> _PlayedStep:
         played = self._player.play(span, levels)
         whole = with_tail(played.pulse, played.tail, self.conditions.detuning)
-        return _PlayedStep(span, played, whole)
+        window_start, _ = self.chain.window
+        delay = (span.start - window_start) / self.chain.device.sample_rate
+        qubit = self.conditions.qubit.for_window(played.pulse.duration, delay)
+        return _PlayedStep(span, qubit, played, whole)
 
     def _gate_gradients(self, drive: ComplexArray, played: ChainOutput) -> ComplexArray:
         """Those of the whole gate's residuals, shaped (residuals, rows)."""
@@ -108,11 +116,10 @@ class Evaluator:
         from scipy.sparse import csr_array
 
         synthesis = self.synthesis
-        qubit = self.conditions.qubit
-        count = qubit.residual_count
+        count = self.conditions.qubit.residual_count
         by_level = np.zeros((_COLOURS, count, len(synthesis.ticks)), dtype=np.complex128)
         for index, step in enumerate(steps):
-            by_segment = qubit.gradients(step.whole, step.span.target)
+            by_segment = step.qubit.gradients(step.whole, step.span.target)
             step_levels, _ = self._player.rows(step.span)
             by_level[index % _COLOURS, :, step_levels] = step.played.pullback(by_segment)
         by_row = synthesis.pullback(drive, by_level.reshape(_COLOURS * count, -1))

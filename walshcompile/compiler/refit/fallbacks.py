@@ -58,6 +58,7 @@ def least_complete(plan: Plan) -> Conditions:
         plan.basis is not None
         or plan.job.options.smooth is not None
         or plan.chain.depends_on_start_phase
+        or (plan.qubit_model.depends_on_phase and plan.job.options.start_phase is not None)
     )
     repetitive = len(steps) > max(_LEAST_REPEATS * len(first_of_each_kind), _FEW_STEPS)
     tied = repetitive and not places_matter
@@ -83,7 +84,7 @@ def fallbacks(plan: Plan, unrefitted: Metrics) -> Iterator[Fallback]:
         conditions = _with_moments(plan, least, counts)
         for variant in _step_variants(plan, conditions):
             yield Fallback(variant, counts in complete_counts)
-    if least.qubit.can_leak or least.detuning:
+    if least.qubit.transitions or least.detuning:
         # On such a qubit, a few levels may be unable to make even the rotation exactly.
         rotation_alone = _with_moments(plan, least, (0, 0))
         yield Fallback(replace(rotation_alone, rotation_slack=ROTATION_SLACK), False)

@@ -184,7 +184,7 @@ class Problem:
 
 
 def _sliding_for(conditions: Conditions) -> _Sliding:
-    if conditions.qubit.can_leak or conditions.rotation_slack:
+    if conditions.qubit.transitions or conditions.rotation_slack:
         return _SLIDING_FOR_LEAKAGE
     if conditions.steps:
         return _SLIDING_FOR_STEPS

@@ -15,15 +15,16 @@ from ...circuit import Circuit, Readout
 from ...errors import InputError
 from ...gate import Gate, Step
 from ...hardware.device import Device
-from ...hardware.tolerance import RelativeWidth
 from ...job import Budget, Job, Options
 from ...pulse import Pulse
-from ...qubit.parameters import Qubit
+from ...qubit.pair import Neighbour
+from ...qubit.parameters import BASIC_KEYS, Qubit
 from ...rotations import unitary_matrix
 from ...signal_path.chain import bare_grid
 from ...signal_path.kinds.measured import fit_of, line_with_fit
 from ...signal_path.kinds.registry import LINE_KINDS
 from ...signal_path.line import Line
+from ...tolerance import RelativeWidth
 from .fit_record import fit_record, read_fit
 from .noise_record import noise_from_record, noise_to_record
 
@@ -48,7 +49,7 @@ def to_json(value: Any) -> Any:
         return f"{percent:f}%"
     if isinstance(value, Line):
         return _line_record(value)
-    if isinstance(value, Readout):
+    if isinstance(value, Readout | Neighbour):
         return keywords(value)
     if value is None or isinstance(value, int | float | str):
         return value
@@ -72,11 +73,27 @@ def job_record(job: Job) -> dict[str, Any]:
         "lines": [_job_line_record(line, job.device) for line in job.lines],
         "options": keywords(job.options),
         "budget": keywords(job.budget),
-        "qubit": keywords(job.qubit),
+        "qubit": _qubit_record(job.qubit),
         "noise": noise_to_record(job.noise),
         "gates": {name: gate_record(gate) for name, gate in job.made_gates.items()},
         "circuits": {name: _circuit_record(circuit) for name, circuit in job.circuits.items()},
     }
+
+
+def _qubit_record(qubit: Qubit) -> dict[str, Any]:
+    """The qubit's keywords. Those that format 2 lacks are left out unless they are given."""
+    record = keywords(qubit)
+    return {key: value for key, value in record.items() if key in BASIC_KEYS or value}
+
+
+def qubit_fits_format_2(qubit: Qubit) -> bool:
+    """Whether a version that reads only format 2 understands the qubit's record."""
+    return _qubit_record(qubit).keys() <= BASIC_KEYS
+
+
+def _read_qubit(entry: Mapping[str, Any]) -> Qubit:
+    neighbours = tuple(Neighbour(**keys) for keys in entry.get("neighbours", ()))
+    return Qubit(**{**entry, "neighbours": neighbours})
 
 
 def _circuit_record(circuit: Circuit) -> dict[str, Any]:
@@ -122,7 +139,7 @@ def read_job(record: Mapping[str, Any]) -> Job:
         lines=tuple(_read_job_line(entry, device) for entry in record["lines"]),
         options=_read_options(record["options"]),
         budget=Budget(**record["budget"]),
-        qubit=Qubit(**record["qubit"]),
+        qubit=_read_qubit(record["qubit"]),
         noise=noise_from_record(record["noise"]),
         circuits={name: Circuit(**entry) for name, entry in circuits.items()},
     )

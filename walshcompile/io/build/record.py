@@ -26,6 +26,7 @@ from .job_record import (
     complex_array,
     gate_record,
     job_record,
+    qubit_fits_format_2,
     read_gate,
     read_job,
     to_json,
@@ -58,7 +59,8 @@ def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> d
     entries = {name: _lowering_json(gates[name], lowerings[name]) for name in lowerings}
     stored_job = job_record(job)
     has_fits = any("fit" in line for line in stored_job["lines"])
-    number = _LATEST_FORMAT if has_fits or not circuits_fit_format_2(job) else FORMAT
+    fits_format_2 = qubit_fits_format_2(job.qubit) and circuits_fit_format_2(job)
+    number = FORMAT if fits_format_2 and not has_fits else _LATEST_FORMAT
     return {"format": number, "walshcompile": version, "job": stored_job, "lowerings": entries}
 
 

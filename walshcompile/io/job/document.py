@@ -15,14 +15,15 @@ from ...families.sequences import sequence
 from ...gate import Gate, GateRequest
 from ...hardware.device import Device
 from ...hardware.registry import device_from_table
-from ...hardware.tolerance import require_units
 from ...job import Budget, Job, Options, check_names
 from ...limits import MAX_JOB_BYTES, MAX_LINES, MAX_QASM_BYTES, MAX_SEGMENTS
-from ...qubit.parameters import Qubit
+from ...qubit.pair import Neighbour
+from ...qubit.parameters import Qubit, Uncertain
 from ...signal_path.kinds.amplitude_curve import AmplitudeCurve
 from ...signal_path.kinds.measured import FrequencyResponse, StepResponse
 from ...signal_path.kinds.registry import PARAMETRIC_LINES
 from ...signal_path.line import Line
+from ...tolerance import require_units
 from ..atomic import write_atomically
 from ..text import read_text
 from .gate_files import file
@@ -136,7 +137,7 @@ def job_from_document(document: Mapping[str, Any], folder: Path) -> Job:
     with located("budget"):
         budget = call(Budget, sections.get("budget", {}), folder)
     with located("qubit"):
-        qubit = call(Qubit, sections.get("qubit", {}), folder)
+        qubit = _qubit(sections.get("qubit", {}), folder)
     with located("noise"):
         noise = read_noise(sections.get("noise", {}), folder)
     gates = _gates_and_sequences(sections, folder)
@@ -166,6 +167,17 @@ def _options(table: object, folder: Path) -> Options:
         with located("smooth"):
             keys["smooth"] = _line(keys["smooth"], folder)
     return call(Options, keys, folder)
+
+
+def _qubit(table: object, folder: Path) -> Qubit:
+    keys = lower_keys(table)
+    require_units(Uncertain, keys.get("tolerance", {}))
+    tables = keys.get("neighbours", [])
+    neighbours = []
+    for index, neighbour in enumerate(tables if isinstance(tables, list) else [tables]):
+        with located(f"neighbours[{index}]"):
+            neighbours.append(call(Neighbour, neighbour, folder))
+    return call(Qubit, keys | {"neighbours": neighbours}, folder)
 
 
 def lines_from_tables(tables: object, folder: Path) -> tuple[Line, ...]:

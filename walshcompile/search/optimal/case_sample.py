@@ -1,15 +1,33 @@
 """The few cases of the hardware that the search works with. The verdict then judges them all."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...hardware.registry import backend_for
 from ...job import Job
-from ...verdict.cases import START_PHASE, Shifts, tolerances
+from ...qubit.model import QubitModel
+from ...verdict.cases import DETUNING, START_PHASE, Shifts, moved_qubit, two_sided_tolerances
 from ...walsh import bins_for, walsh_function
 
 _MOST_IN_FULL = 3  # tolerances whose corners are all tried; each one more doubles the corners
+
+
+class QubitCase(NamedTuple):
+    """The qubit in one case: its `model`, and the `detuning` in rad/s that the case adds."""
+
+    model: QubitModel
+    detuning: float
+
+
+def qubit_cases(job: Job, nominal: QubitModel) -> list[QubitCase]:
+    """The qubit at each of the `sampled_corners`, with the levels of the `nominal` model."""
+    qubits = []
+    for shifts in sampled_corners(job):
+        model = nominal.for_qubit(moved_qubit(job.qubit, shifts))
+        qubits.append(QubitCase(model, shifts.get(DETUNING, 0.0)))
+    return qubits
 
 
 def sampled_corners(job: Job) -> list[Shifts]:
@@ -18,7 +36,7 @@ def sampled_corners(job: Job) -> list[Shifts]:
     Up to three tolerances give every corner. More give a fractional factorial design, in which
     each tolerance follows a Walsh function of its own, so that no two effects hide each other.
     """
-    widths = tolerances(job)
+    widths = two_sided_tolerances(job)
     cases: list[Shifts] = [{}]
     if not widths:
         return cases

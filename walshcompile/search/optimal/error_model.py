@@ -3,7 +3,8 @@
 The squares come from these groups of residuals, in this order:
 
 1. The qubit model's residuals, for each case of the hardware, each detuning, and each copy under
-   the leading modes of the noise.
+   the leading modes of the noise. Those that only the neighbours give come after them, with no
+   noise.
 2. What the tail scatters in a train, if that is counted.
 3. The noiseless residuals once more, if they have extra weights.
 4. The minor modes of the noise, to first order, on two levels and in the nominal case.
@@ -11,20 +12,21 @@ The squares come from these groups of residuals, in this order:
 6. The floor, which no choice of terms changes.
 """
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...arrays import BoolArray, ComplexArray, FloatArray
 from ...pulse import Pulse
-from ...qubit.model import TWO_LEVELS, QubitModel
+from ...qubit.model import QubitModel
 from ...qubit.parameters import detuning_shares, short_gate_decay
+from ...qubit.two_levels import TWO_LEVELS
 from .amplitude_bounds import bound_rows
 from .binning import Binning
+from .case_sample import QubitCase
 from .noise_modes import NoiseModes, NoisyCopies
 from .response import DriveResponse
 from .train_model import TrainModel
@@ -43,6 +45,7 @@ _STEPS_IN_UNIT_WORK = 1800  # on two levels
 _HOLDING_ERROR = 3e-3
 _HOLDING_TOLERANCE = 0.01  # of the cost
 _MOST_MINOR_DETUNINGS = 3  # with more, the minor modes are played at their mean alone, for speed
+_NOMINAL_TWO_LEVELS = [QubitCase(TWO_LEVELS, detuning=0.0)]
 
 
 class Residuals(NamedTuple):
@@ -66,7 +69,7 @@ class ErrorModel:
     Attributes:
         binning: The gate's bins.
         response: The drive at the qubit in each case.
-        qubit_model: What that drive does to the qubit.
+        qubits: What that drive does to the qubit, in each case.
         rate_limit: The largest level, in rad/s.
         spill_limit: The largest spill, in rad.
         leading_copies: The copies that average over the leading modes of the noise.
@@ -84,7 +87,7 @@ class ErrorModel:
 
     binning: Binning
     response: DriveResponse
-    qubit_model: QubitModel
+    qubits: Sequence[QubitCase]
     rate_limit: float
     spill_limit: float
     leading_copies: NoisyCopies
@@ -102,7 +105,7 @@ class ErrorModel:
         cls,
         binning: Binning,
         response: DriveResponse,
-        qubit_model: QubitModel,
+        qubits: Sequence[QubitCase],
         *,
         rate_limit: float,
         spill_limit: float,
@@ -123,7 +126,7 @@ class ErrorModel:
         return cls(
             binning=binning,
             response=response,
-            qubit_model=qubit_model,
+            qubits=qubits,
             rate_limit=rate_limit,
             spill_limit=spill_limit,
             leading_copies=NoisyCopies.for_leading_modes(modes, steps, floor, fine),
@@ -133,6 +136,11 @@ class ErrorModel:
             case_weights=np.full(cases, 1 / cases),
             moving_strength=sum(float(np.sum(m.angles[1:] ** 2)) for m in modes.values()),
         )
+
+    @property
+    def qubit_model(self) -> QubitModel:
+        """The nominal qubit's."""
+        return self.qubits[0].model
 
     def residuals(self, terms: FloatArray, stretch: float = 1.0) -> Residuals:
         """All groups of residuals in one vector, with a Jacobian shaped (residuals, terms).
@@ -159,19 +167,20 @@ class ErrorModel:
         cases = len(self.case_weights)
         unweighted = replace(self, case_weights=np.ones(cases), extra_weights=None)
         squares = unweighted.residuals(terms).values ** 2
-        # The first group has a part for each case. The other groups count in every case.
-        first_group = self._leading_copy_count * self.qubit_model.residual_count
-        by_case = squares[:first_group].reshape(cases, -1).sum(axis=1)
-        return np.asarray(by_case + squares[first_group:].sum())
+        # The first group has parts for each case. The other groups count in every case.
+        own_count = self.qubit_model.alone.residual_count
+        further_count = self.qubit_model.residual_count - own_count
+        own_end = self._leading_copy_count * own_count
+        further_end = own_end + self._noiseless_copy_count * further_count
+        own, further, common = np.split(squares, [own_end, further_end])
+        by_case = own.reshape(cases, -1).sum(axis=1) + further.reshape(cases, -1).sum(axis=1)
+        return np.asarray(by_case + common.sum())
 
     def uncorrected_noiseless(self, terms: FloatArray) -> FloatArray:
         """The residuals with no noise and no correction, shaped (cases, detunings, residuals)."""
-        noiseless = NoisyCopies(self.leading_copies.betas[:, :1], np.ones((1, 1)))
         drives = self.response.drives(terms)
-        by_copy = self._propagate(
-            self.qubit_model, noiseless, drives, self._durations, self._detunings
-        )
-        return by_copy.values[:, :, 0]
+        parts = self._qubit_residuals(self._noiseless_copy, drives, self._durations)
+        return np.concatenate([part.values[:, :, 0] for part in parts], axis=-1)
 
     def noiseless_squares(self, terms: FloatArray) -> FloatArray:
         """What each residual adds to the gate error, shaped (cases, residuals)."""
@@ -196,6 +205,9 @@ class ErrorModel:
         """About how long the residuals and their Jacobian take, in units of the smallest model."""
         overhead = _FIXED_WORK + _SOLVER_WORK * (self.binning.bins / _REFERENCE_BINS) ** 2
         two_level_copies = self._leading_copy_count * self.qubit_model.relative_cost
+        neighbours = self.qubit_model.neighbours
+        if neighbours is not None:
+            two_level_copies += self._noiseless_copy_count * neighbours.relative_cost
         if self.minor_copies is not None:
             overhead += _MINOR_MODES_WORK
             two_level_copies += len(self._minor_detunings.values) * self.minor_copies.count
@@ -207,36 +219,66 @@ class ErrorModel:
     ) -> list[Residuals]:
         """Groups 1 to 3: the leading copies, the train's scatter, and the extra weights."""
         copies = self.leading_copies
-        by_copy = self._propagate(self.qubit_model, copies, drives, durations, self._detunings)
+        parts = self._qubit_residuals(copies, drives, durations)
+        part_starts = np.cumsum([part.values.shape[-1] for part in parts])[:-1]
         if self.model_correction is not None:
-            corrected = by_copy.values + self.model_correction[:, :, None]
-            by_copy = Residuals(corrected, by_copy.jacobian)
+            corrections = np.split(self.model_correction[:, :, None], part_starts, axis=-1)
+            parts = [
+                Residuals(part.values + correction, part.jacobian)
+                for part, correction in zip(parts, corrections, strict=True)
+            ]
+        own, *further = parts
         probabilities = np.outer(self.case_weights, self._detunings.shares)
         weights = np.sqrt(probabilities)[:, :, None, None]
 
-        if self.train is None:
-            groups = [_mixed(by_copy, weights * copies.mixing)]
-        else:
+        scatter = []
+        if self.train is not None:
             train, derivatives = self.train.linearized(terms)
             derivatives = cache(derivatives)  # two groups ask for them
-            shift = Residuals(train.shift, lambda: derivatives().shift)
-            scatter = Residuals(train.scatter, lambda: derivatives().scatter)
-            groups = [_mixed(_shifted(by_copy, shift), weights * copies.mixing), scatter]
+            own = _shifted(own, Residuals(train.shift, lambda: derivatives().shift))
+            scatter.append(Residuals(train.scatter, lambda: derivatives().scatter))
+        groups = [_mixed(own, weights * copies.mixing)]
+        groups += [_mixed(part, weights) for part in further]
+        groups += scatter
 
         if self.extra_weights is not None:
-            first_copy_only = np.eye(1, copies.count)
-            noiseless = _mixed(by_copy, weights * first_copy_only)
-            factors = np.resize(self.extra_weights, len(noiseless.values))  # repeated to fit
-            weighted = noiseless.values * factors
-            groups.append(Residuals(weighted, lambda: noiseless.jacobian() * factors[:, None]))
+            for part, factors in zip(parts, np.split(self.extra_weights, part_starts), strict=True):
+                first_copy_only = np.eye(1, part.values.shape[2])
+                groups.append(_weighted(_mixed(part, weights * first_copy_only), factors))
         return groups
+
+    def _qubit_residuals(
+        self, copies: NoisyCopies, drives: ComplexArray, durations: FloatArray
+    ) -> list[Residuals]:
+        """The residuals of the qubit alone for each copy, and then any that only neighbours give.
+
+        Both are shaped as from `_propagate`. The neighbours are played once, with no noise, and
+        their shifts are added to every copy.
+        """
+        detunings = self._detunings.values
+        own = self._propagate(self.qubits, copies, drives, durations, detunings)
+        if self.qubit_model.neighbours is None:
+            return [own]
+        added = self._propagate(
+            self.qubits, self._noiseless_copy, drives, durations, detunings, of_neighbours=True
+        )
+        slopes = cache(added.jacobian)
+        own_count = own.values.shape[-1]
+        shifted = Residuals(
+            own.values + added.values[..., :own_count],
+            lambda: own.jacobian() + slopes()[..., :own_count, :],
+        )
+        further = Residuals(added.values[..., own_count:], lambda: slopes()[..., own_count:, :])
+        return [shifted, further]
 
     def _minor_group(
         self, copies: NoisyCopies, drives: ComplexArray, durations: FloatArray
     ) -> Residuals:
         """Group 4: the first order of the minor modes, on two levels and in the nominal case."""
         detunings = self._minor_detunings
-        by_copy = self._propagate(TWO_LEVELS, copies, drives[:1], durations, detunings)
+        by_copy = self._propagate(
+            _NOMINAL_TWO_LEVELS, copies, drives[:1], durations, detunings.values
+        )
         differences = copies.mixing[1:]  # the noiseless copy has no weight of its own
         return _mixed(by_copy, np.sqrt(detunings.shares[:, None, None]) * differences)
 
@@ -261,51 +303,76 @@ class ErrorModel:
 
     def _propagate(
         self,
-        qubit_model: QubitModel,
+        qubits: Sequence[QubitCase],
         copies: NoisyCopies,
         drives: ComplexArray,
         durations: FloatArray,
-        detunings: _Detunings,
+        detunings: FloatArray,
+        of_neighbours: bool = False,
     ) -> Residuals:
-        """The qubit model's residuals for each noisy copy of `drives`, shaped (cases, steps).
+        """The qubits' residuals for each noisy copy of `drives`, which are shaped (cases, steps).
 
-        The values are shaped (cases, detunings, copies, residuals). Their Jacobian is shaped
-        (cases, detunings x copies x residuals, terms).
+        They are those of the qubit alone, or else what is added to them `of_neighbours`. The values
+        are shaped (cases, detunings, copies, residuals), and their Jacobian has a further axis for
+        the terms.
         """
         cases, steps = drives.shape
         window_steps = self.response.window_steps
-        gates_shape = (cases, len(detunings.values), copies.count)
+        gates_shape = (cases, len(detunings), copies.count)
         dephasing, gain_errors = copies.betas
 
         # The tail keeps the window's last error of gain, and has no detuning.
         gains = np.empty((copies.count, steps))
         gains[:, :window_steps] = 1 + gain_errors
         gains[:, window_steps:] = 1 + gain_errors[:, -1:]
-        noisy_detunings = np.zeros((len(detunings.values), copies.count, steps))
-        noisy_detunings[..., :window_steps] = detunings.values[:, None, None] + 2 * dephasing
-
-        # All the gates are strung into one pulse, so that one call propagates them.
-        columns = np.empty((4, *gates_shape, steps))
+        columns = np.zeros((4, *gates_shape, steps))
         columns[0] = durations
         columns[1] = np.abs(drives)[:, None, None] * gains
         columns[2] = np.angle(drives)[:, None, None]
-        columns[3] = noisy_detunings
-        in_a_row = Pulse(*columns.reshape(4, -1))
+        by_case = np.add.outer([qubit.detuning for qubit in qubits], detunings)
+        columns[3, ..., :window_steps] = by_case[:, :, None, None] + 2 * dephasing
+
+        # All the gates of one model are strung into one pulse, so that one call propagates them.
         target = self.binning.plan.gate.target
-        values, gradients = qubit_model.linearized(in_a_row, target, math.prod(gates_shape))
+        places = []
+        linearized = []
+        for model, model_cases in _cases_by_model(qubits).items():
+            in_a_row = Pulse(*columns[:, model_cases].reshape(4, -1))
+            linearize = model.linearized
+            if of_neighbours:
+                window = float(durations[:window_steps].sum())
+                linearize = model.for_window(window).linearized_neighbours
+            linearized.append(linearize(in_a_row, target, len(in_a_row) // steps))
+            places += model_cases
+
+        def in_order(by_model: list[Any]) -> Any:
+            """One array with the gates' axes, from an array of gates in a row for each model."""
+            if len(by_model) == 1:  # which is usual, and needs no copy
+                return by_model[0].reshape(*gates_shape, *by_model[0].shape[1:])
+            return in_order([np.concatenate(by_model)])[np.argsort(places)]
 
         def jacobian() -> FloatArray:
             """By the chain rule, from the noisy drive back to the drive and then to the terms."""
-            by_drive = gradients().reshape(*gates_shape, -1, steps) * gains[:, None]
+            by_drive = in_order([gradients() for _, gradients in linearized]) * gains[:, None]
             by_drive = np.ascontiguousarray(by_drive).reshape(cases, -1, steps)
-            return np.asarray(by_drive.view(np.float64) @ self._real_matrices[:cases])
+            slopes = by_drive.view(np.float64) @ self._real_matrices[:cases]
+            return np.asarray(slopes.reshape(*gates_shape, -1, slopes.shape[-1]))
 
-        return Residuals(values.reshape(*gates_shape, -1), jacobian)
+        return Residuals(in_order([values for values, _ in linearized]), jacobian)
+
+    @property
+    def _noiseless_copy(self) -> NoisyCopies:
+        return NoisyCopies(self.leading_copies.betas[:, :1], np.ones((1, 1)))
+
+    @property
+    def _noiseless_copy_count(self) -> int:
+        """How many gates there are with no noise: cases x detunings."""
+        return len(self.case_weights) * len(self._detunings.values)
 
     @property
     def _leading_copy_count(self) -> int:
-        """How many gates the first group propagates: cases x detunings x leading copies."""
-        return len(self.case_weights) * len(self._detunings.values) * self.leading_copies.count
+        """How many gates the first group propagates."""
+        return self._noiseless_copy_count * self.leading_copies.count
 
     @cached_property
     def _real_matrices(self) -> FloatArray:
@@ -340,6 +407,20 @@ class ErrorModel:
         return _Detunings(np.array([values @ shares]), np.ones(1))
 
 
+def _cases_by_model(qubits: Sequence[QubitCase]) -> dict[QubitModel, list[int]]:
+    """The indices of the cases that share each model."""
+    cases: dict[QubitModel, list[int]] = {}
+    for index, qubit in enumerate(qubits):
+        cases.setdefault(qubit.model, []).append(index)
+    return cases
+
+
+def _weighted(residuals: Residuals, factors: FloatArray) -> Residuals:
+    """A vector of residuals times these factors, which are repeated to fit."""
+    repeated = np.resize(factors, len(residuals.values))
+    return Residuals(residuals.values * repeated, lambda: residuals.jacobian() * repeated[:, None])
+
+
 def _mixed(by_copy: Residuals, mixing: FloatArray) -> Residuals:
     """Weighted sums of the copies' residuals, as one vector whose squares add up to an error.
 
@@ -367,7 +448,7 @@ def _shifted(by_copy: Residuals, shift: Residuals) -> Residuals:
     values[..., :3] += shift.values.repeat(start_phases, axis=0)[:, None, None]
 
     def jacobian() -> FloatArray:
-        slopes = by_copy.jacobian().reshape(*values.shape, -1)
+        slopes = by_copy.jacobian()
         slopes[..., :3, :] += shift.jacobian().repeat(start_phases, axis=0)[:, None, None]
         return slopes
 

@@ -12,14 +12,15 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import BoolArray, ComplexArray, FloatArray
+from ...arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ...qubit.exposure import Exposure
+from ...qubit.model import QubitModel
 from ...signal_path.chain import Chain
 from ...signal_path.played import ChainOutput
-from ...verdict.cases import START_PHASE, Shifts, moved
+from ...verdict.cases import START_PHASE, Shifts, moved, moved_qubit
 from ...verdict.delivery import Playback
 from .binning import Binning
-from .case_sample import sampled_corners, with_start_phases
+from .case_sample import qubit_cases, sampled_corners, with_start_phases
 from .descent import Descent, Stopping, TikhonovPenalty
 from .error_model import ErrorModel
 from .response import DriveResponse, play
@@ -62,6 +63,8 @@ class Draft:
         space: The gates that are allowed.
         model: The quick model of the error, which matching makes exact near the terms.
         chain: The true chain, in the nominal case.
+        true_qubit: The qubit's exact model.
+        true_rows: Those of its residuals for which the quick model's stand.
         terms: The gate.
         used: For each term, whether it may be other than zero.
         penalty: What every descent adds to the cost, if anything.
@@ -70,6 +73,8 @@ class Draft:
     space: SearchSpace
     model: ErrorModel
     chain: Chain
+    true_qubit: QubitModel
+    true_rows: IntArray
     terms: FloatArray
     used: BoolArray
     penalty: TikhonovPenalty | None = None
@@ -88,7 +93,9 @@ class Draft:
         levels = plan.synthesis.levels(binning.levels(terms))
         playback = Playback(plan.synthesis.ticks, levels, space.target)
         delivery = playback.deliver(space.job, plan.chain, judged=False)
-        model = replace(model, qubit_model=playback.exposure(space.job, delivery.played).model)
+        true_qubit = playback.exposure(space.job, delivery.chain, delivery.played).model
+        quick_qubit, true_rows = true_qubit.simplified(space.band)
+        model = replace(model, qubits=qubit_cases(space.job, quick_qubit))
 
         # Each case gets a copy for each start phase of the carrier. Matching makes them differ.
         start_phases = len(with_start_phases([{}], space.job, _START_PHASES))
@@ -97,7 +104,7 @@ class Draft:
             model = space.with_train(model)
         if used is None:
             used = np.ones(len(terms), dtype=np.bool_)
-        return cls(space, model, delivery.chain, terms, used)
+        return cls(space, model, delivery.chain, true_qubit, true_rows, terms, used)
 
     @property
     def binning(self) -> Binning:
@@ -191,7 +198,7 @@ class Draft:
         plays = [play(self.binning, chain, self.terms) for chain in chains]
 
         model = replace(self.model, response=self._matched_response(cases, chains, plays))
-        true_residuals = [self._true_residuals(played) for played in plays]
+        true_residuals = list(map(self._true_residuals, cases, plays))
         correction = true_residuals - model.uncorrected_noiseless(self.terms)
         model = replace(
             model,
@@ -232,11 +239,13 @@ class Draft:
             nudged_means.append(self.model.response.step_means(played, self.space.sample_rate))
         return np.asarray((nudged_means - means).T / _NUDGE)
 
-    def _true_residuals(self, played: ChainOutput) -> list[FloatArray]:
-        """The qubit model's noiseless residuals for what a chain has played, at each detuning."""
+    def _true_residuals(self, case: Shifts, played: ChainOutput) -> list[FloatArray]:
+        """The qubit's noiseless residuals for what a case's chain has played, at each detuning."""
+        qubit = moved_qubit(self.space.job.qubit, case)
+        model = self.true_qubit.for_qubit(qubit)
         target = self.space.target
-        exposure = Exposure(self.space.job.qubit, played.pulse, target, played.tail)
-        return [self.model.qubit_model.residuals(whole, target) for whole in exposure.wholes]
+        wholes = Exposure(qubit, played.pulse, target, played.tail).wholes
+        return [model.residuals(whole, target)[self.true_rows] for whole in wholes]
 
     def _lowered_rate_limit(self) -> float:
         """The model's limit on the levels, lowered if smoothing takes the samples too high."""
@@ -275,4 +284,6 @@ def _with_cases_repeated(model: ErrorModel, count: int) -> ErrorModel:
         matrices=model.response.matrices.repeat(count, axis=0),
         offsets=model.response.offsets.repeat(count, axis=0),
     )
-    return replace(model, response=response, case_weights=model.case_weights.repeat(count) / count)
+    qubits = [qubit for qubit in model.qubits for _ in range(count)]
+    case_weights = model.case_weights.repeat(count) / count
+    return replace(model, response=response, qubits=qubits, case_weights=case_weights)

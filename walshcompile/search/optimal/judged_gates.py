@@ -107,7 +107,8 @@ def judged(draft: Draft) -> JudgedGate | None:
     # The code search keeps the noiseless residuals where the draft has them.
     no_moments = IdealFilter.none().moments
     detuning = mean_detuning(space.job.qubit)
-    conditions = Conditions(draft.model.qubit_model, space.target, no_moments, detuning=detuning)
+    qubit = draft.true_qubit.with_small_neighbours()
+    conditions = Conditions(qubit, space.target, no_moments, detuning=detuning)
     played = play(binning, draft.chain, draft.terms)
     solution = Solution(table, 0.0, conditions.residuals(played.pulse, played.tail), 0.0)
     try:

@@ -142,7 +142,7 @@ def _on_fewest_bins(draft: Draft) -> Draft:
     binning = Binning.of(space.job, space.target, old.axis, ticks, old.settle)
     kept = indices < bins
     merged = Draft.of(space, binning, draft.terms[kept], draft.used[kept])
-    if merged.model.qubit_model != draft.model.qubit_model:
+    if merged.model.qubit_model.residual_count != draft.model.qubit_model.residual_count:
         return draft  # the extra weights would not fit another number of levels
     model = replace(
         merged.model,

@@ -18,8 +18,11 @@ from ...compiler.search_record import PLAIN, FamilyTrial
 from ...errors import DeviceError
 from ...families.registry import FAMILIES
 from ...gate import Gate
+from ...job import Job, with_settings
 from ...progress import counting
+from ...qubit.models import model_of
 from ...qubit.parameters import FULL_DECAY, short_gate_decay
+from ...verdict.delivery import Playback
 from .judged_gates import JudgedGate
 from .space import SearchSpace
 
@@ -63,8 +66,8 @@ class Rivals:
 
         families = {name: family(name) for name in _NAMED}
         families["wamf order 2"] = family("wamf", order=2)
-        if space.qubit_model.can_leak:
-            offset = space.qubit_model.leakage_offset
+        offset = model_of(space.job.qubit).leakage_offset
+        if offset:
             for shape in _DRAG_SHAPES:
                 families[f"{shape} drag"] = family("drag", shape=shape, anharmonicity=offset)
         return families
@@ -93,7 +96,7 @@ class Rivals:
         """Compile one family at `duration` s, and give its error. None if it cannot be played."""
         try:
             gate = replace(self.families[label](duration=duration), max_rabi=self._space.max_rabi)
-            return self._record(label, fit(plan_gate(self._space.job, gate)))
+            return self._record(label, self._with_neighbours(fit(plan_gate(self._job_alone, gate))))
         except DeviceError:
             return None
 
@@ -103,13 +106,38 @@ class Rivals:
         allowed_rate = space.max_rabi
         if space.rate_limit < space.max_rabi:
             allowed_rate /= 1 + _ROUNDING_ROOM
-        plain = plain_candidate(space.job, space.target, min(peak_rate, allowed_rate))
+        plain = plain_candidate(self._job_alone, space.target, min(peak_rate, allowed_rate))
         if plain is None:
             return
         plan, candidate = plain
         unrefitted = Candidate.of(plan, nearest_codes(plan))
         with suppress(DeviceError):
-            self._record(PLAIN, FittedGate(plan, unrefitted, plan, Choice(candidate)))
+            fitted = FittedGate(plan, unrefitted, plan, Choice(candidate))
+            self._record(PLAIN, self._with_neighbours(fitted))
+
+    @functools.cached_property
+    def _job_alone(self) -> Job:
+        """The job without the qubit's neighbours, on which the rivals are refitted.
+
+        A refit around the neighbours would take most of a search's time. The search does that work
+        better, since it starts from each family's pulse too.
+        """
+        job = self._space.job
+        if not job.qubit.neighbours:
+            return job
+        return with_settings(job, qubit=replace(job.qubit, neighbours=()))
+
+    def _with_neighbours(self, fitted: FittedGate) -> FittedGate:
+        """A gate that was made for the qubit alone, with what it delivers among the neighbours."""
+        job = self._space.job
+        if not job.qubit.neighbours:
+            return fitted
+        plan = replace(fitted.plan, job=job)
+        candidate = fitted.choice.candidate
+        playback = Playback.of(candidate.codes, plan.codebook, plan.gate.target)
+        delivery = playback.deliver(job, candidate.delivery.chain)
+        choice = replace(fitted.choice, candidate=replace(candidate, delivery=delivery))
+        return replace(fitted, plan=plan, choice=choice)
 
     def _try_family(self, label: str, error_to_beat: float) -> None:
         """Compile one family from its shortest duration up, until a longer gate stops helping.
@@ -119,7 +147,7 @@ class Rivals:
         space = self._space
         unit_gate = self.unit_gates[label]
         one_piece = len(unit_gate.pieces or unit_gate.pulse) == 1
-        refits_quickly = one_piece or not space.qubit_model.can_leak
+        refits_quickly = one_piece or not space.qubit_model.alone.transitions
         durations = self._durations(unit_gate.pulse.peak_rabi_rate, _NAMED_STRETCHES)
         previous_error = 1.0
         trial_count = 0

@@ -20,9 +20,11 @@ from ...qubit.model import QubitModel
 from ...qubit.models import model_of
 from ...qubit.parameters import decay_rates, mean_detuning
 from ...rotations import error_vector
+from ...signal_path.chain import bare_grid
+from ...signal_path.line import LinearLine
 from ...units import EXACT_DIGITS, format_frequency, format_time
 from .binning import Binning, bin_ticks
-from .case_sample import sampled_corners
+from .case_sample import QubitCase, qubit_cases, sampled_corners
 from .error_model import ErrorModel
 from .response import DriveResponse, StepAreas
 from .train_model import TrainModel
@@ -57,7 +59,11 @@ _FIRST_SETTLE_OF_RINGING = 0.5
 _FIRST_SETTLE_OF_GATE = 0.25
 
 _MOST_STEPS = 64  # in a gate, before they are cut into parts; each step costs time
-_LEAKAGE_PHASE_IN_STEP = 0.75  # rad at the leakage offset, so that steps resolve what leaks
+_PHASE_IN_STEP = 0.75  # rad at a transition's offset, so that steps resolve it
+_WEAK_TRANSITION = 0.5  # of the qubit's Rabi rate; for a weaker one, steps may be twice as long
+_RESOLVED_OFFSET = 24  # Rabi rates; the most steps of a gate of 4 rad then have 1.5 rad each
+_PASSED = 0.3  # of the amplitude; with so much, a transition feels the edges of the bins
+_BAND_OVER_PASSED = 3  # so that a ladder keeps the levels above such a transition
 
 
 class LengthRange(NamedTuple):
@@ -202,8 +208,32 @@ class SearchSpace:
 
     @cached_property
     def qubit_model(self) -> QubitModel:
-        """The qubit with enough levels for any gate up to the rate limit."""
-        return model_of(self.job.qubit).enough_for_rate(self.rate_limit)
+        """The qubit for any gate up to the rate limit, as the search's steps can follow it."""
+        carrier = self._equal_bins(bins=1, ticks=1).plan.carrier
+        exact = model_of(self.job.qubit, carrier).enough_for_rate(self.rate_limit)
+        return exact.simplified(self.band).model
+
+    @cached_property
+    def band(self) -> float:
+        """How far off the carrier the quick model follows the qubit's transitions, in rad/s.
+
+        It follows those that its steps resolve, and those that the lines let through. Farther ones
+        would only meet the edges of its steps, which the true drive does not have.
+        """
+        grid = bare_grid(self.job.device)
+        lines = [line for line in self.job.lines if isinstance(line, LinearLine)]
+        resolved = _RESOLVED_OFFSET * self.rate_limit
+        band = resolved
+        for _, offset, _ in model_of(self.job.qubit).transitions:
+            if abs(offset) <= resolved:
+                continue
+            if math.prod(line.passes(offset, grid) for line in lines) > _PASSED:
+                band = max(band, _BAND_OVER_PASSED * abs(offset))
+        return band
+
+    @cached_property
+    def _qubit_cases(self) -> list[QubitCase]:
+        return qubit_cases(self.job, self.qubit_model)
 
     def binning(self, length: float, settle: float, bins: int) -> Binning:
         """The allowed binning that is nearest to so many `bins` in `length` ticks.
@@ -259,7 +289,7 @@ class SearchSpace:
         return ErrorModel.of(
             binning,
             response,
-            self.qubit_model,
+            self._qubit_cases,
             rate_limit=self.rate_limit,
             spill_limit=self.spill_limit,
             fine=fine,
@@ -293,9 +323,10 @@ class SearchSpace:
     def _longest_step(self, binning: Binning) -> float:
         """The step in samples that resolves the bins, the leakage, and dephasing at the drive."""
         step = float(binning.plan.table.ticks.max())
-        if self.qubit_model.can_leak:
-            offset = abs(self.qubit_model.leakage_offset)
-            step = min(step, _LEAKAGE_PHASE_IN_STEP * self.sample_rate / offset)
+        for _, offset, strength in self.qubit_model.transitions:
+            if 0 < abs(offset) <= self.band:
+                phase = _PHASE_IN_STEP if strength > _WEAK_TRANSITION else 2 * _PHASE_IN_STEP
+                step = min(step, phase * self.sample_rate / abs(offset))
         dephasing = self.job.noise.get("dephasing")
         if dephasing is not None and dephasing.density(self.rate_limit):
             step = min(step, self.sample_rate / self.rate_limit)  # a turn of 1 rad
@@ -327,7 +358,7 @@ class SearchSpace:
 def _has_error_source(job: Job) -> bool:
     """Whether the job has anything that gives a plain pulse an error."""
     qubit = job.qubit
-    imperfect_qubit = any(decay_rates(qubit)) or any(qubit.detunings) or model_of(qubit).can_leak
+    imperfect_qubit = any(decay_rates(qubit)) or any(qubit.detunings) or model_of(qubit).transitions
     return bool(job.noise or job.has_tolerances or imperfect_qubit)
 
 

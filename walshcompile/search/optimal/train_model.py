@@ -21,8 +21,9 @@ import numpy as np
 
 from ...arrays import ComplexArray, FloatArray
 from ...pulse import Pulse, unit_vectors
-from ...qubit.model import PAULI, QubitModel, turned
+from ...qubit.model import QubitModel
 from ...qubit.train import QUARTER_TURNS
+from ...rotations import PAULI
 from .binning import Binning
 from .response import DriveResponse, StepAreas, drive_matrices
 
@@ -89,6 +90,7 @@ class TrainModel:
         tail_length: int,
     ) -> Self:
         """For lines with these `step_areas`, whose tail lasts `tail_length` samples."""
+        qubit_model = qubit_model.in_rotating_frame()  # the frames would move the carrier's phase
         edges = _follower_edges(response)
         durations = np.diff(edges) / binning.sample_rate
         period = edges[-1] - edges[0]
@@ -131,8 +133,8 @@ class TrainModel:
         for tail in self.tails[::-1]:
             drives = (tail @ terms) * _TAIL_PHASES
             by_step = _hermitian_part(drives[..., None, None] * raising)
-            later = _seen_from_start(mean, propagator)
-            mean, deviation = _over_frames(by_step.sum(axis=2, keepdims=True) + later)
+            later = self._seen_from_start(mean, propagator)
+            mean, deviation = self._over_frames(by_step.sum(axis=2, keepdims=True) + later)
             deviations.append(deviation)
             followers.append(_FollowerParts(tail, by_step, later))
 
@@ -159,9 +161,26 @@ class TrainModel:
             commutators = 1j * (raising @ after - after @ raising)
             through_follower = np.moveaxis(np.tensordot(self.follower, commutators, (0, 2)), 0, 2)
             of_this_follower = _hermitian_part(through_tail + through_follower)
-            mean, deviation = _over_frames(of_this_follower + _seen_from_start(mean, propagator))
+            mean, deviation = self._over_frames(
+                of_this_follower + self._seen_from_start(mean, propagator)
+            )
             deviations.append(deviation)
         return self._residuals(mean - self.alone, deviations)
+
+    def _seen_from_start(self, later: ComplexArray, propagator: ComplexArray) -> ComplexArray:
+        """W† S W, for the S of the `later` followers, in each of this follower's four frames."""
+        return np.asarray(
+            propagator.conj().T @ self.qubit_model.turned(later, -_FRAMES) @ propagator
+        )
+
+    def _over_frames(self, in_own_frames: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """The mean of S over a follower's frames, and deviations whose squares are its variance.
+
+        The first axis is for the frames. Each S is turned from its own frame to the gate's.
+        """
+        by_frame = self.qubit_model.turned(in_own_frames, _FRAMES)
+        mean = by_frame.mean(axis=0)
+        return mean, (by_frame - mean) / math.sqrt(len(by_frame))
 
     def _residuals(self, change: ComplexArray, deviations: list[ComplexArray]) -> TrainResiduals:
         """The residuals from the `change` of the mean of S, and each follower's `deviations`.
@@ -182,21 +201,6 @@ def _follower_edges(response: DriveResponse) -> FloatArray:
     window = response.edges[: response.window_steps + 1]
     tail = response.edges[response.window_steps :] - (window[-1] - window[0])
     return np.union1d(window, tail[tail < window[-1]])
-
-
-def _seen_from_start(later: ComplexArray, propagator: ComplexArray) -> ComplexArray:
-    """W† S W, for the S of the `later` followers, in each of the four frames of this follower."""
-    return np.asarray(propagator.conj().T @ turned(later, -_FRAMES) @ propagator)
-
-
-def _over_frames(in_own_frames: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """The mean of S over a follower's frames, and deviations whose squares add up to its variance.
-
-    The first axis is for the frames. Each S is given in its own frame, and turned to the gate's.
-    """
-    by_frame = turned(in_own_frames, _FRAMES)
-    mean = by_frame.mean(axis=0)
-    return mean, (by_frame - mean) / math.sqrt(len(by_frame))
 
 
 def _hermitian_part(matrices: ComplexArray) -> ComplexArray:

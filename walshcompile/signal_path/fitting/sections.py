@@ -21,9 +21,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...arrays import ComplexArray, FloatArray
-from ...hardware.tolerance import RelativeWidth
 from ...numerics.poles import UNITY, PoleSum, Prototype, prototype_poles
 from ...pulse import unit_vectors
+from ...tolerance import RelativeWidth
 from ...units import format_frequency, format_time
 from ..kinds.distortions import Droop, Reflection
 from ..kinds.lowpass import Resonance

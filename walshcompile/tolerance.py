@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ..arguments import Number, convert, hints, lower_keys, number_of
-from ..errors import InputError, located, shown, suggest
-from ..units import UNIT_OPTIONAL, parse_quantity
+from .arguments import Number, convert, hints, lower_keys, number_of
+from .errors import InputError, located, shown, suggest
+from .units import UNIT_OPTIONAL, parse_quantity
 
 
 class RelativeWidth(float):
