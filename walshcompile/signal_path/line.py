@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -94,6 +94,11 @@ class Line(ABC):
     def alternatives(self, grid: Grid) -> Sequence["Line"]:
         """For a measured line, the others that its data allow."""
         return ()
+
+    def with_value(self, name: str, value: float) -> "Line":
+        """The line at a corner of its tolerance, where that parameter has that value."""
+        changes: dict[str, Any] = {name: value, "tolerance": {}}
+        return replace(self, **changes)
 
     def _checked_gain(self, grid: Grid, largest: float) -> complex:
         """The `gain`, unless it is tiny beside the line's `largest` response."""

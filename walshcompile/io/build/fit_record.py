@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import finite_array
+from ...signal_path.fitting.curves import CurveFit
 from ...signal_path.fitting.data import Data, DataScales
-from ...signal_path.fitting.fit import FinishedFit, LineFit
+from ...signal_path.fitting.fit import FinishedFit
 from ...signal_path.fitting.model import LineModel, Remainder
 from ...signal_path.fitting.projection import Projection
 from ...signal_path.fitting.sections import (
@@ -25,6 +26,10 @@ from ...signal_path.fitting.sections import (
 )
 from ...signal_path.fitting.step_record import SettlingRecord, StepRecord
 from ...signal_path.fitting.transmission import Transmission
+from ...signal_path.kinds.amplitude_curve import AmplitudeCurve, curve_with_fits, fits_of_curve
+from ...signal_path.kinds.measured import fit_of, line_with_fit
+from ...signal_path.line import Line
+from ...signal_path.operations import Grid
 
 _SECTIONS: dict[str, type[Section]] = {
     "all_pole": AllPoleSection,
@@ -41,8 +46,14 @@ _DATA: dict[str, type[Data]] = {
 _KINDS = {stored_class: kind for kind, stored_class in (_SECTIONS | _DATA).items()}
 
 
-def fit_record(fit: LineFit) -> dict[str, Any]:
-    """The model, the other models that the data allow, and the points that were fitted."""
+def fit_record(line: Line, grid: Grid) -> dict[str, Any] | None:
+    """What was fitted to a line's data. None for a line that has no fit."""
+    if isinstance(line, AmplitudeCurve):
+        rate, phase = fits_of_curve(line)
+        return {"rate": _fields_record(rate), "phase": _fields_record(phase)}
+    fit = fit_of(line, grid)
+    if fit is None:
+        return None
     return {
         "model": _model_record(fit.model),
         "alternatives": [_model_record(model) for model in fit.alternatives],
@@ -50,11 +61,26 @@ def fit_record(fit: LineFit) -> dict[str, Any]:
     }
 
 
-def read_fit(entry: Mapping[str, Any]) -> LineFit:
-    """Read a fit that `fit_record` stored."""
+def line_with_record(
+    line_class: type[Line], arguments: Mapping[str, Any], entry: Mapping[str, Any], grid: Grid
+) -> Line:
+    """A line that takes the fit which `fit_record` stored."""
+    if line_class is AmplitudeCurve:
+        return curve_with_fits(arguments, _read_curve(entry["rate"]), _read_curve(entry["phase"]))
     best = Projection(_read_data(entry["data"]), _read_model(entry["model"]))
     alternatives = tuple(_read_model(model) for model in entry["alternatives"])
-    return FinishedFit(best, alternatives, None)
+    return line_with_fit(line_class, arguments, FinishedFit(best, alternatives, None), grid)
+
+
+def _read_curve(entry: Mapping[str, Any]) -> CurveFit:
+    terms = finite_array(entry["terms"])
+    errors = finite_array(entry["errors"])
+    if errors.ndim != 2 or len(errors) != len(terms):
+        raise ValueError("each term must have a row of errors")
+    knots = finite_array(entry["knots"])
+    curve = CurveFit(knots, int(entry["degree"]), terms, errors, float(entry["scatter"]))
+    curve.spline()  # so that knots which do not suit the terms are refused now
+    return curve
 
 
 def _model_record(model: LineModel) -> dict[str, Any]:
@@ -99,11 +125,16 @@ def _read_remainder(entry: Mapping[str, Any]) -> Remainder:
     return Remainder(knots, areas)
 
 
-def _data_record(data: Data) -> dict[str, Any]:
-    record: dict[str, Any] = {"kind": _KINDS[type(data)]}
-    for field in fields(data):
-        value = getattr(data, field.name)
+def _fields_record(instance: Data | CurveFit) -> dict[str, Any]:
+    record = {}
+    for field in fields(instance):
+        value = getattr(instance, field.name)
         record[field.name] = value.tolist() if isinstance(value, np.ndarray) else value
+    return record
+
+
+def _data_record(data: Data) -> dict[str, Any]:
+    record: dict[str, Any] = {"kind": _KINDS[type(data)], **_fields_record(data)}
     record["scales"] = asdict(data.scales)
     del record["scales"]["earliest"]  # it only bounds a fit, and may be infinite
     return record

@@ -21,11 +21,11 @@ from ...qubit.pair import Neighbour
 from ...qubit.parameters import BASIC_KEYS, Qubit
 from ...rotations import unitary_matrix
 from ...signal_path.chain import bare_grid
-from ...signal_path.kinds.measured import fit_of, line_with_fit
+from ...signal_path.kinds.measured import line_without_fit
 from ...signal_path.kinds.registry import LINE_KINDS
 from ...signal_path.line import Line
 from ...tolerance import RelativeWidth
-from .fit_record import fit_record, read_fit
+from .fit_record import fit_record, line_with_record
 from .noise_record import noise_from_record, noise_to_record
 
 # The keys of a circuit and of its steps that a record of format 2 can hold.
@@ -155,19 +155,19 @@ def _read_options(entry: Mapping[str, Any]) -> Options:
 def _job_line_record(line: Line, device: Device) -> dict[str, Any]:
     """A line, and for a measured one also its `fit`."""
     record = _line_record(line)
-    fit = fit_of(line, bare_grid(device))
+    fit = fit_record(line, bare_grid(device))
     if fit is not None:
-        record["fit"] = fit_record(fit)
+        record["fit"] = fit
     return record
 
 
 def _read_job_line(entry: Mapping[str, Any], device: Device) -> Line:
-    if "fit" not in entry:  # before format 3, not even a measured line has one
-        return read_line(entry)
     arguments = dict(entry)
     line_class = LINE_KINDS[arguments.pop("kind")]
-    fit = read_fit(arguments.pop("fit"))
-    return line_with_fit(line_class, arguments, fit, bare_grid(device))
+    fit = arguments.pop("fit", None)
+    if fit is None:  # before format 3, not even a measured line has one
+        return line_without_fit(line_class, arguments, bare_grid(device))
+    return line_with_record(line_class, arguments, fit, bare_grid(device))
 
 
 def _line_record(line: Line) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A modulator or an amplifier whose Rabi rate was measured against the level that drives it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -14,7 +14,7 @@ from ..fitting.curves import CurveFit
 from ..fitting.fit import SIGMAS, sign_patterns
 from ..line import Line
 from ..operations import Grid, Operation, Saturation
-from .measured import check_table
+from .measured import check_table, prefilled
 
 _SMALLEST = 1e-9  # level; under it the gain is that of a small signal
 _LAST_LEVELS = (1 - 1e-6, 2)  # a table reaches 1, and one that goes far beyond has another unit
@@ -172,3 +172,13 @@ class AmplitudeCurve(Line):
     def stage(self, grid: Grid) -> Operation:
         """The gain, applied instant by instant."""
         return self._curve.stage(grid)
+
+
+def fits_of_curve(curve: AmplitudeCurve) -> tuple[CurveFit, CurveFit]:
+    """The splines that were fitted to the curve's rate and to its phase."""
+    return curve._rate_fit, curve._phase_fit
+
+
+def curve_with_fits(arguments: Mapping[str, Any], rate: CurveFit, phase: CurveFit) -> Line:
+    """A curve that takes these splines, and does not fit its own."""
+    return prefilled(AmplitudeCurve, arguments, _rate_fit=rate, _phase_fit=phase)

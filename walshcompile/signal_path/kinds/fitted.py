@@ -9,6 +9,7 @@ from ...arrays import FloatArray
 from ...pulse import unit_vectors
 from ..fitting.edges import near_final
 from ..fitting.model import LineModel, Remainder
+from ..fitting.noise import rough_noise
 from ..fitting.step_record import INSTANT
 from ..line import DECAYS, Impulses, LinearLine, pole_impulses, sampled_impulses
 from ..operations import Grid
@@ -19,11 +20,15 @@ _MOST_TRAVEL = 2  # steps, up and down together; a table that moves further has 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedLine(LinearLine):
-    """A `model` without its delay. A `centred` one describes the band about the carrier."""
+    """A `model` without its delay.
+
+    A `centred` one describes the band about the carrier, which lies at `offset` rad/s on its axis.
+    """
 
     kind: ClassVar[str] = "measured"
     model: LineModel
     centred: bool = False
+    offset: float = 0.0
 
     def echo_time(self, grid: Grid) -> float:
         """The last echo, or the end of the remainder."""
@@ -39,7 +44,7 @@ class FittedLine(LinearLine):
 
     def gain(self, grid: Grid) -> complex:
         """The transfer function at the carrier."""
-        carrier = 0.0 if self.centred else grid.carrier
+        carrier = self.offset if self.centred else grid.carrier
         undelayed = replace(self.model, delay=0.0)
         return complex(undelayed.response(np.array([carrier]))[0])
 
@@ -54,8 +59,8 @@ class FittedLine(LinearLine):
             all_weights.append(piece_weights)
         times = np.concatenate(all_times)
         weights = np.concatenate(all_weights)
-        if self.centred:  # move the model's zero frequency to the carrier
-            weights = weights * unit_vectors(grid.carrier * times)
+        if self.centred:  # move the model's offset to the carrier
+            weights = weights * unit_vectors((grid.carrier - self.offset) * times)
         return times, weights
 
 
@@ -77,11 +82,24 @@ class SketchedStep(LinearLine):
             times = np.append(times[0] - INSTANT * (times[1] - times[0]), times)
             values = np.append(0, values)
         first = int(np.argmax(values != values[0])) - 1  # the last point before the edge
-        areas = np.diff(values[first:]) / (values[-1] - values[0])
-        if np.abs(areas).sum() > _MOST_TRAVEL:
-            return None
-        onset = float(times[first])
-        return cls(onset=onset, slopes=Remainder(times[first:] - onset, areas + 0j))
+        sketch = cls._from_onset(times[first:], values[first:])
+        return sketch if np.abs(sketch.slopes.areas).sum() <= _MOST_TRAVEL else None
+
+    @classmethod
+    def through(cls, times: FloatArray, values: FloatArray) -> Self:
+        """Straight lines through any record whose last value differs from its first.
+
+        The onset is the last point within the noise of the first, before the step is half made.
+        """
+        step = (values - values[0]) / (values[-1] - values[0])
+        before_half = step[: np.argmax(step >= 0.5)]
+        first = np.flatnonzero(before_half <= rough_noise(step))[-1]
+        return cls._from_onset(times[first:], np.append(0, step[first + 1 :]))
+
+    @classmethod
+    def _from_onset(cls, times: FloatArray, values: FloatArray) -> Self:
+        areas = np.diff(values) / (values[-1] - values[0])
+        return cls(onset=float(times[0]), slopes=Remainder(times - times[0], areas + 0j))
 
     def memory(self, grid: Grid) -> float:
         """The rest of the record."""

@@ -7,8 +7,8 @@ model is fitted to them, and that model is the line.
 import functools
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ..operations import Grid
 from .fitted import FittedLine, SketchedStep
 
 Edge = Annotated[int, Number(None, 1, 10**6)]
+_Line = TypeVar("_Line", bound=Line)
 
 _FEWEST_POINTS = 4  # in a table; a step needs two on each side of its edge
 _KEPT_FITS = 16  # a sweep reads the same file for each of its points, and a fit is slow
@@ -228,6 +229,12 @@ class FrequencyResponse(MeasuredLine):
         nearest = np.abs(data.omega - data.carrier).argsort()[:_SCATTER_POINTS]
         return float(np.median(data.noise[nearest]) / abs(data.response[nearest[0]]))
 
+    def with_value(self, name: str, value: float) -> Line:
+        """At another `center` the line keeps its fit, and so its delay."""
+        if not self.center:  # the fit is then not one of a band about the carrier
+            return super().with_value(name, value)
+        return _OffCentre(sweep=self, center=value)
+
     def _carrier(self, grid: Grid) -> float:
         """The carrier on the axis of the sweep, in rad/s."""
         return self.center or grid.carrier
@@ -243,18 +250,40 @@ class FrequencyResponse(MeasuredLine):
         carrier = self._carrier(grid)
         key = (carrier, grid.period)
         if key not in self._fits:
-            self._check_coverage(grid)
-            columns = np.array([self.frequencies, self.magnitudes, self.phases])
-            self._fits[key] = _transmission_fit(columns.tobytes(), carrier, grid.period, self._real)
+            self._check_coverage(carrier)
+            self._check_pass_band(carrier)
+            self._transmission(grid).check_phase()
+            self._fits[key] = self._unchecked_fit(grid)
         return self._fits[key]
 
-    def _check_coverage(self, grid: Grid) -> None:
-        low, high = self.coverage(grid)
-        if not low < 0 < high:
+    def _unchecked_fit(self, grid: Grid) -> LineFit:
+        return _transmission_fit(self._columns, self._carrier(grid), grid.period, self._real)
+
+    def _transmission(self, grid: Grid) -> Transmission:
+        return _transmission(self._columns, self._carrier(grid), grid.period, self._real)
+
+    @property
+    def _columns(self) -> bytes:
+        """The data as a cache can take them."""
+        return np.array([self.frequencies, self.magnitudes, self.phases]).tobytes()
+
+    def _check_pass_band(self, carrier: float) -> None:
+        gains = np.abs(self.magnitudes)
+        if np.interp(abs(carrier), self.frequencies, gains) <= _LEAST_GAIN * gains.max():
+            raise DeviceError(
+                "the carrier lies in the line's stop band; it passes most at "
+                f"{format_frequency(self.frequencies[gains.argmax()])}. Set it to the carrier "
+                "frequency.",
+                "center",
+            )
+
+    def _check_coverage(self, carrier: float) -> None:
+        first = -np.inf if self._real else self.frequencies[0]
+        if not first < abs(carrier) < self.frequencies[-1]:
             raise DeviceError(
                 f"the data cover {format_frequency(self.frequencies[0])} to "
                 f"{format_frequency(self.frequencies[-1])}, which leaves out the carrier at "
-                f"{format_frequency(self._carrier(grid))}. Set it to the carrier, or measure a "
+                f"{format_frequency(carrier)}. Set it to the carrier, or measure a "
                 "wider band.",
                 "center",
             )
@@ -265,17 +294,35 @@ class FrequencyResponse(MeasuredLine):
         return {}
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _OffCentre(MeasuredLine):
+    """The models that were fitted to a `sweep`, for a carrier at another `center` in rad/s."""
+
+    kind: ClassVar[str] = FrequencyResponse.kind
+    sweep: FrequencyResponse
+    center: float
+
+    def __post_init__(self) -> None:
+        """Refuse a carrier that the sweep itself would refuse."""
+        self.sweep._check_coverage(self.center)
+        self.sweep._check_pass_band(self.center)
+
+    def _fit(self, grid: Grid) -> LineFit:
+        return self.sweep._fit(grid)
+
+    def _line(self, grid: Grid, model: LineModel | None = None) -> LinearLine:
+        offset = self.center - self.sweep.center
+        return FittedLine(model=model or self._fit(grid).model, centred=True, offset=offset)
+
+
 @functools.lru_cache(maxsize=_KEPT_FITS)
 def _transmission_fit(columns: bytes, carrier: float, period: float, real: bool) -> LineFit:
-    """The fit of a sweep, whose frequencies, magnitudes and phases come as bytes."""
+    return LineFit.of(_transmission(columns, carrier, period, real), sharp=True)
+
+
+def _transmission(columns: bytes, carrier: float, period: float, real: bool) -> Transmission:
+    """A sweep as the fit sees it. Its frequencies, magnitudes and phases come as bytes."""
     omega, magnitudes, phases = np.frombuffer(columns).reshape(3, -1)
-    gains = np.abs(magnitudes)
-    if np.interp(abs(carrier), omega, gains) <= _LEAST_GAIN * gains.max():
-        raise DeviceError(
-            "the carrier lies in the line's stop band; it passes most at "
-            f"{format_frequency(omega[magnitudes.argmax()])}. Set it to the carrier frequency.",
-            "center",
-        )
     response = magnitudes * unit_vectors(phases)
     if not real:
         if carrier <= 0:  # H(-ω) = H(ω)*
@@ -284,9 +331,7 @@ def _transmission_fit(columns: bytes, carrier: float, period: float, real: bool)
         # The model describes the band about the carrier, so frequencies count from there.
         omega = omega - carrier
         carrier = 0.0
-    data = Transmission.of(omega, response, abs(carrier), 2 * np.pi / period, real)
-    data.check_phase()
-    return LineFit.of(data, sharp=True)
+    return Transmission.of(omega, response, abs(carrier), 2 * np.pi / period, real)
 
 
 def line_with_fit(
@@ -299,11 +344,35 @@ def line_with_fit(
         return sweep
     if line_class is not StepResponse:
         raise ValueError("only a measured line has a fit")
-    # A step is fitted as it is made, so its cache is filled before that.
-    step = StepResponse.__new__(StepResponse)
-    vars(step)["_fitted"] = fit
-    StepResponse.__init__(step, **arguments)
-    return step
+    return prefilled(StepResponse, arguments, _fitted=fit)
+
+
+def line_without_fit(line_class: type[Line], arguments: Mapping[str, Any], grid: Grid) -> Line:
+    """A line from a build that holds no fit. The build must open even if the fit refuses its data.
+
+    Such a sweep is fitted all the same, and such a step is joined by straight lines.
+    """
+    if line_class is FrequencyResponse:
+        fit = FrequencyResponse(**arguments)._unchecked_fit(grid)
+        return line_with_fit(line_class, arguments, fit, grid)
+    if line_class is not StepResponse:
+        return line_class(**arguments)
+    step = prefilled(StepResponse, arguments, _fitted=None)  # checks the table, and fits nothing
+    try:
+        return replace(step)
+    except InputError:
+        if step.values[-1] == step.values[0]:  # no release took a record that ends where it began
+            raise
+        sketch = SketchedStep.through(step.times, step.values)
+        return prefilled(StepResponse, arguments, _sketch=sketch)
+
+
+def prefilled(line_class: type[_Line], arguments: Mapping[str, Any], **cached: Any) -> _Line:
+    """A line that is fitted as it is made, but whose `cached` properties are given before that."""
+    line = line_class.__new__(line_class)
+    vars(line).update(cached)
+    line_class.__init__(line, **arguments)
+    return line
 
 
 def check_table(axis: FloatArray, name: str, *columns: FloatArray) -> None:
