@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from .projection import Projection
 from .sections import AllPoleSection
 
+POOR_VARIANCE = 4  # times that of the noise; with less, the model is taken to explain the data
+
 _BASE_PRICE = 3  # variances for each unknown, to which ln(values) / 2 is added
 _HEAD_START = 0.02  # unknowns; the first model wins a near tie, so that a search comes to an end
 

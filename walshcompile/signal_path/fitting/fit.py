@@ -15,6 +15,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...walsh import bins_for, walsh_function
+from .criterion import POOR_VARIANCE
 from .data import Data, unit_factors
 from .leftover import step_leftover, sweep_leftovers
 from .model import LineModel, Remainder
@@ -26,7 +27,6 @@ from .transmission import Transmission
 
 SIGMAS = 2.5  # how far each alternative lies from the fit, in standard errors of every unknown
 _MOST_PATTERNS = 8  # each gives two alternatives, and the verdict plays the gate through them all
-_POOR_VARIANCE = 4  # times that of the noise; with less, the model is taken to explain the data
 _LARGEST_CHANGE = 1.0  # of the scaled unknowns, along a direction that the data hardly show
 _ALLOWED_RISE = 3  # times the rise in χ² that a change would give if the model were linear
 _MOST_HALVINGS = 12  # after which a change is too small to matter
@@ -87,7 +87,7 @@ class LineFit:
             allowed_cost = math.inf
         elif remainder and np.abs(remainder.areas).sum() > 1:  # more than the sections pass
             allowed_cost = _CLEARLY_BETTER * self.best.cost
-        elif self.best.variance >= _POOR_VARIANCE:
+        elif self.best.variance >= POOR_VARIANCE:
             allowed_cost = self.best.cost / _CLEARLY_BETTER
         else:
             return self
@@ -97,7 +97,7 @@ class LineFit:
     def _with_sweep_leftovers(self, sweep: Transmission) -> "LineFit":
         """With rivals that have what the model misses, so that the verdict sees it."""
         rivals = [self.model.plus(leftover) for leftover in sweep_leftovers(self.best, sweep)]
-        return replace(self, rivals=(*self.rivals, *rivals), most_variance=_POOR_VARIANCE)
+        return replace(self, rivals=(*self.rivals, *rivals), most_variance=POOR_VARIANCE)
 
     def _with_step_leftover(self, record: StepRecord) -> "LineFit":
         """With what the model misses as a rival, or in the model itself if the fit is poor."""
@@ -105,7 +105,7 @@ class LineFit:
         if leftover is None:
             return self
         completed = Projection(record, self.model.plus(leftover))
-        if self.best.variance < _POOR_VARIANCE:
+        if self.best.variance < POOR_VARIANCE:
             return replace(self, rivals=(*self.rivals, completed.model))
         within_noise = replace(self, rivals=(), most_variance=max(completed.variance, 1))
         alternatives = tuple(model.plus(leftover) for model in within_noise.alternatives)
@@ -123,7 +123,7 @@ class LineFit:
         It is zero unless that is well above the noise.
         """
         best = self.best
-        if best.variance < _POOR_VARIANCE:
+        if best.variance < POOR_VARIANCE:
             return 0.0
         # Noise alone gives a χ² of one for each value.
         share_of_noise = len(best.misses) / max(best.cost, _LEAST_COST)

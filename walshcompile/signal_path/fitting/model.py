@@ -14,6 +14,7 @@ from ...pulse import unit_vectors
 from .sections import BranchSection, LowPassSection, ReflectionSection, Section
 
 _LAST_DECAY = 30  # time constants, after which a transient is under 1e-13 and is not worked out
+_KEPT_PRODUCTS = 64  # of sections; about as many as one Jacobian needs
 
 
 class SignalCopy(NamedTuple):
@@ -94,10 +95,7 @@ class LineModel:
         """The product of all sections but the echoes."""
         if self.only_remainder:
             return PoleSum(0, UNITY.poles, UNITY.residues)
-        factors = [section.poles for section in self.sections if section not in self.echoes]
-        if not factors:
-            return UNITY
-        return functools.reduce(PoleSum.times, factors)
+        return _product(tuple(section for section in self.sections if section not in self.echoes))
 
     @functools.cached_property
     def copies(self) -> list[SignalCopy]:
@@ -205,6 +203,16 @@ class LineModel:
         if len(parts) == 1:
             return parts[0]
         return f"{'; '.join(parts[:-1])} and {parts[-1]}"
+
+
+@functools.lru_cache(maxsize=_KEPT_PRODUCTS)
+def _product(sections: tuple[Section, ...]) -> PoleSum:
+    """Their poles. The fit changes one section at a time, so the product before that is kept."""
+    if not sections:
+        return UNITY
+    if len(sections) == 1:
+        return sections[0].poles
+    return _product(sections[:-1]).times(sections[-1].poles)
 
 
 def _distances_at_edges(levels: ComplexArray, poles: ComplexArray, period: float) -> ComplexArray:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...numerics.poles import Prototype
 from .branch_scan import droop_scans, echo_scans
-from .criterion import best_of, ranked
+from .criterion import POOR_VARIANCE, best_of, ranked
 from .data import Data
 from .model import LineModel
 from .projection import Projection
@@ -37,6 +37,7 @@ _FINALISTS = 6
 _SLOW_PROGRESS = 0.1  # a round is slow if it leaves more than this share of χ²
 _FAR_ABOVE_NOISE = 10  # χ² for each value
 _MOST_SLOW_ROUNDS = 4
+_STALLED = 0.7  # of χ²; a large model that fits poorly is final if a round leaves more
 
 _FIRST_LOW_PASSES: tuple[tuple[Prototype, int], ...] = (
     ("butterworth", 1),
@@ -95,8 +96,9 @@ def select_sections(start: Projection, *, sharp: bool, ringing: bool) -> Selecti
             break
         if better.cost > max(_SLOW_PROGRESS * best.cost, _FAR_ABOVE_NOISE * value_count):
             slow_rounds += 1
+        has_stalled = _has_stalled(best, better)
         best = better
-        if slow_rounds == _MOST_SLOW_ROUNDS:
+        if has_stalled or slow_rounds == _MOST_SLOW_ROUNDS:
             break
     return Selection(best.solved(), neighbours)
 
@@ -107,6 +109,12 @@ def low_pass(
     """A low-pass in the middle of the band that the data pass."""
     offset = data.scales.center if data.scales.asymmetric else None
     return AllPoleSection(family=family, order=order, cutoff=cutoff, offset=offset)
+
+
+def _has_stalled(before: Projection, after: Projection) -> bool:
+    """Whether more rounds would take long, and still leave the rest to a remainder."""
+    is_large = len(after.unknowns) >= _LARGE_MODEL
+    return is_large and after.variance >= POOR_VARIANCE and after.cost > _STALLED * before.cost
 
 
 def _first_fit(data: Data, sections: list[Section]) -> Projection:
