@@ -1,6 +1,5 @@
 """What a target would put out, cut into the plays that the circuit asked for."""
 
-import itertools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..arrays import IntArray
 from ..errors import InputError
 from ..hardware.codes import Codes, Span
 from ..hardware.playlist import RunOutput
+from ..signal_path.repeats import find_repeats, labels_of_rows
 from .placing import PlacedRun
 
 
@@ -55,25 +55,36 @@ class Aligner:
             raise _mismatch()
         wave_drives = np.array([codes.words.any() for codes in output.waves], dtype=np.bool_)
         piece_drives = wave_drives[output.index]
-        pieces = [output.waves[wave] for wave in output.index[piece_drives].tolist()]
+        piece_waves = output.index[piece_drives]
         starts = output.starts[piece_drives]
 
         # Play k has the pieces from `edges[k]` up to `edges[k + 1]`.
-        edges = np.searchsorted(starts, np.append(run.starts, run.length)).tolist()
-        if edges[0] > 0 or edges[-1] < len(pieces):
+        edges = np.searchsorted(starts, np.append(run.starts, run.length))
+        if output.length != run.length or edges[0] > 0 or edges[-1] < len(starts):
             raise _mismatch()
-        offsets = (starts - np.repeat(run.starts, np.diff(edges))).tolist()
+        piece_counts = np.diff(edges)
+        offsets = starts - np.repeat(run.starts, piece_counts)
+        lengths = self._play_lengths[run.gates]
 
-        lengths = self._play_lengths[run.gates].tolist()
+        # Most often each play is one piece, and a long run then has few that differ.
+        labels = np.arange(len(lengths))
+        if len(lengths) and (piece_counts == 1).all():
+            labels = labels_of_rows([lengths, piece_waves, offsets])
+        repeats = find_repeats(labels)
         waves = []
-        for length, (first, stop) in zip(lengths, itertools.pairwise(edges), strict=True):
-            key = length, *pieces[first:stop], *offsets[first:stop]
-            if key not in self._wave_by_output:
-                play = _joined(pieces[first:stop], offsets[first:stop], length)
-                self._wave_by_output[key] = self._index_of(play)
-            waves.append(self._wave_by_output[key])
-        index = np.array(waves, dtype=np.int64)
-        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle, output.readout)
+        for play in repeats.leaders.tolist():
+            span = slice(edges[play], edges[play + 1])
+            pieces = [output.waves[wave] for wave in piece_waves[span].tolist()]
+            waves.append(self._wave_of(pieces, offsets[span].tolist(), int(lengths[play])))
+        index = np.array(waves, dtype=np.int64)[repeats.slots]
+        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle)
+
+    def _wave_of(self, pieces: Sequence[Codes], offsets: Sequence[int], length: int) -> int:
+        """The index in `waves` of a play of `length` samples, with each piece at its offset."""
+        key = length, *pieces, *offsets
+        if key not in self._wave_by_output:
+            self._wave_by_output[key] = self._index_of(_joined(pieces, offsets, length))
+        return self._wave_by_output[key]
 
     def _index_of(self, codes: Codes) -> int:
         """The index in `waves` of a wave with these samples, which is added if it is new."""

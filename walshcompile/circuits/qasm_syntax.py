@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..errors import InputError, import_extra
+from ..progress import step
 from .qasm_version_2 import as_version_3, is_version_2
 
 Node = Any  # of the parser's syntax tree; its package is optional, so its classes are not named
@@ -16,6 +17,9 @@ _COMMENT = re.compile(r"//.*|/\*[\s\S]*?(?:\*/|(?P<unclosed>\Z))")
 _OTHER_SPACE = re.compile(r"[^\S\n]")  # such as the no-break space in text from a web page
 _BYTE_ORDER_MARK = "\ufeff"
 _KNOWN_VERSIONS = (None, "3", "3.0")  # of any other, the reference parser is the judge
+# Of the time that is left for a program. They only steer the display of progress.
+_LEXING_SHARE = 0.25
+_PARSING_SHARE = 0.5
 
 
 class Program(NamedTuple):
@@ -75,14 +79,17 @@ def _syntax_tree(text: str) -> Node:
     parser._interp.predictionMode = antlr4.PredictionMode.SLL
     with contextlib.redirect_stderr(io.StringIO()) as complaints:
         tokens.fill()
+    step(_LEXING_SHARE)
     if complaints.getvalue():  # the lexer has skipped a character that it does not know
         raise SyntaxError(complaints.getvalue())
     try:
-        program = reference.QASMNodeVisitor().visitProgram(parser.program())
+        parse_tree = parser.program()
     except antlr4.error.Errors.ParseCancellationException as error:
         # A true error shows without the statements before it, which would take long to parse.
         reference.parse(_from_failed_statement(text, error.args[0].ctx))
         return reference.parse(text)
+    step(_PARSING_SHARE)
+    program = reference.QASMNodeVisitor().visitProgram(parse_tree)
     return program if program.version in _KNOWN_VERSIONS else reference.parse(text)
 
 

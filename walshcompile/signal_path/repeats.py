@@ -67,7 +67,9 @@ def labels_of_rows(columns: Sequence[IntArray | FloatArray]) -> IntArray:
 
 
 def _split_by(labels: IntArray, column: IntArray | FloatArray) -> IntArray:
-    """New labels from 0 up, equal where both the old labels and the column's values are equal."""
+    """Labels from 0 up, equal where both the old labels and the column's values are equal."""
+    if (column == column[0]).all():  # as most are, and sorting is slow
+        return labels
     _, ranks = np.unique(column, return_inverse=True)
     pairs = labels * (ranks.max() + 1) + ranks
     _, new_labels = np.unique(pairs, return_inverse=True)
