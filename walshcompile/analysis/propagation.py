@@ -1,10 +1,11 @@
-"""Many noisy copies of one pulse, propagated in time. Each constant step is exact."""
+"""Many noisy copies or many parts of one pulse, propagated in time. Each constant step is exact."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import ComplexArray, FloatArray, IntArray
 from ..noise_spectra.base import Noise
 from ..pulse import Pulse, unit_vectors
 from ..rotations import Rotations, identities, multiply, normalized, product, propagators
@@ -60,3 +61,24 @@ def _propagate_by_tiles(pulse: TiledPulse, cells: IntArray, betas: Betas) -> Rot
 def propagate_static(pulse: Pulse, noise: Noise, betas: FloatArray) -> Rotations:
     """The unitary under each of these constant values of β."""
     return propagate(pulse, np.zeros(len(pulse), dtype=np.int64), {noise: betas[None]})
+
+
+def part_unitaries(pulse: Pulse, starts: IntArray, stops: IntArray) -> ComplexArray:
+    """The rotation that the segments from each start up to its stop make, shaped (parts, 2, 2).
+
+    Parts with equally many segments are multiplied side by side. An empty part does nothing.
+    """
+    a, b = identities(len(starts))
+    counts = stops - starts
+    for count in np.unique(counts[counts > 0]).tolist():
+        parts = np.flatnonzero(counts == count)
+        at_once = math.ceil(_AT_ONCE / count)
+        for some in np.split(parts, range(at_once, len(parts), at_once)):
+            segments = starts[some, None] + np.arange(count)
+            durations = pulse.durations[segments]
+            detunings = pulse.detunings[segments]
+            z_angles = detunings * durations if detunings.any() else None
+            axes = unit_vectors(pulse.phases[segments])
+            rabi_angles = pulse.rabi_rates[segments] * durations
+            a[some], b[some] = product(propagators(axes, rabi_angles, z_angles))
+    return np.moveaxis(np.array([[a, -b.conj()], [b, a.conj()]]), 2, 0)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.propagation import part_unitaries
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..numerics.products import ordered_product
 from ..pulse import Pulse, unit_vectors, with_tail
@@ -60,9 +61,18 @@ class Contexts:
         self.detunings, self.shares = np.array(detuning_shares(job.qubit)).T
 
     @cached_property
+    def only_rotates(self) -> bool:
+        """Whether a pulse does to the qubit just what `Pulse.unitary` says."""
+        hamiltonian = self.model.hamiltonian
+        has_shifts = hamiltonian.offsets.any() or hamiltonian.stark.any()
+        return np.array_equal(hamiltonian.raising, [[0, 0], [1, 0]]) and not has_shifts
+
+    @cached_property
     def unitaries(self) -> ComplexArray:
         """The propagator over each slot's own time, shaped (detunings, slots, levels, levels)."""
         model = self.model
+        if self.only_rotates:
+            return self._rotations()
         shape = len(self.detunings), len(self._leaders), model.levels, model.levels
         unitaries = np.empty(shape, dtype=np.complex128)
         by_drive = np.argsort(self._drive_slots, kind="stable")
@@ -76,6 +86,22 @@ class Contexts:
                     driven = model.unitaries(with_tail(drive, None, detuning), advances[slots])
                     unitary = unitary @ driven
                 unitaries[row, slots] = unitary
+        return unitaries
+
+    def _rotations(self) -> ComplexArray:
+        """The `unitaries` of the ideal two levels, for all leaders of a batch at once."""
+        unitaries = np.empty((len(self.detunings), len(self._leaders), 2, 2), dtype=np.complex128)
+        for batch in self._player.counted_batches():
+            pulse, starts, stops = self._player.joined_drives(batch)
+            for row, detuning in enumerate(self.detunings):
+                detuned = with_tail(pulse, None, detuning)
+                unitaries[row, self.slots[batch]] = part_unitaries(detuned, starts, stops)
+        ends_idle = self.decoded.driven_lengths < self._elements.lengths
+        for leader in self._leaders[ends_idle[self._leaders]].tolist():
+            slot = self.slots[leader]
+            for row, detuning in enumerate(self.detunings):
+                idle = self._player.idle_unitary(leader, detuning)
+                unitaries[row, slot] = idle @ unitaries[row, slot]
         return unitaries
 
     @cached_property
@@ -185,7 +211,7 @@ class Contexts:
             if not self._pending.after[slot].any():
                 continue
             leader = int(self.decoded.repeats.leaders[slot])
-            tail = self._player.play_elements(leader, leader).tail
+            tail = self._player.tail_after(leader)
             if tail:
                 pulses.append((np.flatnonzero(self._last_drives == slot), tail))
         return pulses

@@ -32,6 +32,8 @@ from .shared_lines import SharedLines
 _GATE_PHASE_STEPS = 2**30
 _CARRIER_PHASE_STEPS = 2**24  # fewer, since rounding in the carrier's phase grows along a run
 
+ZERO_WORD = np.zeros((1, 2), np.int64)  # what a gap plays
+
 
 @dataclass(frozen=True, eq=False)
 class DecodedCircuit:
@@ -160,6 +162,19 @@ class DecodedCircuit:
         """The phase in rad that the qubit's carrier gains in so many samples, less whole turns."""
         cycles = self.model.hamiltonian.carrier / (math.tau * self.job.device.sample_rate)
         return np.asarray(math.tau * (cycles * samples % 1))
+
+    def codes_of(self, span: slice, lengths: IntArray) -> Codes:
+        """The codes of some elements in a row. Each gap among them lasts for its `lengths`."""
+        ticks = []
+        words = []
+        for wave, length in zip(self.wave_of_element[span].tolist(), lengths.tolist(), strict=True):
+            if wave != GAP:
+                ticks.append(self.waves[wave].ticks)
+                words.append(self.waves[wave].words)
+            elif length:
+                ticks.append(np.array([length]))
+                words.append(ZERO_WORD)
+        return Codes(np.concatenate(ticks), np.concatenate(words))
 
     def _carrier_turns(self) -> FloatArray:
         """The carrier's phase at the start of each element in turns, or 0 where it has no effect.

@@ -19,7 +19,10 @@ from ..arrays import ComplexArray, FloatArray, IntArray
 from ..hardware.codes import Codes
 from ..pulse import unit_vectors
 from ..qubit.model import QubitModel
+from .decoded_circuit import DecodedCircuit
 from .element_player import ElementPlayer
+
+_DEEP_CONTEXT = 32  # elements, beyond which it is quicker to go through the plays than the depths
 
 
 class PendingRotations(NamedTuple):
@@ -63,6 +66,12 @@ def pending_rotations(player: ElementPlayer) -> PendingRotations:
 
     depths = leaders - decoded.context_starts[leaders]
     for source in _late_sources(player):
+        if depths.max() > _DEEP_CONTEXT:
+            at_ends = _pending_at_ends(decoded, source)
+            after += at_ends[leaders]
+            has_context = depths > 0
+            before[has_context] += at_ends[leaders[has_context] - 1]
+            continue
         for depth in range(int(depths.max()) + 1):
             slots = np.flatnonzero((depths >= depth) & ~elements.is_gap[leaders - depth])
             receivers = leaders[slots]
@@ -71,6 +80,21 @@ def pending_rotations(player: ElementPlayer) -> PendingRotations:
             if depth > 0:  # before an element, only earlier elements have anything to come
                 before[slots] += still_to_come(source, plays, elements.starts[receivers])
     return PendingRotations(before, after)
+
+
+def _pending_at_ends(decoded: DecodedCircuit, source: _LateSource) -> ComplexArray:
+    """One source's p at the end of every element, shaped (elements, transitions)."""
+    elements = decoded.placement.elements
+    ends = elements.starts + elements.lengths
+    # A play is in the contexts of the elements from itself up to its stop.
+    plays = np.flatnonzero(~elements.is_gap)
+    stops = np.searchsorted(decoded.context_starts, plays, side="right")
+    pending = np.zeros((len(elements), source.by_gate.shape[2]), dtype=np.complex128)
+    for play, stop in zip(plays.tolist(), stops.tolist(), strict=True):
+        by_elapsed = source.by_gate[elements.gates[play]]
+        shares = by_elapsed.take(ends[play:stop] - ends[play], axis=0, mode="clip")
+        pending[play:stop] += shares * source.factors[play]
+    return pending
 
 
 def delivered_at_once(

@@ -21,6 +21,11 @@ class Drive(NamedTuple):
     tail: Pulse | None
 
 
+def has_long_memory(decoded: DecodedCircuit) -> bool:
+    """Whether the lines ring for long, and for longer than any gate plays."""
+    return decoded.memory > max((_LONG_MEMORY, *decoded.placement.lengths))
+
+
 class StreamedRuns:
     """The runs of a `decoded` circuit through a `stream`. They are quickest if played in order."""
 
@@ -33,7 +38,7 @@ class StreamedRuns:
     @classmethod
     def of(cls, decoded: DecodedCircuit, chain_at: ChainAt) -> Self | None:
         """None if the lines' memory is short, or is not that of a few poles."""
-        if decoded.memory <= max(_LONG_MEMORY, *decoded.placement.lengths, 0):
+        if not has_long_memory(decoded):
             return None
         stream = Stream.of(chain_at)
         return None if stream is None else cls(decoded, stream)
