@@ -97,6 +97,12 @@ def propagators(
     return a, (sinc * half_rabi) * (-1j * axes)
 
 
+def about_vectors(x: FloatArray, y: FloatArray, z: FloatArray) -> Rotations:
+    """exp(-i (x σx + y σy + z σz)), for half angles in rad."""
+    cosine, sinc = _cosine_and_sinc(x * x + y * y + z * z)
+    return cosine - 1j * (sinc * z), sinc * y - 1j * (sinc * x)
+
+
 def _cosine_and_sinc(squares: FloatArray) -> tuple[FloatArray, FloatArray]:
     """cos(h) and sin(h) / h from h². Steps are mostly small, and a series is then much faster."""
     if squares.max() > _SMALL_SQUARED_ANGLE:

@@ -225,3 +225,26 @@ def test_the_levels_that_decay_drops_between_gates_count_in_the_uncertainty():
     run = first_run(job)
     expected = true_errors(replace(job, qubit=replace(qubit, t1=None)), run, "detuning", 0.0, 40)[0]
     assert 0.01 < abs(run.total_error - expected) < 1.05 * run.total_error_uncertainty
+
+
+def test_the_quick_factors_of_two_levels_are_the_channels_of_the_matrices():
+    from walshcompile.circuits.noisy_plays import NoisyElements
+    from walshcompile.circuits.run_products import RunProducts
+    from walshcompile.circuits.two_level_factors import two_level_factors
+
+    noise = {
+        "dephasing": lorentzian(2 * MHZ, 30e-9, "detuning"),
+        "amplitude": lorentzian(0.05, 30e-9, "amplitude"),
+    }
+    qubit = wc.Qubit(t1="2 us", t2="1 us", detunings=["300 kHz"])
+    job = circuit_job(["x90", {"z": 0.7}, "15 ns", "x180", {"z": 2}, "x90"], qubit=qubit)
+    contexts = wc.compile_job(job).circuits["c"].contexts
+    noisy = NoisyElements(contexts, 0, noise)
+    products = RunProducts(contexts)
+    elements = np.arange(len(noisy.elements))
+    random = np.random.default_rng(0)
+    held_angles = random.normal(0, 0.1, (2, len(elements), 5))
+    kicks = random.normal(0, 0.3, (len(elements), 5, 3))
+    expected = products.factors(elements, noisy.unitaries(elements, held_angles, kicks))
+    quick = two_level_factors(noisy, products, elements, held_angles, kicks)
+    assert quick == pytest.approx(expected, abs=1e-9)

@@ -97,7 +97,7 @@ class NoisyElements:
         self.sample_rate = decoded.job.device.sample_rate
         self._levels = decoded.model.levels
         self.kick_components = len(kick_basis(self._levels))
-        self._noiseless = contexts.unitaries[detuning_index]
+        self.noiseless = contexts.unitaries[detuning_index]
 
         detuning = float(contexts.detunings[detuning_index])
         self.library = [NoisyGate(contexts, gate, detuning, spectra) for gate in decoded.library]
@@ -124,7 +124,7 @@ class NoisyElements:
         """
         levels = self._levels
         gates = self.elements.gates[indices]
-        noiseless = self._noiseless[self.contexts.slots[indices], None]
+        noiseless = self.noiseless[self.contexts.slots[indices], None]
         unitaries = np.empty((*held_angles.shape[1:], levels, levels), dtype=np.complex128)
         for gate in np.unique(gates).tolist():
             chosen = gates == gate

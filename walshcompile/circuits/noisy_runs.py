@@ -58,8 +58,8 @@ def noisy_runs(
     variances = np.zeros_like(means)
     left_out = np.zeros(run_count)
     traces_taken = np.zeros(run_count, dtype=np.int64)
-    averages_done = 0
-    with counting(average_count(contexts)) as report_done:
+    elements_done = 0
+    with counting(len(settings) * spans[-1].stop) as report_done:
         for setting, (at_phase, detuning_index) in enumerate(settings):
             share = float(contexts.shares[detuning_index]) / len(contexts.at_each_phase)
             products = products_of(at_phase)
@@ -76,8 +76,8 @@ def noisy_runs(
                 bound += products.left_out(run, detuning_index)
                 left_out[run] += share * bound
                 traces_taken[run] = max(traces_taken[run], average.traces)
-                averages_done += 1
-                report_done(averages_done)
+                elements_done += spans[run].stop - spans[run].start
+                report_done(elements_done)
 
     if contexts.decoded.neighbours is not None:
         # The neighbours were played with no noise, and a run that noise has scrambled hides them.

@@ -19,6 +19,7 @@ from .noisy_plays import NoisyElements
 from .outcomes import NEGLIGIBLE_ERROR, STANDARD_ERRORS
 from .run_noise import NoiseSource, RunTraces
 from .run_products import Factors, RunProducts
+from .two_level_factors import two_level_factors
 
 _PILOT_TRACES = 1000  # after which a run sees how many more its goal needs
 _TRACE_MARGIN = 2  # on the traces that the pilot asks for, since its scatter is known only roughly
@@ -180,9 +181,14 @@ class RunAverager:
             for noise, values in drawn.items():
                 held_angles[NOISES.index(noise)] = values[batch, 0]
                 kicks += values[batch, 1:].swapaxes(1, 2)
-            yield self._products.factors(
-                elements, self._noisy.unitaries(elements, held_angles, kicks)
-            )
+            yield self._factors(elements, held_angles, kicks)
+
+    def _factors(self, elements: IntArray, held_angles: FloatArray, kicks: FloatArray) -> Factors:
+        """The arguments are as for `NoisyElements.unitaries`."""
+        noisy = self._noisy
+        if self._products.decays and noisy.contexts.only_rotates:
+            return two_level_factors(noisy, self._products, elements, held_angles, kicks)
+        return self._products.factors(elements, noisy.unitaries(elements, held_angles, kicks))
 
     def _elements_of(self, run: int) -> IntArray:
         """The indices of a run's elements."""

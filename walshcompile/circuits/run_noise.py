@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 from ..noise_spectra.base import Noise
@@ -62,9 +63,10 @@ class _FloorResponse:
 class _Block(NamedTuple):
     """For the elements with these `indices`, the design matrix is `phases` times `responses`.
 
-    Its columns are the real and the imaginary parts of that product. `phases` is exp(iωt) at each
-    element's middle, shaped (elements, sinusoids). `responses` is shaped (elements, rows,
-    sinusoids), or has one entry for all elements.
+    Its columns are the real and the imaginary parts of that product. `phases` is exp(iωt) from the
+    first element's middle to each element's, shaped (elements, sinusoids). `responses` has the
+    phase up to that first middle. It is shaped (elements, rows, sinusoids), or has one entry for
+    all elements.
     """
 
     indices: IntArray
@@ -85,6 +87,8 @@ class _Sinusoids:
         self.omega, variances = nodes
         self.rms = np.sqrt(variances)
         self._gate_responses: dict[int, ComplexArray] = {}
+        self._known_offsets: FloatArray = np.zeros(0)
+        self._known_phases = np.zeros((0, len(self.omega)), dtype=np.complex64)
 
     def apply(self, span: slice, amplitudes: FloatArray) -> FloatArray:
         """A run's design matrix times `amplitudes`, which are shaped (2 sinusoids, traces).
@@ -93,15 +97,15 @@ class _Sinusoids:
         """
         traces = amplitudes.shape[1]
         values = np.zeros((span.stop - span.start, self._rows, traces), dtype=np.float32)
-        amplitudes = amplitudes.astype(np.float32, copy=False)
+        single = amplitudes.astype(np.float32, copy=False)
         for indices, phases, responses in self._blocks(span):
             rows = responses.shape[1]
             if len(responses) == 1 and len(indices) > traces:
                 # It is then quicker to give the responses to the amplitudes than to the phases.
-                product = phases.view(np.float32) @ _through(responses[0], amplitudes)
+                product = phases.view(np.float32) @ _through(responses[0], single)
             else:
                 design = (phases[:, None] * responses).view(np.float32)
-                product = design.reshape(-1, len(amplitudes)) @ amplitudes
+                product = design.reshape(-1, len(single)) @ single
             values[indices - span.start, :rows] = product.reshape(len(indices), rows, traces)
         return values
 
@@ -133,12 +137,21 @@ class _Sinusoids:
             indices = span.start + np.flatnonzero(elements.gates[span] == gate)
             for batch in np.split(indices, range(batch_size, len(indices), batch_size)):
                 durations = elements.lengths[batch] / sample_rate
-                middles = elements.starts[batch] / sample_rate + durations / 2
+                middles = elements.starts[batch] + elements.lengths[batch] / 2
                 if gate == GAP:
                     responses = self._gap_responses(durations)
                 else:
                     responses = self._gate_response(gate)[None]
-                yield _Block(batch, _phase_factors(middles, self.omega), responses)
+                at_first = _phase_factors(middles[:1] / sample_rate, self.omega)
+                yield _Block(batch, self._phases_at(middles - middles[0]), responses * at_first)
+
+    def _phases_at(self, offsets: FloatArray) -> ComplexArray:
+        """exp(iωt) after so many samples. Evenly spaced plays ask for the same again and again."""
+        count = len(offsets)
+        if not np.array_equal(offsets, self._known_offsets[:count]):
+            self._known_offsets = offsets
+            self._known_phases = _phase_factors(offsets / self._noisy.sample_rate, self.omega)
+        return self._known_phases[:count]
 
     def _gate_response(self, gate: int) -> ComplexArray:
         """A gate's rows for each β = rms exp(iωt), shaped (rows, sinusoids)."""
@@ -278,7 +291,7 @@ class RunTraces:
         return karhunen_loeve(design @ design.T)
 
 
-def _through(responses: ComplexArray, amplitudes: FloatArray) -> FloatArray:
+def _through(responses: ComplexArray, amplitudes: NDArray[np.float32]) -> NDArray[np.float32]:
     """The amplitudes of cos ωt and sin ωt in each row, shaped (2 sinusoids, rows x traces).
 
     For a response H and the amplitudes (a, b), those are the two parts of H* (a + ib).

@@ -41,6 +41,11 @@ class RunProducts:
             self._decay = decay_channels(contexts.decoded, self._channel_levels)
             self._entries_per_factor = self._channel_levels**4
 
+    @property
+    def decays(self) -> bool:
+        """Whether the factors are channels."""
+        return self._decay is not None
+
     def batch_size(self, others: int) -> int:
         """How many elements fit in memory for so many traces, or traces for so many elements."""
         return max(_ENTRIES_AT_ONCE // (others * self._entries_per_factor), 1)

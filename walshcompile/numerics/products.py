@@ -12,7 +12,10 @@ def ordered_product(matrices: NDArray[Any]) -> NDArray[Any]:
         paired = len(matrices) // 2 * 2
         later = matrices[1:paired:2]
         earlier = matrices[:paired:2]
-        matrices = np.concatenate((later @ earlier, matrices[paired:]))
+        left_over = matrices[paired:]
+        matrices = later @ earlier
+        if len(left_over):
+            matrices = np.concatenate((matrices, left_over))
     return np.asarray(matrices[0])
 
 
