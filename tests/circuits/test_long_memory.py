@@ -11,7 +11,7 @@ from replay import butterworth, envelope, replay
 from scipy.signal import lfilter
 
 import walshcompile as wc
-from walshcompile.circuits import streamed_runs
+from walshcompile.circuits import late_rotation, streamed_runs
 from walshcompile.circuits.element_player import ElementPlayer
 
 long = pytest.mark.long
@@ -117,6 +117,7 @@ def test_the_state_stands_for_the_whole_context(name, monkeypatch):
     carried = build.circuits["c"].contexts
     assert carried._player._streamed
     monkeypatch.setattr(streamed_runs, "_LONG_MEMORY", np.inf)
+    monkeypatch.setattr(late_rotation, "_DEEP_CONTEXT", np.inf)
     replayed = type(carried)(carried.decoded, {})
     assert not replayed._player._streamed
     assert carried.unitaries == pytest.approx(replayed.unitaries, abs=2e-7)
