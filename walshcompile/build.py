@@ -10,6 +10,7 @@ from typing import Any
 from .arguments import Progress
 from .circuits.compiling import buffer_names, encode_with_circuits, judge_circuit, scores_of
 from .circuits.placing import Placement
+from .circuits.probes import lowered_probes, probe_names
 from .circuits.result import CompiledCircuit
 from .compiler.pipeline import judge, lower_all, work_of
 from .compiler.refusals import check_lines
@@ -32,7 +33,8 @@ _SEARCH_UNITS = 100  # what `compile_job` tells its callback for a search, where
 
 # Rough measures of time, which only steer the display of progress.
 _CIRCUIT_WORK = 20  # judging a circuit, in the units of `work_of`
-_ENCODING_SHARE = 0.4  # of what is left of a compile once its gates are lowered
+_PROBES_SHARE = 0.02  # of what is left of a compile once its gates are lowered
+_ENCODING_SHARE = 0.4  # of what is left after that
 _PLOTTING_SHARE = 0.85  # of making a folder's files
 
 
@@ -48,6 +50,7 @@ class Build:
         files: The instrument's files as bytes, by path.
         version: The version of walshcompile that compiled it.
         circuits: The compiled circuits, by name.
+        probes: The pulses that the compiler made for circuits with `calibrate`, by name.
 
     Example:
         >>> build = wc.compile_job(wc.load_job(wc.init()))
@@ -60,6 +63,7 @@ class Build:
     files: Files
     version: str = __version__  # of the walshcompile that compiled it
     circuits: Mapping[str, CompiledCircuit] = field(default_factory=dict)
+    probes: Mapping[str, CompiledGate] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -75,7 +79,8 @@ class Build:
         """The same build judged on other codes, such as those that an emulator would play."""
         lowerings = _lowerings_of(self)
         placements = placements_of(self)
-        return _judged(self.job, lowerings, placements, self.files, self.version, codes=codes)
+        job = _with_probes(self.job, lowerings)
+        return _judged(job, lowerings, placements, self.files, self.version, codes=codes)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the build. It replaces an earlier one there, and touches no other file."""
@@ -94,7 +99,13 @@ class Build:
 
 
 def _lowerings_of(build: Build) -> dict[str, Lowering]:
-    return {name: gate.lowering for name, gate in build.gates.items()}
+    return {name: gate.lowering for name, gate in {**build.gates, **build.probes}.items()}
+
+
+def _with_probes(job: Job, lowerings: Mapping[str, Lowering]) -> Job:
+    """The job as a target and a folder hold it: any probe that is lowered is one more gate."""
+    probes = {name: lowered.gate for name, lowered in lowerings.items() if name not in job.gates}
+    return replace(job, gates={**job.gates, **probes}) if probes else job
 
 
 def placements_of(build: Build) -> dict[str, Placement]:
@@ -104,7 +115,7 @@ def placements_of(build: Build) -> dict[str, Placement]:
 
 def waveform_names(build: Build) -> list[str]:
     """All that the target holds as gates. On some targets the runs of circuits are among them."""
-    return [*build.gates, *buffer_names(placements_of(build))]
+    return [*build.gates, *build.probes, *buffer_names(placements_of(build))]
 
 
 def folder_contents(build: Build) -> Contents:
@@ -113,9 +124,10 @@ def folder_contents(build: Build) -> Contents:
 
     job = build.job
     gates = build.gates
-    record = build_record(job, _lowerings_of(build), build.version)
+    lowerings = _lowerings_of(build)
+    record = build_record(_with_probes(job, lowerings), lowerings, build.version)
     records = {RECORD: json.dumps(record, allow_nan=False).encode() + b"\n"}
-    for name, gate in gates.items():
+    for name, gate in {**gates, **build.probes}.items():
         records[f"{name}/segments.csv"] = segments_csv(gate.lowering, job.device.sample_rate)
         records[f"{name}/samples.npy"] = samples_npy(gate.samples)
     for name, placement in placements_of(build).items():
@@ -158,7 +170,10 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
         with share(searching / total):
             job, searched = with_gates_made(job)
         lowered = lower_all(job, searched)
+    with share(_PROBES_SHARE):
+        lowered |= lowered_probes(job)
     lowerings = {name: gate.lowering for name, gate in lowered.items()}
+    job = _with_probes(job, lowerings)
     judgements = {name: gate.judgement for name, gate in lowered.items()}
     codes = {name: judgement.codes for name, judgement in judgements.items()}
     with share(_ENCODING_SHARE):
@@ -206,7 +221,8 @@ def _judged(
 ) -> Build:
     """The build, judged on `codes` where those are given, and else on what decodes from its files.
 
-    `known` has the judgements of the codes that were encoded, if a compile has just made them.
+    `known` has the judgements of the codes that were encoded, if a compile has just made them. The
+    `job` has any probes among its gates, and the build's job does not.
     """
     backend = backend_for(job.device.model)
     known = known or {}
@@ -218,6 +234,7 @@ def _judged(
 
     work = [0 if name in known else work_of(codes[name].length) for name in lowerings]
     work += [_CIRCUIT_WORK] * len(placements)
+    probed = probe_names(job)
     gates: dict[str, CompiledGate] = {}
     circuits = {}
     for name in each([*lowerings, *placements], work):
@@ -226,10 +243,15 @@ def _judged(
             continue
         with located(job.key(name)):
             judgement = _judgement_of(job, lowerings[name], codes[name], known.get(name))
+        if name in probed:
+            judgement = replace(judgement, checks=())
         if name in obstacles:
             judgement = replace(judgement, obstacle=obstacles[name])
         gates[name] = CompiledGate(lowerings[name], judgement, backend.codebook(job.device))
-    return Build(job, gates, files, version, circuits)
+    probes = {name: gates.pop(name) for name in probed}
+    if probes:
+        job = replace(job, gates={name: job.gates[name] for name in gates})
+    return Build(job, gates, files, version, circuits, probes)
 
 
 def _judgement_of(job: Job, lowering: Lowering, codes: Codes, known: Judgement | None) -> Judgement:

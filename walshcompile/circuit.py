@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -73,6 +73,25 @@ _BENCHMARKING = {
     "seed": Annotated[int, Number(None, 0, 2**63)],
     "interleaved": Any,
 }
+_CALIBRATION_DEFAULTS: dict[str, Any] = {"runs": 200}
+_FEWEST_CALIBRATION_RUNS = 24  # with fewer, the depths of a family could not rise step by step
+LEAST_DEPTH = 8  # plays; the shortest run of some families has so many
+Learnable = Literal[
+    "full_scale_rabi",
+    "detuning",
+    "anharmonicity",
+    "t1",
+    "t2",
+    "detuning_rms",
+    "amplitude_rms",
+    "lines",
+]
+LEARNABLE: tuple[str, ...] = get_args(Learnable)
+_CALIBRATION = {
+    "runs": Annotated[int, Number(None, _FEWEST_CALIBRATION_RUNS, MAX_RUNS)],
+    "depth": Annotated[int, Number(None, LEAST_DEPTH, MAX_CIRCUIT_STEPS)],
+    "learn": tuple[Learnable, ...],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,13 +107,15 @@ class Readout:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Circuit:
-    """The keys of [circuits.NAME]. Give one of `steps`, `rb` and `qasm`.
+    """The keys of [circuits.NAME]. Give one of `steps`, `rb`, `qasm` and `calibrate`.
 
     Args:
         steps: Names of gates, waits in s or as text, and tables such as {"z": "pi/2"}.
         rb: Clifford benchmarking, as {"lengths": [...], "samples": 30, "seed": 0}. With
             "interleaved", that gate, wait or {"z": angle} follows every Clifford.
         qasm: A program in OpenQASM 2 or 3, as text.
+        calibrate: Runs that the compiler chooses for `fit_qubit`, as {"runs": 200}. A "depth"
+            limits the plays in a run, and "learn" lists what the runs are to show.
         x90: The gate from which `rb` and `qasm` make any rotation.
         x180: A gate that they use for half turns, in place of two of `x90`.
         shots: How often a sequencer plays each run.
@@ -111,6 +132,7 @@ class Circuit:
     steps: Sequence[Any] | None = None
     rb: Any = None
     qasm: str | None = field(default=None, repr=False)
+    calibrate: Any = None
     x90: str | None = None
     x180: str | None = None
     shots: Annotated[int, Number(None, 1, 2**31 - 1)] = 1
@@ -121,19 +143,32 @@ class Circuit:
     def __post_init__(self) -> None:
         object.__setattr__(self, "readout", readout_from(self.readout))
         check_fields(self)
-        given = [key for key in ("steps", "rb", "qasm") if getattr(self, key) is not None]
+        given = [
+            key for key in ("steps", "rb", "qasm", "calibrate") if getattr(self, key) is not None
+        ]
         if len(given) != 1:
             raise InputError(
-                f"has {' and '.join(given) or 'none'} of steps, rb and qasm. Give one."
+                f"has {' and '.join(given) or 'none'} of steps, rb, qasm and calibrate. Give one."
             )
         if self.steps is not None:
             object.__setattr__(self, "steps", step_tables(self.steps))
+        elif self.calibrate is not None:
+            object.__setattr__(self, "calibrate", _calibration(self.calibrate))
         elif self.x90 is None:
             raise InputError("is missing. Name the gate from which rotations are made.", "x90")
         if self.rb is not None:
             object.__setattr__(self, "rb", benchmarking_table(self.rb))
         if self.qasm is not None and len(self.qasm) > MAX_QASM_BYTES:
             raise InputError(f"is over {MAX_QASM_BYTES:,} characters. Split it.", "qasm")
+
+
+def _calibration(table: object) -> dict[str, Any]:
+    """The checked keys of `calibrate`, with their defaults."""
+    with located("calibrate"):
+        keys = _CALIBRATION_DEFAULTS | convert_table(table, _CALIBRATION, None)
+        if keys.get("learn") == ():
+            raise InputError('is empty. Name something, like ["t1"], or remove it.', "learn")
+    return keys
 
 
 def readout_from(table: object, folder: Path | None = None) -> Readout | None:

@@ -12,6 +12,7 @@ from ..hardware.codes import Codes
 from ..hardware.playlist import RunOutput, TurnedWaves
 from ..hardware.registry import backend_for
 from ..job import Job
+from .calibration_encoding import encode_calibration
 from .cliffords import write_benchmarking
 from .decoded_circuit import DecodedCircuit
 from .decoding import Aligner
@@ -29,6 +30,7 @@ def scores_of(job: Job) -> dict[str, list[Score]]:
     """Every run of every circuit. This needs no compiled gate, so a mistake shows at once.
 
     The waits of a train with a `total` are not final, since the gates' widths are not known yet.
+    A circuit with `calibrate` has no runs until its probes are compiled.
     """
     targets = {name: gate.target for name, gate in job.gates.items()}
     scores = {}
@@ -41,7 +43,7 @@ def scores_of(job: Job) -> dict[str, list[Score]]:
             elif circuit.qasm is not None:
                 with located("qasm"):
                     write_qasm(composer, circuit.qasm, circuit.source, job.device.sample_rate)
-            else:
+            elif circuit.rb is not None:
                 write_benchmarking(composer, circuit.rb)
         scores[name] = composer.scores
     return scores
@@ -57,15 +59,19 @@ def encode_with_circuits(
     placements = {}
     buffers = dict(codes)
     circuit_files: dict[str, bytes] = {}
-    for name, circuit_scores in scores.items():
+    # A calibration comes last, since it adapts to the memory that is left.
+    for name in sorted(scores, key=lambda name: bool(job.circuits[name].calibrate)):
         with located(f"circuits.{name}"):
-            timed_scores = _with_widths(job, job.circuits[name], circuit_scores, lowerings)
-            encoded = CircuitEncoder(job, name, timed_scores, lowerings, buffers).encode()
+            if job.circuits[name].calibrate:
+                encoded = encode_calibration(job, name, lowerings, buffers)
+            else:
+                timed_scores = _with_widths(job, job.circuits[name], scores[name], lowerings)
+                encoded = CircuitEncoder(job, name, timed_scores, lowerings, buffers).encode()
         placements[name] = encoded.placement
         buffers |= encoded.buffers
         circuit_files |= encoded.files
     buffer_files = backend_for(job.device.model).encode(buffers, job.device)
-    return placements, {**buffer_files, **circuit_files}
+    return {name: placements[name] for name in scores}, {**buffer_files, **circuit_files}
 
 
 def _with_widths(

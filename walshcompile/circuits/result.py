@@ -58,8 +58,10 @@ class CompiledCircuit:
     def of(
         cls, circuit: Circuit, decoded: DecodedCircuit, trains: Sequence[RunOutput], obstacle: str
     ) -> Self:
-        """Hold every gate and every gap in its context against the budget."""
+        """Hold every gate and every gap in its context against the budget. Probes have none."""
         nominal = Contexts(decoded, {})
+        if circuit.calibrate:
+            return cls(circuit, trains, nominal, (), None, False, obstacle)
         verdict = judge_in_context(nominal)
         return cls(
             circuit, trains, nominal, verdict.checks, verdict.worst_gate, verdict.varied, obstacle

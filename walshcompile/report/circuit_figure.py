@@ -82,7 +82,7 @@ def scan_axis(axes: "Axes", circuit: CompiledCircuit) -> list[float]:
         axes.set_xticks(range(len(names)), names, rotation=90, fontsize=8)
         return list(range(len(names)))
     key = next(iter(circuit.runs[0].values), "run")
-    if key == "gate":
+    if key == "gate" or circuit.circuit.calibrate:
         key = "run"
     places = [run.values.get(key, run.index) for run in circuit.runs]
     if key.endswith("_s") and max(places) > 0:

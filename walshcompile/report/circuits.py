@@ -54,6 +54,11 @@ def circuit_reason(circuit: CompiledCircuit) -> str:
     """Why it passed or failed."""
     if circuit.obstacle:
         return circuit.obstacle
+    if circuit.circuit.calibrate:
+        return (
+            "no budget applies, since these pulses are meant to be sensitive. Play every run, and "
+            "give the results to `walshcompile fit-qubit`."
+        )
     decoded = circuit.contexts.decoded
     failed = [check for check in circuit.checks if not check.passed]
     figures = ", ".join(_check_text(circuit, check) for check in failed or circuit.checks)
