@@ -16,6 +16,8 @@ from .analysis.static import magnus_order as magnus_order
 from .build import Build as Build
 from .build import compile_job as compile_job
 from .build import load_build as load_build
+from .calibration.fit import QubitFit as QubitFit
+from .calibration.fit import fit_qubit as fit_qubit
 from .circuit import Circuit as Circuit
 from .errors import BudgetError as BudgetError
 from .errors import DeviceError as DeviceError

@@ -26,7 +26,7 @@ def decay_channels(decoded: DecodedCircuit, levels: int) -> FloatArray:
     leaders = decoded.repeats.leaders
     model = decoded.model
     at_rest = in_hermitian_basis(model.dissipator(decoded.job.qubit, levels))
-    generators = [_mean_generator(gate.delivered, model, at_rest) for gate in decoded.library]
+    generators = [mean_generator(gate.delivered, model, at_rest) for gate in decoded.library]
     generators.append(at_rest)  # for GAP
 
     # Slots of one gate and one length differ only by their phase, so they share an exponential.
@@ -42,7 +42,7 @@ def decay_channels(decoded: DecodedCircuit, levels: int) -> FloatArray:
     return np.asarray(z_rotations @ channels @ z_rotations.swapaxes(1, 2))
 
 
-def _mean_generator(pulse: Pulse, model: QubitModel, at_rest: FloatArray) -> FloatArray:
+def mean_generator(pulse: Pulse, model: QubitModel, at_rest: FloatArray) -> FloatArray:
     """⟨L⟩ = ∫ C(t)ᵀ L C(t) dt / τ in 1/s, by the trapezoidal rule.
 
     L is the generator `at_rest`, and C(t) is the channel of the pulse up to the time t. All are

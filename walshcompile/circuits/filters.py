@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.composition import AlikeParts, compose, frames_of
 from ..analysis.filters import transform
-from ..arrays import FloatArray
+from ..arrays import ComplexArray, FloatArray
 from ..noise_spectra.base import Noise
 from ..pulse import with_tail
 from ..qubit.model import turned
@@ -21,13 +21,20 @@ _MOST_AT_ONCE = 2**19  # elements times frequencies; this limits the memory
 def run_filter_function(
     decoded: DecodedCircuit, run: int, noise: Noise, omega: FloatArray
 ) -> FloatArray:
-    """F = ω² |R(ω)|² of a whole run, on two levels and on resonance, at `omega` in rad/s.
+    """F = ω² |R(ω)|² of a whole run, on two levels and on resonance, at `omega` in rad/s."""
+    response = run_response(decoded, run, noise, omega)
+    return np.asarray(omega**2 * (np.abs(response) ** 2).sum(axis=1))
 
-    R(ω) follows from each element's own response, by the rule in `analysis.composition.compose`.
+
+def run_response(
+    decoded: DecodedCircuit, run: int, noise: Noise, omega: FloatArray
+) -> ComplexArray:
+    """R(ω) of a whole run, shaped (frequencies, 3).
+
+    It follows from each element's own response, by the rule in `analysis.composition.compose`.
     """
     span = decoded.placement.elements.spans[run]
-    response = compose(_alike_elements(decoded, span, noise, omega), omega)
-    return np.asarray(omega**2 * (np.abs(response) ** 2).sum(axis=(1, 2)))
+    return compose(_alike_elements(decoded, span, noise, omega), omega)[:, 0]
 
 
 def _element_frames(decoded: DecodedCircuit, span: slice) -> FloatArray:

@@ -22,6 +22,7 @@ COMMANDS = {
     "compile": "compile a job, verify it and write the build",
     "verify": "decode a build's files again and judge them, or judge a record of a gate",
     "fit-line": "print the lines that explain an oscilloscope's record of a gate",
+    "fit-qubit": "fit a job to the measured results of its circuits, and update it",
     "upload": "verify a build, then send it to an instrument or the emulator",
     "simulate": "play a job's gates into a simulated qubit, with noise",
     "timing": "show whether the clock can play a job's gates, and at what cost",

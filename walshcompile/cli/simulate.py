@@ -6,8 +6,9 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..arguments import choose, lower_keys
+from ..arguments import choose, chosen_names, lower_keys
 from ..build import Build, compile_job, load_build
+from ..calibration.counts import simulated_counts
 from ..errors import InputError, located
 from ..io.atomic import write_atomically
 from ..io.job.document import load_job, read_document
@@ -28,6 +29,7 @@ from .output import as_options, console, options_for, print_json, progress_bar
 # The options that are passed on under their own names.
 _GATE_KEYWORDS = ("traces", "seed", "detuning", "amplitude_error", "points")
 _CIRCUIT_KEYWORDS = ("gain_error", "frequency_error", "traces", "seed")
+_COUNTS_KEYWORDS = ("gain_error", "frequency_error", "readout_error", "seed")
 _NO_GAIN_ERROR = "0"
 _NO_FREQUENCY_ERROR = "0 Hz"
 _BLOCH_VECTORS = {
@@ -69,6 +71,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help='of the qubit, like "50 kHz"',
     )
 
+    add = parser.add_argument_group("data for fit-qubit").add_argument
+    add("--counts", type=Path, metavar="FILE", help="only write the circuits' counts, as CSV")
+    add("--readout-error", default="0", metavar="SHARE", help="of those counts, like 5%%")
+
     add = parser.add_argument_group("plot").add_argument
     add("--plot", type=Path, metavar="FILE", help="runs, scans and Bloch paths, as png, svg or pdf")
     add("--start", default="0", metavar="STATE", help="of the path: 0, 1, x or y (default: 0)")
@@ -82,10 +88,12 @@ def run(arguments: Namespace) -> int:
         figure_bytes(plot_simulations({}), arguments.plot)
     noise = _read_noise_file(arguments.noise) if arguments.noise else None
     job = None if arguments.source.is_dir() else load_job(arguments.source)
-    options = options_for((*_GATE_KEYWORDS, *_CIRCUIT_KEYWORDS, "plot"))
+    options = options_for((*_GATE_KEYWORDS, *_CIRCUIT_KEYWORDS, "readout_error", "plot"))
     with as_options(arguments.source, gates="--gate", name="--circuit", **options):
         with progress_bar("Compiling"):
             build = load_build(arguments.source) if job is None else compile_job(job)
+        if arguments.counts:
+            return _write_counts(build, noise, arguments)
         with progress_bar("Simulating"):
             gates, circuits = _simulate(build, noise, arguments)
         if arguments.plot:
@@ -118,6 +126,26 @@ def _read_noise_file(path: Path) -> Mapping[Noise, Spectrum]:
         if not noise:
             raise InputError("is missing. Add [noise.dephasing] or [noise.amplitude].")
     return noise
+
+
+def _write_counts(
+    build: Build, noise: Mapping[Noise, Spectrum] | None, arguments: Namespace
+) -> int:
+    """Write the counts of the circuits that the arguments name, or of all if they name none."""
+    if not build.circuits or arguments.gate or arguments.plot:
+        raise InputError(
+            "is for circuits alone. Add one, and leave out --gate and --plot.", "--counts"
+        )
+    names = chosen_names(arguments.circuit, build.circuits, "name")
+    keywords = {key: getattr(arguments, key) for key in _COUNTS_KEYWORDS}
+    with progress_bar("Simulating"):
+        text = simulated_counts(build, names, noise=noise, **keywords)
+    write_atomically(arguments.counts, text.encode())
+    if arguments.json:
+        print_json({"format": 1, "seed": arguments.seed, "counts": str(arguments.counts)})
+    else:
+        console().print(f"Counts of {', '.join(names)}: {arguments.counts}")
+    return exit_status.PASSED
 
 
 def _simulate(

@@ -1,0 +1,71 @@
+"""What a noise spectrum does to each run: an offset that holds, and a loss of contrast.
+
+The offset is the noise's mean over the run, and `held_noise` takes it to all orders. The rest of
+the noise shortens the Bloch vector by exp(-χ), as the second cumulant gives it:
+
+    χ = 2 Σ_k v_k |R(ω_k)|² - 2 V |R(0)|².
+
+v_k is the variance of β near the frequency ω_k, and V is that of the held β. R is the run's
+response, of which only the two components across the starting state count. This is exact for
+Gaussian noise in a run of waits and ideal half turns.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..circuits.decoded_circuit import DecodedCircuit
+from ..circuits.filters import run_response
+from ..noise_spectra.base import Noise, Spectrum
+from ..noise_spectra.correlations import holds_still
+from ..noise_spectra.nodes import frequency_nodes, pooled
+from ..noise_spectra.splitting import held_share
+from ..progress import each
+
+# What turns a variance of β into one of the detuning or of the gain. A detuning is 2 β.
+VARIANCE_FACTORS: dict[Noise, float] = {"dephasing": 4.0, "amplitude": 1.0}
+
+_LEAST_BAND = 256.0  # in ωT, up to which the spectrum is resolved for any run of duration T
+_BAND_OVER_AREA = 4.0  # a run that turns by θ in all responds most at about ωT = θ
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseEffect:
+    """For each run, the `variances` of the held offset and the `exponents` χ.
+
+    A variance is that of the detuning in (rad/s)², or that of the relative gain.
+    """
+
+    variances: FloatArray
+    exponents: FloatArray
+
+    @classmethod
+    def of(cls, decoded: DecodedCircuit, spectrum: Spectrum | None, areas: FloatArray) -> Self:
+        """On runs that turn the qubit by these `areas` in rad."""
+        runs = decoded.placement.runs
+        variances = np.zeros(len(runs))
+        exponents = np.zeros(len(runs))
+        if spectrum is None:
+            return cls(variances, exponents)
+        if holds_still(spectrum):
+            variances += sum(variance for _, variance in spectrum.tones)
+            return cls(VARIANCE_FACTORS[spectrum.noise] * variances, exponents)
+
+        for index in each(range(len(runs)), 1 + areas**2):
+            duration = runs[index].length / decoded.job.device.sample_rate
+            highest = max(_LEAST_BAND, _BAND_OVER_AREA * areas[index]) / duration
+            omega, weights = pooled(frequency_nodes(spectrum, duration, highest), duration)
+            variances[index] = weights @ held_share(omega, duration)
+            powers = transverse_power(decoded, index, spectrum.noise, np.append(omega, 0.0))
+            exponents[index] = 2 * np.append(weights, -variances[index]) @ powers
+        return cls(VARIANCE_FACTORS[spectrum.noise] * variances, exponents)
+
+
+def transverse_power(
+    decoded: DecodedCircuit, run: int, noise: Noise, omega: FloatArray
+) -> FloatArray:
+    """|R_x(ω)|² + |R_y(ω)|² of one run, at `omega` in rad/s. Noise along z does nothing to |0⟩."""
+    response = run_response(decoded, run, noise, omega)
+    return np.asarray((np.abs(response[:, :2]) ** 2).sum(axis=1))
