@@ -3,6 +3,7 @@
 Each run is played on our qubit with one neighbour at a time. With A for the partial trace of that
 propagator over the neighbour, and U for our qubit's propagator alone, the neighbour acts like the
 operator A U⁻¹ after the run. Those of several neighbours multiply. ZZ counts in the waits too.
+The pairs are in the rotating frame, with only the Stark shifts of any counter-rotating terms.
 
 The error is that of all the qubits, as for a gate. The survival and the leakage are our qubit's,
 when every qubit starts in |0⟩.
@@ -10,6 +11,7 @@ when every qubit starts in |0⟩.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,8 +36,9 @@ class NeighbourRuns:
         self, player: ElementPlayer, detunings: FloatArray, tails: Sequence[tuple[IntArray, Pulse]]
     ) -> None:
         decoded = player.decoded
-        neighbours = decoded.neighbours
-        assert neighbours is not None
+        assert decoded.neighbours is not None
+        neighbours = replace(decoded.neighbours, rabi_rate=0.0)
+        own, *of_pairs = neighbours.hamiltonians
         self._player = player
         self._detunings = detunings
         self._tails = tails
@@ -43,14 +46,14 @@ class NeighbourRuns:
         lengths = np.array([run.length for run in decoded.placement.runs])
         durations = lengths / decoded.job.device.sample_rate
 
-        alone = self._propagators(neighbours.own)
+        alone = self._propagators(own)
         undone = np.linalg.pinv(alone[..., :2, :2])
-        populations_alone = _survival_and_leakage(alone, np.arange(neighbours.own.levels))
+        populations_alone = _survival_and_leakage(alone, own.numbers)
         self._after_run = np.eye(2, dtype=np.complex128)
         self._added_populations = np.zeros_like(populations_alone)
-        for pair in neighbours.pairs:
+        for pair, hamiltonian in zip(neighbours.pairs, of_pairs, strict=True):
             frames = unit_vectors(pair.free_phases(durations, window=None))
-            together = frames[:, None, :, None] * self._propagators(pair.hamiltonian)
+            together = frames[:, None, :, None] * self._propagators(hamiltonian)
             on_qubit = pair.on_our_qubit(together[..., :COMPUTATIONAL])[..., :2, :]
             self._after_run = on_qubit @ undone @ self._after_run
             self._added_populations += (

@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.derivatives import Linearized
 from ..analysis.propagation import Betas
@@ -173,9 +174,9 @@ class QubitModel(ABC):
         own_rows = np.arange(phase_count * block).reshape(phase_count, block)
         rows = [own_rows[:quick_phase_count, :quick_block].ravel()]
         if self.neighbours is not None and quick.neighbours is not None:
-            first_entangling = self.residual_count - sum(map(len, self.neighbours.leakage_rows))
+            entangling = self.neighbours.entangling_rows_of(quick.neighbours, self._phases)
             rows.append(np.arange(quick_block, quick.neighbours.shift_count))
-            rows.append(first_entangling + self.neighbours.entangling_rows_of(quick.neighbours))
+            rows.append(self._entangling_rows[entangling])
         return Simplified(quick, np.concatenate(rows))
 
     def _within(self, band: float) -> "QubitModel":
@@ -197,10 +198,12 @@ class QubitModel(ABC):
         return replace(self, neighbours=replace(self.neighbours, window=duration))
 
     def with_small_neighbours(self) -> Self:
-        """With the fewest levels in each pair, which is enough for a solver."""
+        """With the fewest levels and no sidebands in each pair, which is enough for a solver."""
         if self.neighbours is None:
             return self
-        return replace(self, neighbours=replace(self.neighbours, levels=FEWEST_LEVELS))
+        return replace(
+            self, neighbours=replace(self.neighbours, levels=FEWEST_LEVELS, rabi_rate=0.0)
+        )
 
     def covering(self, other: Self) -> Self:
         """With enough for the pulses of the `other` model of this qubit too."""
@@ -232,7 +235,7 @@ class QubitModel(ABC):
         if self.neighbours is None:
             return own
         further_shifts = np.arange(block, self.neighbours.shift_count) >= QUBIT_ROWS
-        return np.concatenate((own, further_shifts, *self.neighbours.leakage_rows))
+        return np.concatenate((own, further_shifts, *self.neighbours.leakage_rows(self._phases)))
 
     @property
     def residual_count(self) -> int:
@@ -244,7 +247,8 @@ class QubitModel(ABC):
         own = self._own_residuals(pulse, target)
         if self.neighbours is None:
             return own
-        residuals = self._in_rows(self.neighbours.effects(pulse, target).in_one_row()[None])[0]
+        effects = self.neighbours.effects(pulse, target, self._phases)
+        [residuals] = self._in_rows(effects.in_one_row()[None])
         residuals[: len(own)] += own
         return np.asarray(residuals)
 
@@ -269,7 +273,7 @@ class QubitModel(ABC):
     def linearized_neighbours(self, pulse: Pulse, target: ComplexArray, count: int) -> Linearized:
         """The same for what the neighbours add to each residual. The qubit must have some."""
         assert self.neighbours is not None
-        values, gradients = self.neighbours.linearized(pulse, target, count)
+        values, gradients = self.neighbours.linearized(pulse, target, count, self._phases)
         return self._in_rows(values), lambda: self._in_rows(gradients())
 
     def added_by_neighbours(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
@@ -280,18 +284,19 @@ class QubitModel(ABC):
         """
         if self.neighbours is None:
             return np.zeros((0, 2))
-        effects = self.neighbours.effects(pulse, target)
+        effects = self.neighbours.effects(pulse, target, self._phases)
+        own = self._own_residuals(pulse, target)
+        own = np.pad(own, (0, self.residual_count - len(own)))[self._shifted_rows]
         shifts = np.array(effects.shifts)
-        _, block = self._own_rows
-        shared = min(block, shifts.shape[1])
-        weights = shifts.sum(axis=0)
-        weights[:shared] += 2 * self._own_residuals(pulse, target)[:shared]
+        by_shifts = shifts * (2 * own + shifts.sum(axis=0))
+        shift_leaks = self.leakage_rows[self._shifted_rows]
+        entangling_leaks = self.neighbours.leakage_rows(self._phases)
         added = []
-        for by_shift, rows, is_leakage in zip(
-            shifts * weights, effects.entangling, self.neighbours.leakage_rows, strict=True
+        for by_shift, rows, leaks in zip(
+            by_shifts, effects.entangling, entangling_leaks, strict=True
         ):
             error = by_shift.sum() + rows @ rows
-            leakage = by_shift[QUBIT_ROWS:].sum() + np.sum(rows[is_leakage] ** 2)
+            leakage = by_shift[shift_leaks].sum() + np.sum(rows[leaks] ** 2)
             added.append((error, leakage))
         return np.array(added)
 
@@ -384,15 +389,34 @@ class QubitModel(ABC):
         _, gradients = self.linearized(pulse, target, 1)
         return np.asarray(gradients()[0])
 
-    def _in_rows(self, effects: np.ndarray) -> np.ndarray:
-        """The neighbours' effects, shaped (gates, rows, ...), spread over all the residuals.
+    @property
+    def _phases(self) -> list[float]:
+        """The carrier's phases at the start of a pulse in rad, one for each block."""
+        return [0.0]
 
-        Their shifts belong to the qubit's first block, as far as that has rows for them.
-        """
+    # Where the neighbours' effects lie among the residuals
+
+    @cached_property
+    def _shifted_rows(self) -> IntArray:
+        """The first rows of the qubit's blocks, and the rows after a block that is too short."""
         assert self.neighbours is not None
-        phase_count, block = self._own_rows
-        shared = min(block, self.neighbours.shift_count)
-        return np.insert(effects, [shared] * (phase_count * block - shared), 0, axis=1)
+        _, block = self._own_rows
+        block_starts = block * np.arange(len(self.neighbours.played_phases(self._phases)))
+        return np.add.outer(block_starts, np.arange(self.neighbours.shift_count)).ravel()
+
+    @cached_property
+    def _entangling_rows(self) -> IntArray:
+        """The last rows."""
+        assert self.neighbours is not None
+        count = sum(map(len, self.neighbours.leakage_rows(self._phases)))
+        return np.arange(self.residual_count - count, self.residual_count)
+
+    def _in_rows(self, effects: NDArray[Any]) -> NDArray[Any]:
+        """From `Effects.in_one_row`, shaped (gates, rows, ...), to what each residual gains."""
+        gates, _, *further = effects.shape
+        gains = np.zeros((gates, self.residual_count, *further), dtype=effects.dtype)
+        gains[:, np.append(self._shifted_rows, self._entangling_rows)] = effects
+        return gains
 
 
 def turned(

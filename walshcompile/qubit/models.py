@@ -4,8 +4,8 @@ from .model import ANY_PHASE, Carrier, QubitModel
 from .multilevel import Multilevel
 from .neighbourhood import Neighbourhood
 from .parameters import Qubit, level_keys
-from .sidebands import Truncation, rotating_hamiltonian
-from .structure import LevelKeys
+from .sidebands import Truncation
+from .structure import LevelKeys, structure_of
 from .two_levels import TWO_LEVELS, TwoLevels
 
 
@@ -14,8 +14,8 @@ def model_of(qubit: Qubit, carrier: Carrier = ANY_PHASE) -> QubitModel:
     keys = level_keys(qubit)
     neighbours = None
     if qubit.neighbours:
-        own = rotating_hamiltonian(keys, keys.fewest_levels, carrier.whole_field)
-        neighbours = Neighbourhood(own, qubit.neighbours)
+        own = structure_of(keys, keys.fewest_levels)
+        neighbours = Neighbourhood(own, qubit.neighbours, carrier.whole_field)
     if keys == LevelKeys():
         return TWO_LEVELS if neighbours is None else TwoLevels(neighbours=neighbours)
     truncation = Truncation(keys.fewest_levels)

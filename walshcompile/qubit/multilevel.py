@@ -22,8 +22,15 @@ from .interaction import Interaction, static_copies
 from .model import ANY_PHASE, Carrier, Propagator, QubitModel, Transition
 from .parameters import Qubit, level_keys
 from .path import Path, Paths, unitaries
-from .residuals import ROWS_PER_LEVEL, ErrorOperators, as_gradients, residual_count, residuals_of
-from .sidebands import Truncation, drive_matrix, hamiltonian_of, rotating_hamiltonian
+from .residuals import (
+    ROWS_PER_LEVEL,
+    ErrorOperators,
+    as_gradients,
+    in_blocks,
+    residual_count,
+    residuals_of,
+)
+from .sidebands import Truncation, drive_matrix, hamiltonian_of
 from .structure import LevelKeys, Structure, structure_of
 from .two_levels import TWO_LEVELS, TwoLevels
 
@@ -111,7 +118,12 @@ class Multilevel(QubitModel):
         model = model._with_rate(max(pulse.peak_rabi_rate for pulse in pulses))
         if not any(model._phase_matters_to(pulse, target) for pulse in pulses):
             model = replace(model, phase_count=1)
-        return QubitModel.enough_for(model._beside_neighbours(model.levels), pulses, target)
+        model = QubitModel.enough_for(model._beside_neighbours(model.levels), pulses, target)
+        if model.neighbours is None or not model.depends_on_phase:
+            return model
+        # A drive that reaches our qubit's sidebands reaches those of the neighbours too.
+        neighbours = replace(model.neighbours, rabi_rate=model.truncation.rabi_rate)
+        return replace(model, neighbours=neighbours)
 
     def enough_for_rate(self, rabi_rate: float) -> Self:
         """A ladder gets four levels, and up to two more for a drive as strong as α."""
@@ -154,7 +166,7 @@ class Multilevel(QubitModel):
         model = replace(self, keys=keys)
         if self.neighbours is None:
             return model
-        return model._beside_neighbours(self.neighbours.own.levels)
+        return model._beside_neighbours(self.neighbours.own_levels)
 
     def for_window(self, duration: float, delay: float = 0.0) -> Self:
         """The carrier's phase has moved on by then."""
@@ -188,9 +200,9 @@ class Multilevel(QubitModel):
         operators = ErrorOperators(paths.edges[-1], target, np.outer(durations, self.offsets))
 
         def gradients() -> ComplexArray:
-            return as_gradients(_in_blocks(residuals_of(operators.changes(paths.raising()))))
+            return as_gradients(in_blocks(residuals_of(operators.changes(paths.raising()))))
 
-        return _in_blocks(residuals_of(operators.states)), gradients
+        return in_blocks(residuals_of(operators.states)), gradients
 
     def unitary(self, pulse: Pulse) -> ComplexArray:
         """The propagator on all levels, with each segment exponentiated exactly."""
@@ -260,7 +272,7 @@ class Multilevel(QubitModel):
     def _own_residuals(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
         propagators = unitaries(self.hamiltonian, pulse, self._phases)
         states = ErrorOperators(propagators, target, self.offsets * pulse.duration).states
-        return np.asarray(_in_blocks(residuals_of(states)[:, None])[0])
+        return np.asarray(in_blocks(residuals_of(states)[:, None])[0])
 
     @property
     def _structure(self) -> Structure:
@@ -296,7 +308,6 @@ class Multilevel(QubitModel):
 
     @cached_property
     def _phases(self) -> list[float]:
-        """The carrier's phases at the start of a pulse, in rad."""
         start_phase, delay, _ = self.carrier
         first = (start_phase or 0.0) + self.keys.carrier * delay
         if start_phase is not None:
@@ -322,8 +333,9 @@ class Multilevel(QubitModel):
         """With so many of our qubit's levels in each pair."""
         if self.neighbours is None:
             return self
-        own = rotating_hamiltonian(self.keys, levels, self.carrier.whole_field)
-        return replace(self, neighbours=replace(self.neighbours, own=own))
+        return replace(
+            self, neighbours=replace(self.neighbours, own=structure_of(self.keys, levels))
+        )
 
     def _tall_enough_for(self, pulse: Pulse, target: ComplexArray) -> Self:
         """This ladder with levels added, until one more hardly changes the pulse's residuals."""
@@ -351,17 +363,3 @@ class Multilevel(QubitModel):
         blocks = over_phases._own_residuals(pulse, target).reshape(self.phase_count, -1)
         allowed = _RELATIVE_CHANGE * np.linalg.norm(blocks) + _CHANGE_BY_PHASE
         return bool(np.linalg.norm(blocks[1:]) > allowed)
-
-
-def _in_blocks(by_phase: FloatArray) -> FloatArray:
-    """From residuals shaped (..., phases, gates, rows) to (..., gates, phases x rows).
-
-    Block k has the Fourier coefficient Σ r (cos kθ + sin kθ) / n over the n phases θ, which is a
-    Hartley transform. So the first block is the mean, and all squares add up to the mean error.
-    """
-    count = by_phase.shape[-3]
-    by_gate = np.moveaxis(by_phase, -3, -2)
-    if count > 1:
-        angles = math.tau / count * np.outer(np.arange(count), np.arange(count))
-        by_gate = (np.cos(angles) + np.sin(angles)) / count @ by_gate
-    return by_gate.reshape(*by_gate.shape[:-2], -1)

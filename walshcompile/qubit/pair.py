@@ -16,12 +16,12 @@ from ..arguments import Number, SignedFrequency, check_fields
 from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..errors import InputError
 from ..units import format_frequency
-from .hamiltonian import Hamiltonian
-from .structure import Matrix, ladder_lowering, ladder_offsets
+from .structure import Matrix, Structure, ladder_lowering, ladder_offsets
 
 COMPUTATIONAL = 4  # the states |00⟩, |10⟩, |01⟩ and |11⟩, with our qubit first
 FEWEST_LEVELS = 3  # of a neighbour that is a ladder
 _LEAST_LIKENESS = 0.8  # of a dressed state to its bare one; two levels 1.5 J apart have this
+_ROUNDING = 1e-12  # a matrix element that is smaller is zero but for rounding
 _BLOCK_SPACING = 4  # times the largest energy, by which states of unequal photons are kept apart
 
 
@@ -59,17 +59,17 @@ def refuse_harmonic(anharmonicity: float | None) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """The two qubits as one `hamiltonian`, whose first levels are the computational states.
+    """The two qubits as one `structure`, whose first levels are the computational states.
 
     Attributes:
-        hamiltonian: H in the dressed basis.
+        structure: The dressed levels, and the drive between them.
         ours: Our qubit's level in each state.
         theirs: The neighbour's level in each state.
         frame_offsets: The rate in rad/s at which each state's frame turns. Each qubit's frame
             follows its own frequency with the other qubit in |0⟩.
     """
 
-    hamiltonian: Hamiltonian
+    structure: Structure
     ours: IntArray
     theirs: IntArray
     frame_offsets: FloatArray
@@ -77,20 +77,20 @@ class Pair:
     @property
     def zz(self) -> float:
         """How much our qubit's frequency rises when the neighbour is in |1⟩, in rad/s."""
-        return float(self.frame_offsets[3] - self.hamiltonian.offsets[3])
+        return float(self.frame_offsets[3] - self.structure.offsets[3])
 
     def their_transitions(self) -> list[tuple[float, float]]:
         """The offset from the carrier in rad/s and the strength of the neighbour's 0-1 and 1-2.
 
         The offset is that with our qubit in |0⟩. The strength is the larger for its two states.
         """
-        hamiltonian = self.hamiltonian
+        structure = self.structure
         transitions = []
         for level in range(min(int(self.theirs.max()), 2)):
             lower = np.flatnonzero((self.theirs == level) & (self.ours < 2))
             upper = np.flatnonzero((self.theirs == level + 1) & (self.ours < 2))
-            offset = hamiltonian.offsets[lower[0]] - hamiltonian.offsets[upper[0]]
-            strength = np.abs(hamiltonian.raising[upper, lower]).max()
+            offset = structure.offsets[lower[0]] - structure.offsets[upper[0]]
+            strength = np.abs(structure.couplings[upper, lower]).max()
             transitions.append((float(offset), float(strength)))
         return transitions
 
@@ -133,8 +133,8 @@ class Pair:
 
 
 @functools.lru_cache(maxsize=256)
-def pair_of(own: Hamiltonian, neighbour: Neighbour, neighbour_levels: int = FEWEST_LEVELS) -> Pair:
-    """Our qubit's `own` Hamiltonian in the rotating frame, with that neighbour.
+def pair_of(own: Structure, neighbour: Neighbour, neighbour_levels: int = FEWEST_LEVELS) -> Pair:
+    """Our qubit's `own` levels with that neighbour.
 
     A neighbour that is a ladder gets so many levels. Those above its level 1 are kept only beside
     our lowest levels, since both qubits are never high at once.
@@ -144,7 +144,7 @@ def pair_of(own: Hamiltonian, neighbour: Neighbour, neighbour_levels: int = FEWE
     states = [
         (ours, theirs)
         for theirs in range(neighbour_levels)
-        for ours in range(own.levels)
+        for ours in range(len(own.offsets))
         if theirs < 2 or ours + theirs <= neighbour_levels
     ]
     states.sort(key=lambda state: max(state) > 1)  # the computational states come first
@@ -153,29 +153,24 @@ def pair_of(own: Hamiltonian, neighbour: Neighbour, neighbour_levels: int = FEWE
     def on_both(on_ours: Matrix, on_theirs: Matrix) -> Matrix:
         return np.asarray(on_ours[np.ix_(ours, ours)] * on_theirs[np.ix_(theirs, theirs)])
 
-    their_raising = ladder_lowering(neighbour_levels).T
+    their_lowering = ladder_lowering(neighbour_levels)
     their_offsets = ladder_offsets(
         neighbour.detuning, neighbour.anharmonicity or 0.0, neighbour_levels
     )
-    exchange = -neighbour.coupling * on_both(own.raising, their_raising.T)  # signed as an energy
+    our_raising = np.where(own.harmonics == 0, own.couplings, 0)
+    exchange = -neighbour.coupling * on_both(our_raising, their_lowering)  # signed as an energy
     undriven = np.diag(own.offsets[ours] + their_offsets[theirs]) + exchange + exchange.conj().T
-    raising = on_both(own.raising, np.eye(neighbour_levels))
-    raising = raising + neighbour.crosstalk * on_both(np.eye(own.levels), their_raising)
+    on_theirs = on_both(np.eye(len(own.offsets)), their_lowering + their_lowering.T)
+    drive = on_both(own.couplings, np.eye(neighbour_levels)) + neighbour.crosstalk * on_theirs
 
     photons = own.photons[ours] + theirs
     offsets, vectors = _dressed(undriven, photons)
     _refuse_mixed_states(vectors, states, np.diagonal(undriven).real)
     offsets = offsets - offsets[0] - (offsets[1] - offsets[0]) * photons
-    adds_one_photon = np.subtract.outer(photons, photons) == 1
-    hamiltonian = Hamiltonian(
-        offsets=offsets,
-        numbers=own.numbers[ours],
-        stark=own.stark[ours],
-        photons=photons,
-        raising=np.where(adds_one_photon, vectors.conj().T @ raising @ vectors, 0),
-        level_of=np.arange(len(states)),
-    )
-    return Pair(hamiltonian, ours, theirs, own.offsets[ours] + offsets[2] * theirs)
+    couplings = vectors.conj().T @ drive @ vectors
+    couplings[np.abs(couplings) < _ROUNDING] = 0
+    structure = Structure(own.carrier, photons, offsets, couplings, ours, COMPUTATIONAL)
+    return Pair(structure, ours, theirs, own.offsets[ours] + offsets[2] * theirs)
 
 
 def _dressed(undriven: Matrix, photons: IntArray) -> tuple[FloatArray, Matrix]:

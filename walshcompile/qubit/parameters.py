@@ -17,9 +17,8 @@ from ..limits import MAX_NEIGHBOURS
 from ..tolerance import absolute_tolerances
 from ..units import format_time
 from .pair import Neighbour, pair_of, refuse_harmonic
-from .sidebands import rotating_hamiltonian
 from .stated_levels import checked_couplings
-from .structure import LevelKeys
+from .structure import LevelKeys, structure_of
 
 FULL_DECAY = 0.75  # the error of a qubit that has forgotten its state
 # The other keys of a qubit are shown and stored only if they are given.
@@ -100,7 +99,7 @@ class Qubit:
         keys = level_keys(self)
         for index, neighbour in enumerate(self.neighbours):
             with located(f"neighbours[{index}]"):
-                pair_of(rotating_hamiltonian(keys, keys.fewest_levels), neighbour)
+                pair_of(structure_of(keys, keys.fewest_levels), neighbour)
 
     def _check_detunings(self) -> None:
         if len(self.detunings) > _MOST_DETUNINGS:

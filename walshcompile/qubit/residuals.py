@@ -103,3 +103,17 @@ def as_gradients(changes: FloatArray) -> ComplexArray:
     """
     by_i, by_q = changes
     return np.asarray(np.moveaxis(by_i + 1j * by_q, 0, -1))
+
+
+def in_blocks(by_phase: FloatArray) -> FloatArray:
+    """From residuals shaped (..., phases, gates, rows) to (..., gates, phases x rows).
+
+    Block k has the Fourier coefficient Σ r (cos kθ + sin kθ) / n over the n phases θ, which is a
+    Hartley transform. So the first block is the mean, and all squares add up to the mean error.
+    """
+    count = by_phase.shape[-3]
+    by_gate = np.moveaxis(by_phase, -3, -2)
+    if count > 1:
+        angles = math.tau / count * np.outer(np.arange(count), np.arange(count))
+        by_gate = (np.cos(angles) + np.sin(angles)) / count @ by_gate
+    return by_gate.reshape(*by_gate.shape[:-2], -1)

@@ -19,7 +19,7 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DeviceError
 from ..units import format_frequency
 from .hamiltonian import Hamiltonian
-from .structure import LevelKeys, Matrix, Structure, structure_of
+from .structure import Matrix, Structure
 
 _MOST_PHOTONS = 40  # taken or given; a drive that needs more is far stronger than the qubit's f01
 _MOST_STATES = 400  # which bounds the time and the memory
@@ -44,7 +44,9 @@ class Truncation(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def hamiltonian_of(structure: Structure, truncation: Truncation, whole_field: bool) -> Hamiltonian:
+def hamiltonian_of(
+    structure: Structure, truncation: Truncation, whole_field: bool = False
+) -> Hamiltonian:
     """H on the states that the truncation keeps.
 
     The field is usually the real part of d exp(iΘ). If d is the `whole_field`, then d exp(iΘ) is
@@ -72,18 +74,13 @@ def hamiltonian_of(structure: Structure, truncation: Truncation, whole_field: bo
     stark = _stark_shifts(structure, couplings, keeps_upward, keeps_downward)
     return Hamiltonian(
         offsets=structure.offsets[level_of] + harmonics * structure.carrier,
-        numbers=level_of,
+        numbers=structure.numbers[level_of],
         stark=stark[level_of],
         photons=photons,
         raising=raising,
         level_of=level_of,
         carrier=structure.carrier,
     )
-
-
-def rotating_hamiltonian(keys: LevelKeys, levels: int, whole_field: bool = False) -> Hamiltonian:
-    """H on so many of a qubit's levels, with no sidebands."""
-    return hamiltonian_of(structure_of(keys, levels), Truncation(levels), whole_field)
 
 
 def drive_matrix(structure: Structure, whole_field: bool) -> Matrix:
@@ -93,8 +90,9 @@ def drive_matrix(structure: Structure, whole_field: bool) -> Matrix:
         return np.where(structure.harmonics == 0, couplings, 0)
     if not whole_field:
         return couplings
-    # G + G† is then the drive's matrix. Its terms that lead upwards are those that turn slowly.
-    return np.asarray(np.tril(couplings, -1) + np.diag(couplings.diagonal()) / 2)
+    # G + G† is then the drive's matrix. Of each two terms, G keeps the one that turns more slowly.
+    is_slower = np.abs(structure.detunings) < np.abs(structure.detunings.T)
+    return np.asarray(np.where(is_slower, couplings, 0) + np.diag(couplings.diagonal()) / 2)
 
 
 def _filled_sidebands(structure: Structure, played: Matrix, truncation: Truncation) -> BoolArray:
@@ -104,7 +102,7 @@ def _filled_sidebands(structure: Structure, played: Matrix, truncation: Truncati
     higher level count only as far as the qubit fills that level.
     """
     levels = np.arange(len(played))
-    start_amplitudes = (levels < 2).astype(np.float64)
+    start_amplitudes = (levels < structure.computational).astype(np.float64)
     from_qubit = _amplitudes(structure, played, truncation, start_amplitudes)
     amplitudes = _amplitudes(structure, played, truncation, from_qubit.max(axis=1))
     is_filled = amplitudes > 0

@@ -56,12 +56,16 @@ class Structure:
         photons: p_k for each level.
         offsets: -(E_k - p_k ω) for each level, in rad/s.
         couplings: The drive's matrix, with a 1 between the qubit's two levels.
+        numbers: How many times the qubit's detuning moves each level.
+        computational: So many of the first levels hold the qubits' information.
     """
 
     carrier: float
     photons: IntArray
     offsets: FloatArray
     couplings: Matrix
+    numbers: IntArray
+    computational: int = 2
 
     @functools.cached_property
     def harmonics(self) -> IntArray:
@@ -93,14 +97,14 @@ class Structure:
 
 
 @functools.lru_cache(maxsize=256)
-def structure_of(keys: LevelKeys, ladder_levels: int) -> Structure:
-    """All the stated levels, or else so many levels of a ladder."""
+def structure_of(keys: LevelKeys, levels: int) -> Structure:
+    """So many of the lowest levels, which are stated or else those of a ladder."""
     if keys.levels:
-        return _stated(np.array(keys.levels), np.array(keys.couplings))
-    n = np.arange(ladder_levels)
-    lowering = ladder_lowering(ladder_levels)
-    offsets = ladder_offsets(0.0, keys.anharmonicity or 0.0, ladder_levels)
-    return Structure(keys.carrier, n, offsets, lowering + lowering.T)
+        return _stated(np.array(keys.levels[:levels]), np.array(keys.couplings)[:levels, :levels])
+    n = np.arange(levels)
+    lowering = ladder_lowering(levels)
+    offsets = ladder_offsets(0.0, keys.anharmonicity or 0.0, levels)
+    return Structure(keys.carrier, n, offsets, lowering + lowering.T, numbers=n)
 
 
 def ladder_lowering(levels: int) -> FloatArray:
@@ -136,7 +140,8 @@ def _stated(levels: FloatArray, matrix: Matrix) -> Structure:
     couplings = couplings * np.outer(phases, phases.conj())
     if np.abs(couplings.imag).max() < FAINTEST_COUPLING:
         couplings = couplings.real
-    return Structure(carrier, photons, photons * carrier - energies, couplings)
+    offsets = photons * carrier - energies
+    return Structure(carrier, photons, offsets, couplings, numbers=np.arange(len(levels)))
 
 
 def _nearest_transitions(energies: FloatArray, coupled: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -14,8 +14,8 @@ from ..pulse import Pulse
 from ..rotations import error_vector
 from .hamiltonian import Hamiltonian
 from .model import Propagator, QubitModel, Transition
-from .sidebands import rotating_hamiltonian
-from .structure import LevelKeys
+from .sidebands import Truncation, hamiltonian_of
+from .structure import LevelKeys, structure_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +25,7 @@ class TwoLevels(QubitModel):
     @property
     def hamiltonian(self) -> Hamiltonian:
         """A ladder that has only two levels."""
-        return rotating_hamiltonian(LevelKeys(), levels=2)
+        return hamiltonian_of(structure_of(LevelKeys(), 2), Truncation(levels=2))
 
     @property
     def accuracy(self) -> float:

@@ -57,6 +57,8 @@ def _about_the_qubit(job: Job) -> list[str]:
     if not level_keys(job.qubit).carrier:
         assumed.append("the rotating frame")
     assumed.append("no further neighbours" if job.qubit.neighbours else "no neighbours")
+    if sum(bool(neighbour.coupling) for neighbour in job.qubit.neighbours) > 1:
+        assumed.append("no exchange between the neighbours")
     if model.transitions or mean_detuning(job.qubit):
         # Such a qubit tells the two sides of the carrier apart, which an inverted Q would swap.
         assumed.append("the stated sign of Q")
