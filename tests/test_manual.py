@@ -133,7 +133,7 @@ def test_the_pictures_can_be_drawn_again(tmp_path):
 def test_every_example_job_passes_and_each_searched_one_beats_its_standard_pulse(job):
     build = wc.compile_job(wc.load_job(job))
     assert build.passed
-    if job.stem in ("transmon", "nv_centre", "spin_qubit", "trapped_ion"):
+    if job.stem in ("transmon", "transmon_on_chip", "nv_centre", "spin_qubit", "trapped_ion"):
         gains = [g.standard_pulse.total_error / g.total_error for g in build.gates.values()]
         assert max(gains) > 1.3
 

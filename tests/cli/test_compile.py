@@ -79,7 +79,16 @@ def test_the_starter_job_passes_and_is_never_overwritten(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["first_gate", "transmon", "nv_centre", "spin_qubit", "trapped_ion"]
+    "name",
+    [
+        "first_gate",
+        "transmon",
+        "transmon_on_chip",
+        "fluxonium",
+        "nv_centre",
+        "spin_qubit",
+        "trapped_ion",
+    ],
 )
 def test_init_starts_from_any_of_the_examples(run, tmp_path, name):
     assert run("init", "--example", name)[0] == 0

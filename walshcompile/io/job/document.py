@@ -49,7 +49,15 @@ JOB_FAMILIES: dict[str, Callable[..., Gate | GateRequest]] = {
     "optimal": optimal,
     "file": file,
 }
-Example = Literal["first_gate", "transmon", "nv_centre", "spin_qubit", "trapped_ion"]
+Example = Literal[
+    "first_gate",
+    "transmon",
+    "transmon_on_chip",
+    "fluxonium",
+    "nv_centre",
+    "spin_qubit",
+    "trapped_ion",
+]
 
 _Choice = TypeVar("_Choice")
 _CURLY_QUOTES = frozenset("“”„‘’")
@@ -332,7 +340,8 @@ def init(path: str | os.PathLike[str] = "job.toml", *, example: Example = "first
 
     Args:
         path: The file to write, or a folder to put job.toml in.
-        example: "first_gate", "transmon", "nv_centre", "spin_qubit" or "trapped_ion".
+        example: "first_gate", "transmon", "transmon_on_chip", "fluxonium", "nv_centre",
+            "spin_qubit" or "trapped_ion".
 
     Returns:
         The path of the file.
