@@ -62,6 +62,7 @@ nav:
       - Work from Python: python.md
   - Reference:
       - job-file.md
+      - qubit.md
       - gates.md
       - noise.md
       - lines.md
