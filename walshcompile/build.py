@@ -12,6 +12,8 @@ from .circuits.compiling import buffer_names, encode_with_circuits, judge_circui
 from .circuits.placing import Placement
 from .circuits.probes import lowered_probes, probe_names
 from .circuits.result import CompiledCircuit
+from .circuits.work import judging_work, noise_work, play_count, writing_work
+from .compiler.memory import check_memory
 from .compiler.pipeline import judge, lower_all, work_of
 from .compiler.refusals import check_lines
 from .compiler.result import CompiledGate, Judgement, Lowering
@@ -35,6 +37,8 @@ _SEARCH_UNITS = 100  # what `compile_job` tells its callback for a search, where
 _CIRCUIT_WORK = 20  # judging a circuit, in the units of `work_of`
 _PROBES_SHARE = 0.02  # of what is left of a compile once its gates are lowered
 _ENCODING_SHARE = 0.4  # of what is left after that
+_CIRCUIT_ENCODING_SHARE = 0.1  # the same for a job with circuits, which have yet to be judged
+_JUDGING_PER_WRITING = 0.5  # of a circuit's scores, before it is known what they hold
 _PLOTTING_SHARE = 0.85  # of making a folder's files
 
 
@@ -132,6 +136,10 @@ def folder_contents(build: Build) -> Contents:
         records[f"{name}/samples.npy"] = samples_npy(gate.samples)
     for name, placement in placements_of(build).items():
         records[playlist_path(name)] = playlist_json(placement)
+    noisy = [noise_work(circuit) for circuit in build.circuits.values()]
+    with share(sum(noisy) / (sum(noisy) + len(gates) + len(noisy))):
+        for circuit in each(build.circuits.values(), noisy):
+            _ = circuit.outcomes  # which are kept for the plots and the reports
     with share(_PLOTTING_SHARE):
         plots = render_plots(job, gates, build.circuits)
     reports = {
@@ -162,10 +170,14 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
     if not isinstance(job, Job):
         raise InputError("must be a Job. Read a file with load_job first.", "job")
     check_lines(job)
-    scores = scores_of(job)
     searching = _SEARCH_UNITS * search_count(job)
     total = searching + len(job.gates)
-    gates_share = 1 / (1 + len(job.circuits))  # all gates together count as one more circuit
+    writing = writing_work(job)
+    with share(writing / (writing + total + _JUDGING_PER_WRITING * writing)):
+        scores = scores_of(job)
+    runs = [score for circuit_scores in scores.values() for score in circuit_scores]
+    check_memory(job, play_count(runs))
+    gates_share = total / (total + judging_work(job, runs))
     with share(gates_share), reporting_to(progress, total):
         with share(searching / total):
             job, searched = with_gates_made(job)
@@ -176,7 +188,7 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
     job = _with_probes(job, lowerings)
     judgements = {name: gate.judgement for name, gate in lowered.items()}
     codes = {name: judgement.codes for name, judgement in judgements.items()}
-    with share(_ENCODING_SHARE):
+    with share(_CIRCUIT_ENCODING_SHARE if job.circuits else _ENCODING_SHARE):
         placements, files = encode_with_circuits(job, scores, lowerings, codes)
     return _judged(job, lowerings, placements, files, __version__, known=judgements)
 

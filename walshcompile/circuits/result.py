@@ -17,7 +17,6 @@ from ..hardware.playlist import RunOutput
 from ..hardware.registry import backend_for
 from ..limits import MAX_SAMPLES
 from ..noise_spectra.base import Noise
-from ..progress import share
 from ..qubit.parameters import decay_rates
 from ..verdict.checks import Check
 from .contexts import Contexts
@@ -90,8 +89,7 @@ class CompiledCircuit:
         job = self.contexts.decoded.job
         if not job.noise and not any(decay_rates(job.qubit)):
             return None
-        with share(0.0):  # whoever asks first has not planned for this work
-            return noisy_runs(self.contexts, job.noise, traces=_MOST_TRACES, work=_WORK, goal=_GOAL)
+        return noisy_runs(self.contexts, job.noise, traces=_MOST_TRACES, work=_WORK, goal=_GOAL)
 
     @cached_property
     def _play_reader(self) -> PlayReader:
