@@ -137,7 +137,7 @@ class CalibratedPulse:
         """With the settings that give the least gate error, and a wait that keeps that `spill`."""
         chain = self._chain
         first = self._played(chain)
-        model = self._exposure_of(first).model
+        model = self._exposure_of(first).model.with_small_neighbours()
         pulse = self._tuned(chain, model, first)
         played = first if pulse is self else pulse._played(chain)
         if played.spill <= spill:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import FloatArray
-from ..plots.axes import GREEN, ORANGE, decades, label_in_unit
+from ..plots.axes import ORANGE, decades, label_in_unit
 from ..pulse import Pulse, unit_vectors
 from ..qubit.exposure import Exposure
 from ..qubit.model import Transition
@@ -21,6 +21,7 @@ _MOST_SEGMENTS = 2**16  # of a waveform whose spectrum is worth the time
 _FARTHEST = 40  # cycles in the gate; the spectrum has more lobes up to there than can be seen
 _LEAST_RANGE = 3  # cycles in the gate, on each side of the carrier
 _MARGIN = 1.25  # the range over the farthest offset that is marked
+_SAME_PLACE = 0.04  # of the range, which is about the height of a label
 _DEPTH = 1e-4  # of the peak, which is an error of 1e-8 or less
 
 
@@ -45,19 +46,18 @@ def plot_spectra(
         angles = _spectrum(exposure.wholes[0], offsets)
         axes.plot(offsets / math.tau, angles, color=color, label=label, linewidth=1.3)
         peak = max(peak, float(angles.max()))
-    for name, offset, _ in transitions:
-        color = ORANGE if name.startswith("neighbours") else GREEN
-        axes.axvline(offset / math.tau, color=color, linewidth=1)
+    for offset, label in _marks(transitions, _SAME_PLACE * limit).items():
+        axes.axvline(offset / math.tau, color=ORANGE, linewidth=1)
         axes.annotate(
-            name,
-            (offset / math.tau, 0.02),
+            label,
+            (offset / math.tau, 0.03),
             xycoords=("data", "axes fraction"),
-            xytext=(-1, 0),
+            xytext=(-2, 0),
             textcoords="offset points",
             rotation=90,
             horizontalalignment="right",
-            color=color,
-            fontsize="x-small",
+            fontsize="small",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
         )
     if peak:
         axes.set_yscale("log")
@@ -65,6 +65,20 @@ def plot_spectra(
         decades(axes.yaxis)
     label_in_unit(axes.xaxis, "offset from the carrier", "Hz", limit / math.tau)
     axes.set_ylabel("spectrum of the drive (rad)")
+
+
+def _marks(transitions: Sequence[Transition], width: float) -> dict[float, str]:
+    """A label for each offset. Transitions within `width` rad/s of each other share a label."""
+    marks: dict[float, str] = {}
+    labelled = -math.inf
+    for name, offset, _ in sorted(transitions, key=lambda transition: transition.offset):
+        if offset - labelled < width:
+            marks[labelled] += f"\n{name}"
+            marks.setdefault(offset, "")
+        else:
+            labelled = offset
+            marks[offset] = name
+    return marks
 
 
 def _spectrum(pulse: Pulse, offsets: FloatArray) -> FloatArray:
