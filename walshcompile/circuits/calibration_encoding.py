@@ -11,7 +11,7 @@ from ..hardware.codes import Codes
 from ..hardware.registry import backend_for
 from ..job import Job
 from ..units import format_time
-from .calibration_runs import PlannedRun, ProbePlay, RunPlanner
+from .calibration_runs import Limits, PlannedRun, ProbePlay, RunPlanner
 from .encoding import CircuitEncoder, EncodedCircuit
 from .probes import probe_name
 from .score import Composer, Score
@@ -30,10 +30,10 @@ def encode_calibration(
     """Choose the runs and encode them, beside the buffers that are `stored` already."""
     planner = RunPlanner(job, name, lowerings)
     backend = backend_for(job.device.model)
-    most_plays = planner.most_plays
+    limits = planner.limits
     room = _room(job, name, stored)
     for attempts_left in reversed(range(_ATTEMPTS)):
-        runs = _within_memory(job, planner, most_plays, room)
+        runs = _within_memory(job, planner, limits, room)
         try:
             encoded = CircuitEncoder(
                 job, name, _scores(job, name, runs), lowerings, stored
@@ -45,7 +45,7 @@ def encode_calibration(
             if not attempts_left:
                 raise
             if backend.sequencer(job.device):
-                most_plays = max(most_plays // _FEWER_PLAYS, LEAST_DEPTH)
+                limits = limits._replace(plays=max(limits.plays // _FEWER_PLAYS, LEAST_DEPTH))
             room = int(room * _SMALLER_ROOM)
     longest = _longest(job, planner, runs)
     if longest >= _SHOWS_DECAY * planner.slowest_decay:
@@ -57,11 +57,11 @@ def encode_calibration(
     return replace(encoded, placement=encoded.placement.with_notes([note]))
 
 
-def _within_memory(job: Job, planner: RunPlanner, most_plays: int, room: int) -> list[PlannedRun]:
+def _within_memory(job: Job, planner: RunPlanner, limits: Limits, room: int) -> list[PlannedRun]:
     """The runs, with the longest cut short until `room` samples hold all their buffers."""
     device = job.device
     backend = backend_for(device.model)
-    whole_runs = planner.runs(most_plays)
+    whole_runs = planner.runs(limits)
     if backend.sequencer(device):  # a wait takes none of its memory
         return whole_runs
     layout = backend.layout(next(iter(job.made_gates.values())), device)
@@ -76,7 +76,7 @@ def _within_memory(job: Job, planner: RunPlanner, most_plays: int, room: int) ->
             raise DeviceError(
                 f"has too many runs for {room:,} samples. Ask for fewer.", "calibrate"
             )
-        runs = planner.runs(most_plays, longest)
+        runs = planner.runs(limits._replace(duration=longest))
     has_no_memory = backend.takes_playlists and device.max_samples is None
     if has_no_memory and longest < _SHOWS_DECAY * planner.slowest_decay:
         return whole_runs  # which are then kept as a play list

@@ -10,7 +10,7 @@ the next one lies. They end where noise or decay would wash the fringes out.
 | rabi | Quarter turns about x | The Rabi rate, and amplitude noise |
 | ramsey | A wait between two quarter turns | The frequency with its sign, and slow dephasing |
 | t1, echo | A wait after a half turn; two waits around one | T1 and T2 |
-| stark | Quarter turns there and back | The anharmonicity by its AC Stark shift; the sign of Q |
+| stark | An echo that rocks the qubit in one half | The anharmonicity, and the sign of Q |
 | rabi_y, …, skew, diagonal | Turns about each axis; about two in turn; at 45° | A mixer |
 | weak, mixed | Turns at half the level; at both levels in turn | Compression |
 | tone1, … | An echo with a tone off resonance in one half | A filter |
@@ -63,6 +63,9 @@ _NARROWEST_BAND = 1.3  # into which the deepest runs crowd, so that they still d
 _ONE_SLOPE = 1.0  # rad from the middle of a fringe, within which its slope stays steep
 _FEWEST_STEEP = 5  # quarter turns, which stay on one slope even for the usual error
 _PLAYS_IN_ECHO = 4
+_REFOCUSING = (
+    6.0  # an echo of rocking turns outlasts a Ramsey run so many times, if the gain is off
+)
 _UNSTATED_DECAY = 8.0  # times the longest Ramsey wait, in place of a T1 or T2 that the job lacks
 _KNOWN_SHARE = 0.5  # of the usual error; a tolerance under it comes from an earlier round
 
@@ -82,6 +85,13 @@ _FIRST_ROUND = _Reach(top=2.0, band=12.0, plays=0.5)  # its times may be off by 
 _LATER_ROUND = _Reach(top=2.5, band=4.0, plays=1.0)
 
 
+class Limits(NamedTuple):
+    """The most `plays` in a run, and about its longest `duration` in s."""
+
+    plays: int
+    duration: float
+
+
 class ProbePlay(NamedTuple):
     """A probe about the axis that is so many `quarters` of a turn from x, times `scale`."""
 
@@ -95,6 +105,7 @@ Steps = list[ProbePlay | float]  # a number is a wait in s
 _X = ProbePlay(0)
 _Y = ProbePlay(1)
 _WEAK = ProbePlay(0, 0.5)
+_ROCKING: Steps = [_X, ProbePlay(2), ProbePlay(2), _X]  # a quarter turn to each side, and back
 
 
 class _Train(NamedTuple):
@@ -117,7 +128,6 @@ class _Train(NamedTuple):
 
 
 _RABI = {"rabi": _Train([_X], _X)}
-_FOR_LEAKAGE = {"stark": _Train([_X, ProbePlay(2)], _Y, opening=(_Y,), undoes_itself=True)}
 _FOR_MIXER = {
     "rabi_y": _Train([_Y], _Y),
     "rabi_minus_x": _Train([ProbePlay(2)], ProbePlay(2)),
@@ -200,11 +210,11 @@ class RunPlanner:
         self._decoherence = relaxation / 2 + dephasing
 
     @property
-    def most_plays(self) -> int:
-        """The most plays that a run is given if the target's memory allows."""
+    def limits(self) -> Limits:
+        """Those of a run if the target's memory allows."""
         moves = not all(map(holds_still, self._job.noise.values()))
         most = _MOST_PLAYS_IN_MOVING_NOISE if moves else _MOST_PLAYS
-        return int(self._keys.get("depth", self._reach.plays * most))
+        return Limits(int(self._keys.get("depth", self._reach.plays * most)), _LONGEST_RUN)
 
     @property
     def slowest_decay(self) -> float:
@@ -212,13 +222,13 @@ class RunPlanner:
         times = {"t1": self._job.qubit.t1, "t2": self._job.qubit.t2}
         return max(((times[name] or 0.0) for name in times if name in self._learn), default=0.0)
 
-    def runs(self, most_plays: int, longest: float = _LONGEST_RUN) -> list[PlannedRun]:
-        """The runs, each with about `most_plays` and of `longest` s at most.
+    def runs(self, limits: Limits) -> list[PlannedRun]:
+        """The runs, each within those limits.
 
         They are shuffled, so that a drift cannot pass for an error that grows with the depth. The
         order follows from the job, so that the results of another job's runs cannot fit these.
         """
-        families = self._families(most_plays, longest)
+        families = self._families(limits)
         shares = np.cumsum([0, *(family.share for family in families)])
         counts = np.diff(
             np.ceil(self._keys["runs"] * shares / shares[-1]).astype(np.int64)
@@ -261,8 +271,9 @@ class RunPlanner:
                 steps[index] = step._replace(quarters=0)
         return run._replace(steps=steps)
 
-    def _families(self, most_plays: int, longest: float) -> list[_Family]:
+    def _families(self, limits: Limits) -> list[_Family]:
         """Those that the job needs."""
+        longest = limits.duration
         top = self._reach.top
         dephasing_rate = self._noise_rms("dephasing") + self._decoherence
         ramsey_time = min(_time_for(top, dephasing_rate), _LAST_PHASE / self._allowed.detuning)
@@ -280,28 +291,48 @@ class RunPlanner:
 
         coherent_time = _time_for(top / 2, self._decoherence)
         for label, train in self._trains().items():
-            duration = self._duration(train.germ)
             time = ramsey_time if train.undoes_itself else coherent_time
-            wanted = min(self._largest_angle / (len(train.germ) * math.pi / 2), time / duration)
-            room = most_plays - len(train.opening) - 1
-            allowed = max(min(room // len(train.germ), longest / duration), 1)
-            share = _MAIN_SHARE if label in _RABI else _SIDE_SHARE
-            if self._is_steep(min(wanted, allowed)):  # it has no ending, so one more turn fits
-                families.append(
-                    _Family(label, share, _steep_rabi, _FEWEST_STEEP, wanted, allowed + 1)
-                )
-            else:
-                families.append(_Family(label, share, train.steps, 1, wanted, allowed))
+            families.append(self._train_family(label, train, time, limits))
+        if model_of(self._job.qubit).can_leak:
+            time = min(coherent_time, _REFOCUSING * ramsey_time)
+            weight = _mean_cosine(self._probes[QUARTER_TURN])
+            families.append(self._echo_family("stark", _ROCKING, weight, time, limits))
         for probe in [probe for probe in self._probes if probe != QUARTER_TURN]:
             tone: Steps = [ProbePlay(probe=probe)]
-            duration = self._duration(tone)
-            # An AC Stark shift goes with the square of the gain, and an echo has two halves.
-            by_angle = self._largest_angle / (2 * _stark_angle(self._probes[probe]))
-            wanted = min(by_angle, coherent_time / (2 * duration))
-            allowed = max(min(most_plays - _PLAYS_IN_ECHO, longest / (2 * duration)), 1)
-            steps = _tone_echo(tone, duration)
-            families.append(_Family(probe, _SIDE_SHARE, steps, 1, wanted, allowed))
+            # An AC Stark shift goes with the square of the gain.
+            repeats = self._largest_angle / (2 * _stark_angle(self._probes[probe]))
+            time = min(coherent_time, 2 * repeats * self._duration(tone))
+            families.append(self._echo_family(probe, tone, 1.0, time, limits))
         return [family for family in families if self._learn & _SHOWS.get(family.label, _LINES)]
+
+    def _train_family(self, label: str, train: _Train, time: float, limits: Limits) -> _Family:
+        """Runs of that train, which should last up to that `time` in s."""
+        duration = self._duration(train.germ)
+        wanted = min(self._largest_angle / (len(train.germ) * math.pi / 2), time / duration)
+        room = limits.plays - len(train.opening) - 1
+        allowed = max(min(room // len(train.germ), limits.duration / duration), 1)
+        share = _MAIN_SHARE if label in _RABI else _SIDE_SHARE
+        if self._is_steep(min(wanted, allowed)):  # it has no ending, so one more turn fits
+            return _Family(label, share, _steep_rabi, _FEWEST_STEEP, wanted, allowed + 1)
+        return _Family(label, share, train.steps, 1, wanted, allowed)
+
+    def _echo_family(
+        self, label: str, germ: Steps, weight: float, time: float, limits: Limits
+    ) -> _Family:
+        """Echoes of up to that `time` in s, with a `germ` that repeats in their first half.
+
+        The germ only turns the qubit about z, by an AC Stark shift. A detuning acts on it as on a
+        wait of `weight` times its duration, and such a wait in the second half cancels that.
+        """
+        wait = weight * self._duration(germ)
+        duration = self._duration(germ) + wait
+
+        def steps(repeats: float, count: int) -> Steps:
+            return [_X, *germ * round(repeats), _Y, _Y, wait * repeats, ProbePlay(count % 4)]
+
+        room = (limits.plays - _PLAYS_IN_ECHO) // len(germ)
+        allowed = max(min(room, limits.duration / duration), 1)
+        return _Family(label, _SIDE_SHARE, steps, 1, time / duration, allowed)
 
     def _is_steep(self, repeats: float) -> bool:
         """Whether only the Rabi rate is asked for, and so many turns stay on one slope."""
@@ -311,8 +342,6 @@ class RunPlanner:
     def _trains(self) -> dict[str, _Train]:
         """The families that repeat a germ, by label."""
         trains = dict(_RABI)
-        if model_of(self._job.qubit).can_leak:
-            trains |= _FOR_LEAKAGE
         for line in self._job.lines:
             if any(line.tolerance.values()) and not isinstance(line, LinearLine):
                 trains |= _FOR_MIXER if line.mixes else _FOR_COMPRESSION
@@ -344,6 +373,18 @@ def _stark_angle(tone: Lowering) -> float:
     return 2 * abs(float(np.angle(tone.gate.target[0, 0])))
 
 
+def _mean_cosine(quarter_turn: Lowering) -> float:
+    """The mean over time of cos θ, for the angle θ by which `_ROCKING` has turned the qubit.
+
+    Half of its plays settle at θ = 0, and half at 90°.
+    """
+    table = quarter_turn.table
+    areas = np.abs(table.drive) * table.ticks
+    angles = (np.cumsum(areas) - areas / 2) * (math.pi / 2 / areas.sum())
+    settle = quarter_turn.buffer.settle
+    return float((np.cos(angles) @ table.ticks + settle / 2) / (table.length + settle))
+
+
 def _readout(_depth: float, count: int) -> Steps:
     return [_X, _X] if count % 2 else []
 
@@ -365,12 +406,3 @@ def _relaxing(wait: float, _count: int) -> Steps:
 
 def _echo(wait: float, count: int) -> Steps:
     return [_X, wait / 2, _Y, _Y, wait / 2, ProbePlay(2 * (count % 2))]
-
-
-def _tone_echo(tone: Steps, duration: float) -> Callable[[float, int], Steps]:
-    """What makes echoes that repeat a `tone`, which lasts `duration` s, in their first half."""
-
-    def steps(repeats: float, count: int) -> Steps:
-        return [_X, *tone * round(repeats), _Y, _Y, duration * repeats, ProbePlay(count % 4)]
-
-    return steps
