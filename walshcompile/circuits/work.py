@@ -30,7 +30,7 @@ def writing_work(job: Job) -> float:
     for circuit in job.circuits.values():
         if circuit.qasm is not None:
             work += len(circuit.qasm) / _QASM_CHARACTERS
-        elif circuit.steps is None:
+        elif circuit.rb is not None:
             work += sum(circuit.rb["lengths"]) * circuit.rb["samples"] / _CLIFFORDS
     return work
 
