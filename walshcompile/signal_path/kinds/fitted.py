@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ...arrays import FloatArray
+from ...numerics.poles import PoleSum
 from ...pulse import unit_vectors
 from ..fitting.edges import near_final
 from ..fitting.model import LineModel, Remainder
@@ -62,6 +63,15 @@ class FittedLine(LinearLine):
         if self.centred:  # move the model's offset to the carrier
             weights = weights * unit_vectors((grid.carrier - self.offset) * times)
         return times, weights
+
+    def late_response(self, grid: Grid) -> PoleSum:
+        """The poles of the signal and of all its echoes together."""
+        poles = self.model.poles.poles
+        start = self.echo_time(grid)
+        shift = 1j * (grid.carrier - self.offset) if self.centred else 0j
+        copies = [copy.weight * np.exp(poles * (start - copy.delay)) for copy in self.model.copies]
+        residues = self.model.poles.residues * np.sum(copies, axis=0) * np.exp(shift * start)
+        return PoleSum(0, poles + shift, residues)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -15,6 +15,7 @@ import numpy as np
 from ...arguments import FrequencyOrZero, Number
 from ...arrays import FloatArray
 from ...errors import DeviceError, InputError
+from ...numerics.poles import PoleSum
 from ...pulse import unit_vectors
 from ...units import format_frequency, format_percent, format_time
 from ..fitting.fit import LineFit
@@ -78,6 +79,10 @@ class MeasuredLine(LinearLine):
     def impulses(self, grid: Grid) -> Impulses:
         """The model's impulse response."""
         return self._line(grid).impulses(grid)
+
+    def late_response(self, grid: Grid) -> PoleSum | None:
+        """The model's poles."""
+        return self._line(grid).late_response(grid)
 
 
 def fit_of(line: Line, grid: Grid) -> LineFit | None:
