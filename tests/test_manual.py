@@ -102,6 +102,8 @@ def test_every_snippet_runs(page, scratch, capsys):
     for language, text, shown in blocks(page):
         assert language in ("python", "sh", "toml", "csv", "json", "text", "c", "verilog")
         if language == "python":
+            if "import scqubits" in text:
+                pytest.importorskip("scqubits")
             exec(compile(text, page.name, "exec"), namespace)
         elif language == "sh":
             capsys.readouterr()

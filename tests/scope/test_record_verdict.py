@@ -191,3 +191,15 @@ def test_a_step_keeps_its_own_tail_behind_a_slower_line(judge):
     build = built(sequence(SQUARE, back, SQUARE), options={"settle": "40 ns"})
     found = judge(build, pole(40), np.arange(-150, 700, 0.5))
     assert found.passed, found.reason
+
+
+@pytest.mark.long
+def test_a_record_has_the_neighbours_and_the_worst_phase_of_a_slow_qubit(judge):
+    neighbour = wc.Neighbour(detuning="12 MHz", crosstalk=0.1)
+    slow = built(qubit=wc.Qubit(frequency="43 MHz"), options={"refit": False})
+    crowded = built(qubit=wc.Qubit(neighbours=[neighbour]), options={"refit": False})
+    for build in (slow, crowded):
+        found = judge(build, pole(100), noise=0.0005)
+        worst = build.gates["g"].judgement.checks[0]
+        assert worst.name == "gate_error" and worst.value > 4e-4
+        assert found.checks[0].value == pytest.approx(worst.value, rel=0.1)
