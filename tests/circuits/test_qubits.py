@@ -69,6 +69,17 @@ def test_a_circuit_of_one_gate_has_that_gates_errors(describe):
 
 
 @pytest.mark.long
+def test_a_circuit_is_judged_at_the_worst_start_phase():
+    qubit, chip = fluxonium()
+    build = compiled(qubit, [{"gate": "x90", "phase": 0.8}], refit=False)
+    [run] = build.circuits["c"].runs
+    phases = np.arange(8) * np.pi / 8
+    errors = [BENCH.error(chip, run.samples, run.target, [phase]) for phase in phases]
+    assert max(errors) > 1.1 * errors[0]
+    assert build.circuits["c"].worst_gate.error == pytest.approx(max(errors), rel=0.03)
+
+
+@pytest.mark.long
 def test_a_run_among_neighbours_errs_as_all_the_qubits_do():
     qubit, chip = transmon(1.5, neighbours=[NEIGHBOUR, OTHER_NEIGHBOUR])
     steps = ["x90", "25 ns", {"gate": "x90", "phase": 1.0}]
