@@ -104,11 +104,13 @@ def test_a_blip_at_the_carrier_spills_as_it_does_through_the_data(blip):
         assert spill / 1.5 < checks["spill"]["value"] < 2.5 * spill
 
 
-def test_white_noise_is_not_significant_and_a_faint_wide_bump_is():
+def test_white_noise_is_not_significant_but_a_faint_bump_and_a_blip_are():
     noise = np.random.default_rng(0).normal(0, 1, 500) + 0j
     bump = 3 * np.exp(-((np.arange(-250, 250) / 20) ** 2))
     assert not significant_part(noise, np.ones(500)).any()
     assert significant_part(noise + bump, np.ones(500)) == pytest.approx(bump, abs=1)
+    noise[100] = 8
+    assert significant_part(noise, np.ones(500))[100] == pytest.approx(8, abs=0.5)
 
 
 @pytest.mark.long

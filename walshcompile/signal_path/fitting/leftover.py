@@ -17,7 +17,7 @@ from .projection import Projection
 from .step_record import StepRecord
 from .transmission import Transmission
 
-_SIGNIFICANT = 4.5  # standard errors; white noise exceeds this in under one value of 20,000
+_SIGNIFICANT = 5.5  # standard errors; noise alone exceeds this in about one sweep of a hundred
 _NOISE_WINDOW = 41  # points; a median over so many gives a glitch the noise of its neighbours
 # A blip in a sweep responds as much early as late. To play all of its early part late would double
 # its spill, and to play none would halve what it does within the gate.
@@ -74,13 +74,15 @@ def significant_part(values: ComplexArray, noise: FloatArray) -> ComplexArray:
     """The values without white noise of that rms, by wavelet thresholding. All are (points,).
 
     The values are smoothed over about 1, 2, 4, ... points. What each smoothing takes away is a
-    *detail*, and the details add up to the values. A detail is kept only where it stands out from
-    its own noise. This is the à trous transform, with a triangular kernel.
+    *detail*, and the details add up to the values. This is the à trous transform, with a triangular
+    kernel. A detail is kept where it stands out from its own noise, or where a finer one does. So
+    a blip keeps its whole height.
     """
     from scipy.ndimage import convolve1d, median_filter
 
     variances = median_filter(noise, _NOISE_WINDOW, mode="reflect") ** 2
     kept = np.zeros_like(values)
+    stands_out = np.zeros(len(values), np.bool_)
     kernel = np.ones(1)
     width = 1
     while width < len(values):
@@ -88,7 +90,8 @@ def significant_part(values: ComplexArray, noise: FloatArray) -> ComplexArray:
         detail_kernel = np.pad(kernel, width) - wider
         detail = convolve1d(values, detail_kernel, mode="constant")
         errors = np.sqrt(convolve1d(variances, detail_kernel**2, mode="constant"))
-        kept += np.where(np.abs(detail) > _SIGNIFICANT * errors, detail, 0)
+        stands_out |= np.abs(detail) > _SIGNIFICANT * errors
+        kept += np.where(stands_out, detail, 0)
         kernel = wider
         width *= 2
     return kept
