@@ -85,9 +85,9 @@ def test_a_board_with_ripple_gets_a_worst_case_near_that_of_its_data(center, rat
 
 
 def cable(hertz, blip=0.0):
-    """With an analyser's noise, and a `blip` a few points wide at 5 GHz."""
+    """With an analyser's noise, and a `blip` in the one point at 5 GHz."""
     noise = np.random.default_rng(0).normal(0, 1e-4, (len(hertz), 2)) @ [1, 1j]
-    s21 = 1 + blip * np.exp(-(((hertz - 5e9) / 6e6) ** 2)) + noise
+    s21 = 1 + noise + np.where(abs(hertz - 5e9) < 1e6, blip, 0)
     return s21 * np.exp(-2j * np.pi * hertz * 3e-9)
 
 
