@@ -194,10 +194,17 @@ def charges_for_time(job: Job) -> bool:
     return bool(job.noise) or any(decay_rates(job.qubit)) or has_zz
 
 
-def with_settings(job: Job, *, options: Options | None = None, qubit: Qubit | None = None) -> Job:
+def with_settings(
+    job: Job,
+    *,
+    options: Options | None = None,
+    qubit: Qubit | None = None,
+    noise: Mapping[Noise, Spectrum] | None = None,
+) -> Job:
     """A changed copy, for work on one gate. `replace` would check all the job's gates again."""
     changed = copy.copy(job)
     vars(changed).update(options=options or job.options, qubit=qubit or job.qubit)
+    vars(changed).update(noise=noise or job.noise)
     return changed
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from ..noise_spectra.base import NOISES
 from ..qubit.models import model_of
-from ..verdict.cases import FIT, PERIOD, START_PHASE, Parameter
+from ..verdict.cases import FIT, NOISE, PERIOD, START_PHASE, Parameter
 from ..verdict.checks import Check
 from ..verdict.metrics import Metrics
 from .result import CompiledGate
@@ -14,6 +14,7 @@ Cause = Literal[
     "mirrored ladder",
     "tail",
     "tolerances",
+    "uncertain noise",
     "start phase",
     "counter-rotating",
     "fit",
@@ -112,6 +113,8 @@ def _cause_among_cases(gate: CompiledGate, check: Check) -> Cause:
             ):
                 return "counter-rotating"
             return cause
+    if failing and all(case.shifts.keys() == {NOISE} for case in failing):
+        return "uncertain noise"
     return "tolerances"
 
 

@@ -109,6 +109,11 @@ class Spectrum:
         """The powers of ω that one term's density follows towards zero and towards infinity."""
         return 0.0, 0.0
 
+    @property
+    def at_upper(self) -> "Spectrum":
+        """The spectrum at the top of its uncertainty. If it has none, that is the same object."""
+        return self
+
     def __add__(self, other: "Spectrum") -> "Sum":
         return Sum((self, other)) if isinstance(other, Spectrum) else NotImplemented
 
@@ -207,6 +212,12 @@ class Sum(Spectrum):
     def knots(self) -> FloatArray:
         """The knots of every term."""
         return np.unique(np.concatenate([term.knots for term in self.terms]))
+
+    @cached_property
+    def at_upper(self) -> Spectrum:
+        """Every term at the top of its uncertainty."""
+        terms = tuple(term.at_upper for term in self.terms)
+        return self if terms == self.terms else Sum(terms)
 
 
 def check_spectrum(spectrum: Spectrum, noise: Noise) -> None:

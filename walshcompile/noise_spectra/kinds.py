@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, ClassVar
 
@@ -131,6 +131,7 @@ class Lorentzian(Density):
         level: The density at the peak, in `unit`.
         half_width: The half width at half height, in rad/s or as text such as "200 kHz".
         center: The frequency of the peak, in rad/s or as text.
+        upper: The largest that `level` may be. The worst case has it.
         quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
             error of the Rabi rate).
         sided: "one" if positive frequencies hold the whole variance, and "two" if they hold half.
@@ -149,11 +150,19 @@ class Lorentzian(Density):
     level: Level
     half_width: Frequency
     center: FrequencyOrZero = 0.0
+    upper: Level | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.half_width < _NARROWEST_LINE * self.center:
             raise InputError("is too narrow to resolve. Give this line as a tone.", "half_width")
+
+    @cached_property
+    def at_upper(self) -> Spectrum:
+        """With its `upper` level, if that is higher."""
+        if self.upper is None or self.upper <= self.level:
+            return self
+        return replace(self, level=self.upper)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -184,11 +193,22 @@ class _SharpLine(NoiseTerm):
     """A spectral line with no width, which is given by its `rms`."""
 
     rms: float | str
+    upper: float | str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        with located("rms"):
-            object.__setattr__(self, "rms", convert(self.rms, RMS_HINTS[self.noise]))
+        for name in ("rms", "upper"):
+            if getattr(self, name) is not None:
+                with located(name):
+                    size = convert(getattr(self, name), RMS_HINTS[self.noise])
+                object.__setattr__(self, name, size)
+
+    @cached_property
+    def at_upper(self) -> Spectrum:
+        """With its `upper` rms, if that is higher."""
+        if self.upper is None or float(self.upper) <= float(self.rms):
+            return self
+        return replace(self, rms=self.upper)
 
     @property
     def _variance(self) -> float:
@@ -202,6 +222,7 @@ class QuasiStatic(_SharpLine):
     Args:
         rms: The standard deviation. For dephasing it is in rad/s or text such as "10 kHz". For
             amplitude noise it is a fraction or text such as "1%".
+        upper: The largest that `rms` may be. The worst case has it.
         quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
             error of the Rabi rate).
 
@@ -228,6 +249,7 @@ class Tone(_SharpLine):
         frequency: In rad/s, or as text such as "50 Hz".
         rms: The standard deviation. For dephasing it is in rad/s or text such as "10 kHz". For
             amplitude noise it is a fraction or text such as "1%".
+        upper: The largest that `rms` may be. The worst case has it.
         quantity: What varies: "detuning", "beta" (half the detuning) or "amplitude" (the relative
             error of the Rabi rate).
 

@@ -1,6 +1,6 @@
 """A measured noise spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..errors import InputError, located
 from ..units import unit_scale
-from .base import HIGHEST_FREQUENCY, LOWEST_FREQUENCY, MAX_LEVEL, Density
+from .base import HIGHEST_FREQUENCY, LOWEST_FREQUENCY, MAX_LEVEL, Density, Spectrum
 
 _EVEN_SPACING = 0.1  # rows count as evenly spaced if their steps differ by under this share
 _LARGEST_FINITE = 1e200  # keeps an absurd frequency finite in rad/s, until it is refused
@@ -36,6 +36,7 @@ class Table(Density):
         frequencies: The rows' frequencies in `frequency_unit`, in any order.
         frequency_unit: Such as "Hz" or "rad/s".
         levels: The density at each frequency, in `unit`.
+        upper: The largest that each level may be. The worst case has these.
         interpolation: "linear" keeps the power in each bin of an FFT, and "log" draws straight
             lines on log-log axes. By default it is "linear" for three or more evenly spaced rows,
             and "log" otherwise.
@@ -58,6 +59,7 @@ class Table(Density):
     frequencies: FloatArray
     frequency_unit: str
     levels: FloatArray
+    upper: FloatArray | None = None
     interpolation: Literal["linear", "log"] | None = None
 
     def __post_init__(self) -> None:
@@ -72,17 +74,20 @@ class Table(Density):
     def _check_columns(self) -> None:
         if self.frequencies.ndim != 1 or len(self.frequencies) < 2:
             raise InputError("must list two or more frequencies.", "frequencies")
-        if self.levels.shape != self.frequencies.shape:
-            raise InputError(
-                f"must list {len(self.frequencies)} values, one a frequency.", "levels"
-            )
-        out_of_range = (self.levels < 0) | (self.levels > MAX_LEVEL)
+        self._check_levels(self.levels, "levels")
+        if self.upper is not None:
+            self._check_levels(self.upper, "upper")
+
+    def _check_levels(self, levels: FloatArray, key: str) -> None:
+        if levels.shape != self.frequencies.shape:
+            raise InputError(f"must list {len(self.frequencies)} values, one a frequency.", key)
+        out_of_range = (levels < 0) | (levels > MAX_LEVEL)
         if out_of_range.any():
             row = int(out_of_range.argmax())
             raise InputError(
-                f"is {self.levels[row]:g} at {self.frequencies[row]:g} {self.frequency_unit}. A "
+                f"is {levels[row]:g} at {self.frequencies[row]:g} {self.frequency_unit}. A "
                 "density cannot be negative or above 1e40. If it is in dB, convert it.",
-                "levels",
+                key,
             )
 
     def _check_frequencies(self) -> None:
@@ -119,6 +124,13 @@ class Table(Density):
             runs = np.log1p(np.diff(omega) / omega[:-1])
             rises = np.diff(np.log(density))
         return _LogSteps(np.where(usable, runs, 0), np.where(usable, rises, 0))
+
+    @cached_property
+    def at_upper(self) -> Spectrum:
+        """With its `upper` levels, where those are higher."""
+        if self.upper is None or (self.upper <= self.levels).all():
+            return self
+        return replace(self, levels=np.maximum(self.levels, self.upper))
 
     @property
     def support(self) -> tuple[float, float]:

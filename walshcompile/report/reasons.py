@@ -19,6 +19,8 @@ _CAUSES: Mapping[Cause, str] = {
     "tail": "The line's tail outlasts the window. Raise compile.settle past it; "
     "a tail much longer than the gate must be cured in the hardware",
     "tolerances": "The nominal figure is within budget; the tolerances take it over",
+    "uncertain noise": "The nominal figure is within budget, but the noise is not known well "
+    "enough. Measure it with more shots, or over a wider band",
     "image": "It comes from the DAC's image. Move the carrier away from the multiples of half the "
     "DAC's rate, or filter the image out and add that filter as a line",
     "period": "It comes when the next gate starts one sample early, as the target's two clocks "

@@ -47,6 +47,8 @@ GAIN = Parameter("device", "full_scale_rabi")  # its shift is in rad/s
 DETUNING = Parameter("qubit", "detuning")  # in rad/s
 # A shorter lifetime is always worse, so only that end of its tolerance is a case.
 LIFETIMES = (Parameter("qubit", "t1"), Parameter("qubit", "t2"))  # in s
+# The same holds for more noise. Any shift puts each spectrum at the top of its uncertainty.
+NOISE = Parameter("noise", "upper")
 START_PHASE = Parameter("compile", "start_phase")  # in rad
 FIT = Parameter("line", "fit")  # its shift counts, from 1, the other lines that measurements allow
 PERIOD = Parameter("device", "period")  # in samples
@@ -96,13 +98,15 @@ def fit_cases(job: Job) -> list[Shifts]:
 def corner_cases(job: Job) -> list[Shifts]:
     """Every corner of the tolerances. For a few tolerances, the midpoints between them too."""
     widths = two_sided_tolerances(job)
-    shortened = {key: -width for key, width in tolerances(job).items() if key in LIFETIMES}
+    one_sided = {key: -width for key, width in tolerances(job).items() if key in LIFETIMES}
+    if any(spectrum.at_upper is not spectrum for spectrum in job.noise.values()):
+        one_sided[NOISE] = 1
     signs = (-1, 0, 1) if len(widths) <= _FULL_GRID else (-1, 1)
     cases: list[Shifts] = []
     for corner in itertools.product(signs, repeat=len(widths)):
         shifts = {key: sign * widths[key] for key, sign in zip(widths, corner, strict=True) if sign}
-        if shifts or shortened:
-            cases.append(shifts | shortened)
+        if shifts or one_sided:
+            cases.append(shifts | one_sided)
     return cases
 
 
@@ -254,7 +258,7 @@ def nominal_value(job: Job, key: Parameter) -> float:
 
 
 def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
-    """The job, for its qubit and its start phase, and its chain, with the parameters moved."""
+    """The job, for its qubit, noise and start phase, and its chain, with the parameters moved."""
     for key, shift in shifts.items():
         if key == PERIOD:
             start, stop = chain.window
@@ -262,6 +266,8 @@ def moved(job: Job, chain: Chain, shifts: Shifts) -> tuple[Job, Chain]:
         elif key == START_PHASE:
             chain = replace(chain, start_phase=shift)
             job = with_settings(job, options=replace(job.options, start_phase=shift))
+        elif key == NOISE:
+            job = with_settings(job, noise={name: x.at_upper for name, x in job.noise.items()})
         elif key != FIT and key.owner != "qubit":
             chain = _with_value(job, chain, key, nominal_value(job, key) + shift)
     if FIT in shifts:  # last, so that it applies to the lines as they were moved
@@ -316,6 +322,8 @@ def _label(job: Job, key: Parameter, shift: float) -> str:
     if key == DETUNING:
         plus = "+" if shift > 0 else ""
         return f"{key} {plus}{format_frequency(shift)}"
+    if key == NOISE:
+        return str(key)
     if key in (FIT, PERIOD):
         return f"{key} {shift:.0f}"
     if key == START_PHASE:

@@ -31,6 +31,12 @@ def noise_from_record(record: object) -> dict[Noise, Spectrum]:
     return spectra
 
 
+def noise_fits_format_2(noise: Mapping[Noise, Spectrum]) -> bool:
+    """Whether a version that reads only format 2 understands the record of every term."""
+    terms = [term for spectrum in noise.values() for term in spectrum.parts]
+    return all(getattr(term, "upper", None) is None for term in terms)
+
+
 def _term_record(term: Spectrum) -> dict[str, Any]:
     if type(term) not in KINDS.values():
         raise InputError(
@@ -39,13 +45,14 @@ def _term_record(term: Spectrum) -> dict[str, Any]:
         )
     record = {"kind": term.kind}
     for name in hints(term.__class__):
-        record[name] = np.asarray(getattr(term, name)).tolist()
+        if name != "upper" or getattr(term, name) is not None:  # format 2 lacks that key
+            record[name] = np.asarray(getattr(term, name)).tolist()
     return record
 
 
 def _read_term(entry: object) -> Spectrum:
     keys = lower_keys(entry)
     kind = pop_kind(keys)
-    if keys.keys() != hints(kind).keys():
+    if keys.keys() - {"upper"} != hints(kind).keys() - {"upper"}:
         raise InputError(f"must have just the keys {', '.join(hints(kind))}.")
     return kind(**keys)

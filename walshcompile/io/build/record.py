@@ -31,6 +31,7 @@ from .job_record import (
     read_job,
     to_json,
 )
+from .noise_record import noise_fits_format_2
 
 RECORD = "build.json"
 _LATEST_FORMAT = 3  # only a record that needs it has it, so earlier versions open the others
@@ -60,6 +61,7 @@ def build_record(job: Job, lowerings: Mapping[str, Lowering], version: str) -> d
     stored_job = job_record(job)
     has_fits = any("fit" in line for line in stored_job["lines"])
     fits_format_2 = qubit_fits_format_2(job.qubit) and circuits_fit_format_2(job)
+    fits_format_2 &= noise_fits_format_2(job.noise)
     number = FORMAT if fits_format_2 and not has_fits else _LATEST_FORMAT
     return {"format": number, "walshcompile": version, "job": stored_job, "lowerings": entries}
 

@@ -90,6 +90,7 @@ def _read_term(entry: object, noise: Noise, folder: Path) -> Spectrum:
         if key in known_keys and key not in keys:
             raise InputError(f"is missing. {advice}.", key)
     if "rms" in keys:  # its dimension depends on the noise, so its hint cannot demand a unit
-        with located("rms"):
-            keys["rms"] = convert(keys["rms"], RMS_HINTS[noise], folder)
+        for key in sorted(keys.keys() & {"rms", "upper"}):
+            with located(key):
+                keys[key] = convert(keys[key], RMS_HINTS[noise], folder)
     return call(kind, keys, folder)
