@@ -9,9 +9,20 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .arguments import Angle, Delay, Number, call, check_fields, convert, convert_table, lower_keys
+from .arguments import (
+    Angle,
+    Delay,
+    Frequency,
+    Number,
+    call,
+    check_fields,
+    convert,
+    convert_table,
+    lower_keys,
+)
 from .errors import InputError, located, shown
 from .limits import MAX_CIRCUIT_STEPS, MAX_NESTING, MAX_QASM_BYTES, MAX_RUN_SECONDS, MAX_RUNS
+from .noise_spectra.base import Noise
 from .ranges import grid_values
 from .walsh import WalshIndex
 
@@ -92,6 +103,15 @@ _CALIBRATION = {
     "depth": Annotated[int, Number(None, LEAST_DEPTH, MAX_CIRCUIT_STEPS)],
     "learn": tuple[Learnable, ...],
 }
+_SPECTROSCOPY_DEFAULTS: dict[str, Any] = {"runs": 200, "noise": "dephasing"}
+_SPECTROSCOPY = {
+    "band": tuple[Frequency, ...],
+    "noise": Noise,
+    "runs": _CALIBRATION["runs"],
+    "depth": _CALIBRATION["depth"],
+}
+_WIDEST_BAND = 1e6  # between its ends; a wider band would leave too few runs for each octave
+_CONTENTS = ("steps", "rb", "qasm", "calibrate", "spectroscopy")  # a circuit has one of them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +127,7 @@ class Readout:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Circuit:
-    """The keys of [circuits.NAME]. Give one of `steps`, `rb`, `qasm` and `calibrate`.
+    """The keys of [circuits.NAME]. Give `steps`, `rb`, `qasm`, `calibrate` or `spectroscopy`.
 
     Args:
         steps: Names of gates, waits in s or as text, and tables such as {"z": "pi/2"}.
@@ -116,6 +136,8 @@ class Circuit:
         qasm: A program in OpenQASM 2 or 3, as text.
         calibrate: Runs that the compiler chooses for `fit_qubit`, as {"runs": 200}. A "depth"
             limits the plays in a run, and "learn" lists what the runs are to show.
+        spectroscopy: Runs that the compiler chooses to measure a noise spectrum, as
+            {"band": ["15 kHz", "480 kHz"], "runs": 200, "noise": "dephasing"}. It takes a "depth".
         x90: The gate from which `rb` and `qasm` make any rotation.
         x180: A gate that they use for half turns, in place of two of `x90`.
         shots: How often a sequencer plays each run.
@@ -133,6 +155,7 @@ class Circuit:
     rb: Any = None
     qasm: str | None = field(default=None, repr=False)
     calibrate: Any = None
+    spectroscopy: Any = None
     x90: str | None = None
     x180: str | None = None
     shots: Annotated[int, Number(None, 1, 2**31 - 1)] = 1
@@ -143,17 +166,16 @@ class Circuit:
     def __post_init__(self) -> None:
         object.__setattr__(self, "readout", readout_from(self.readout))
         check_fields(self)
-        given = [
-            key for key in ("steps", "rb", "qasm", "calibrate") if getattr(self, key) is not None
-        ]
+        given = [key for key in _CONTENTS if getattr(self, key) is not None]
         if len(given) != 1:
-            raise InputError(
-                f"has {' and '.join(given) or 'none'} of steps, rb, qasm and calibrate. Give one."
-            )
+            choices = "steps, rb, qasm, calibrate and spectroscopy"
+            raise InputError(f"has {' and '.join(given) or 'none'} of {choices}. Give one.")
         if self.steps is not None:
             object.__setattr__(self, "steps", step_tables(self.steps))
         elif self.calibrate is not None:
             object.__setattr__(self, "calibrate", _calibration(self.calibrate))
+        elif self.spectroscopy is not None:
+            object.__setattr__(self, "spectroscopy", spectroscopy_table(self.spectroscopy))
         elif self.x90 is None:
             raise InputError("is missing. Name the gate from which rotations are made.", "x90")
         if self.rb is not None:
@@ -162,12 +184,29 @@ class Circuit:
             raise InputError(f"is over {MAX_QASM_BYTES:,} characters. Split it.", "qasm")
 
 
+def plan_of(circuit: Circuit) -> Mapping[str, Any]:
+    """The keys by which the compiler chooses a circuit's runs. They are empty if the user does."""
+    return circuit.calibrate or circuit.spectroscopy or {}
+
+
 def _calibration(table: object) -> dict[str, Any]:
     """The checked keys of `calibrate`, with their defaults."""
     with located("calibrate"):
         keys = _CALIBRATION_DEFAULTS | convert_table(table, _CALIBRATION, None)
         if keys.get("learn") == ():
             raise InputError('is empty. Name something, like ["t1"], or remove it.', "learn")
+    return keys
+
+
+def spectroscopy_table(table: object, folder: Path | None = None) -> dict[str, Any]:
+    """The checked keys of `spectroscopy`, with defaults. With a `folder` they come from a file."""
+    with located("spectroscopy"):
+        keys = _SPECTROSCOPY_DEFAULTS | convert_table(table, _SPECTROSCOPY, folder)
+        band = keys.get("band", ())
+        if len(band) != 2 or band[0] >= band[1]:
+            raise InputError('must be two rising frequencies, like ["15 kHz", "480 kHz"].', "band")
+        if band[1] > _WIDEST_BAND * band[0]:
+            raise InputError("spans over six decades. Narrow it.", "band")
     return keys
 
 

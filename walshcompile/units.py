@@ -183,6 +183,11 @@ def format_frequency(omega: float, digits: int = 4) -> str:
     return format_si(omega / (2 * math.pi), "Hz", digits)
 
 
+def format_band(low: float, high: float) -> str:
+    """Two angular frequencies in rad/s, such as "15 kHz to 480 kHz"."""
+    return f"{format_frequency(low, 3)} to {format_frequency(high, 3)}"
+
+
 def format_percent(share: float) -> str:
     """Such as "12.5%"."""
     return f"{100 * share:.3g}%"

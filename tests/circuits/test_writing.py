@@ -113,7 +113,7 @@ for _ in range(9):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({}, "has none of steps, rb, qasm and calibrate"),
+        ({}, "has none of steps, rb, qasm, calibrate and spectroscopy"),
         ({"steps": ["x90"], "qasm": ";"}, "has steps and qasm"),
         ({"steps": []}, "steps: is empty"),
         ({"steps": ["x91"]}, r"circuits\.c\.steps\[0\]: 'x91' is not known"),

@@ -18,14 +18,14 @@ the next one lies. They end where noise or decay would wash the fringes out.
 
 import math
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray
-from ..circuit import LEARNABLE
+from ..circuit import LEARNABLE, plan_of
 from ..compiler.result import Lowering
 from ..job import Job
 from ..noise_spectra.base import Noise
@@ -34,6 +34,7 @@ from ..noise_spectra.splitting import slow_variance
 from ..qubit.models import model_of
 from ..qubit.parameters import decay_rates
 from ..signal_path.line import LinearLine
+from ..units import format_time
 from .allowed_errors import AllowedErrors
 from .probes import QUARTER_TURN, playable_quarters, probe_name, probe_names
 
@@ -68,6 +69,7 @@ _REFOCUSING = (
 )
 _UNSTATED_DECAY = 8.0  # times the longest Ramsey wait, in place of a T1 or T2 that the job lacks
 _KNOWN_SHARE = 0.5  # of the usual error; a tolerance under it comes from an earlier round
+_SHOWS_DECAY = 0.1  # of T1 or T2; shorter runs hardly show it
 
 
 class _Reach(NamedTuple):
@@ -196,7 +198,7 @@ class RunPlanner:
 
     def __init__(self, job: Job, name: str, lowerings: Mapping[str, Lowering]) -> None:
         self._job = job
-        self._keys = job.circuits[name].calibrate
+        self._keys = plan_of(job.circuits[name])
         self._learn = set(self._keys.get("learn", LEARNABLE))
         prefix = probe_name(name, "")
         self._probes = {key.removeprefix(prefix): lowerings[key] for key in probe_names(job, name)}
@@ -217,10 +219,25 @@ class RunPlanner:
         return Limits(int(self._keys.get("depth", self._reach.plays * most)), _LONGEST_RUN)
 
     @property
-    def slowest_decay(self) -> float:
-        """The longer of the job's T1 and T2 in s, of those to be learned. It may be 0."""
+    def needed_duration(self) -> float:
+        """How long the longest run must last to show the job's T1 and T2, in s. It may be 0."""
         times = {"t1": self._job.qubit.t1, "t2": self._job.qubit.t2}
-        return max(((times[name] or 0.0) for name in times if name in self._learn), default=0.0)
+        learned = [times[name] or 0.0 for name in times if name in self._learn]
+        return _SHOWS_DECAY * max(learned, default=0.0)
+
+    def notes(self, limits: Limits) -> list[str]:
+        """Sentences on what runs within those limits cannot show."""
+        longest = self.longest(self.runs(limits))
+        if longest >= self.needed_duration:
+            return []
+        return [
+            f"The runs can last {format_time(longest, 2)} at most, which hardly shows a decay over "
+            f"{format_time(self.needed_duration / _SHOWS_DECAY, 2)}."
+        ]
+
+    def longest(self, runs: Sequence[PlannedRun]) -> float:
+        """How long the longest of those runs lasts, in s."""
+        return max(self.samples_in(run.steps) for run in runs) / self._job.device.sample_rate
 
     def runs(self, limits: Limits) -> list[PlannedRun]:
         """The runs, each within those limits.
@@ -228,6 +245,14 @@ class RunPlanner:
         They are shuffled, so that a drift cannot pass for an error that grows with the depth. The
         order follows from the job, so that the results of another job's runs cannot fit these.
         """
+        runs = self._unshuffled(limits)
+        numbers = [self._job.device.full_scale_rabi, *(run.depth for run in runs)]
+        seed = zlib.crc32(" ".join(f"{number:.6g}" for number in numbers).encode())
+        order = np.random.default_rng(seed).permutation(len(runs))
+        return [self._playable(runs[index]) for index in order]
+
+    def _unshuffled(self, limits: Limits) -> list[PlannedRun]:
+        """Each family's share of the runs."""
         families = self._families(limits)
         shares = np.cumsum([0, *(family.share for family in families)])
         counts = np.diff(
@@ -237,10 +262,7 @@ class RunPlanner:
         for family, count in zip(families, counts, strict=True):
             if count:
                 runs += family.runs(count, self._reach.band)
-        numbers = [self._job.device.full_scale_rabi, *(run.depth for run in runs)]
-        seed = zlib.crc32(" ".join(f"{number:.6g}" for number in numbers).encode())
-        order = np.random.default_rng(seed).permutation(len(runs))
-        return [self._playable(runs[index]) for index in order]
+        return runs
 
     def samples_in(self, steps: Steps) -> int:
         """No fewer than the samples that a run of those steps takes."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..circuit import Circuit
+from ..circuit import Circuit, plan_of
 from ..compiler.result import CompiledGate, Lowering
 from ..errors import located
 from ..hardware.backend import Files
@@ -30,7 +30,7 @@ def scores_of(job: Job) -> dict[str, list[Score]]:
     """Every run of every circuit. This needs no compiled gate, so a mistake shows at once.
 
     The waits of a train with a `total` are not final, since the gates' widths are not known yet.
-    A circuit with `calibrate` has no runs until its probes are compiled.
+    A circuit whose runs the compiler chooses has none until its probes are compiled.
     """
     targets = {name: gate.target for name, gate in job.gates.items()}
     scores = {}
@@ -60,9 +60,9 @@ def encode_with_circuits(
     buffers = dict(codes)
     circuit_files: dict[str, bytes] = {}
     # A calibration comes last, since it adapts to the memory that is left.
-    for name in sorted(scores, key=lambda name: bool(job.circuits[name].calibrate)):
+    for name in sorted(scores, key=lambda name: bool(plan_of(job.circuits[name]))):
         with located(f"circuits.{name}"):
-            if job.circuits[name].calibrate:
+            if plan_of(job.circuits[name]):
                 encoded = encode_calibration(job, name, lowerings, buffers)
             else:
                 timed_scores = _with_widths(job, job.circuits[name], scores[name], lowerings)

@@ -44,6 +44,7 @@ class CircuitEncoder:
     """Encodes the circuit `name` of a job, whose runs have these `scores`.
 
     `stored_codes` is all that the target holds already: the gates, and earlier circuits' buffers.
+    A target that takes play lists gets buffers of at most `most_buffered` samples in all.
     """
 
     job: Job
@@ -51,6 +52,7 @@ class CircuitEncoder:
     scores: Sequence[Score]
     lowerings: Mapping[str, Lowering]
     stored_codes: Mapping[str, Codes]
+    most_buffered: int = MAX_SAMPLES
 
     def encode(self) -> EncodedCircuit:
         """Encode with turned gates corrected for the mixer, or without that if it does not fit."""
@@ -160,7 +162,8 @@ class CircuitEncoder:
         room = min(device.max_samples or MAX_SAMPLES, MAX_SAMPLES)
         total = sum(lengths) + sum(codes.length for codes in self.stored_codes.values())
         if backend_for(device.model).takes_playlists:
-            return max(lengths) <= room and total <= MAX_SAMPLES
+            fits = max(lengths) <= room and total <= MAX_SAMPLES
+            return fits and sum(lengths) <= self.most_buffered
         if total > room:
             raise DeviceError(
                 f"takes the job to {total:,} samples, and the limit is {room:,}: on this target "

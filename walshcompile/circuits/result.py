@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import convert
 from ..arrays import ComplexArray, FloatArray, IntArray, finite_array
-from ..circuit import Circuit
+from ..circuit import Circuit, plan_of
 from ..errors import InputError, located
 from ..hardware.codes import Cartesian, Codes
 from ..hardware.playlist import RunOutput
@@ -59,7 +59,7 @@ class CompiledCircuit:
     ) -> Self:
         """Hold every gate and every gap in its context against the budget. Probes have none."""
         nominal = Contexts(decoded, {})
-        if circuit.calibrate:
+        if plan_of(circuit):
             return cls(circuit, trains, nominal, (), None, False, obstacle)
         verdict = judge_in_context(nominal)
         return cls(

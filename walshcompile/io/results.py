@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arguments import choose
 from ..arrays import FloatArray, IntArray
+from ..circuit import plan_of
 from ..circuits.result import CompiledCircuit
 from ..errors import InputError, located, shown
 from ..units import Dimension
@@ -128,7 +129,7 @@ def _runs_of(name: str, circuit: CompiledCircuit, table: ResultTable) -> tuple[I
         table.known.require(RUN, np.isin(runs, np.arange(count)), problem)
         return runs.astype(np.int64), False
 
-    keys = [] if circuit.circuit.calibrate else _scanned_keys(circuit)
+    keys = [] if plan_of(circuit.circuit) else _scanned_keys(circuit)
     for place in table.other_places:
         for key in keys:
             matched = _by_value(circuit, key, table, place)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..circuit import plan_of
 from ..circuits.result import CompiledCircuit, Run
 from ..plots.axes import BLACK, BLUE, decades, label_in_unit, legend_above, page_figure
 from .circuits import MOST_NAMED_RUNS
@@ -82,7 +83,7 @@ def scan_axis(axes: "Axes", circuit: CompiledCircuit) -> list[float]:
         axes.set_xticks(range(len(names)), names, rotation=90, fontsize=8)
         return list(range(len(names)))
     key = next(iter(circuit.runs[0].values), "run")
-    if key == "gate" or circuit.circuit.calibrate:
+    if key == "gate" or plan_of(circuit.circuit):
         key = "run"
     places = [run.values.get(key, run.index) for run in circuit.runs]
     if key.endswith("_s") and max(places) > 0:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import BoolArray
-from ..circuit import Circuit
+from ..circuit import Circuit, plan_of
 from ..circuits.judging import WorstGate
 from ..circuits.outcomes import RESOLUTION, Outcomes
 from ..circuits.result import CompiledCircuit, Run
@@ -54,7 +54,7 @@ def circuit_reason(circuit: CompiledCircuit) -> str:
     """Why it passed or failed."""
     if circuit.obstacle:
         return circuit.obstacle
-    if circuit.circuit.calibrate:
+    if plan_of(circuit.circuit):
         return (
             "no budget applies, since these pulses are meant to be sensitive. Play every run, and "
             "give the results to `walshcompile fit-qubit`."

@@ -109,6 +109,8 @@ def _noise_tables(job: Job) -> _Table:
         tables[noise] = []
         for term in record[noise]:
             term_hints = {**hints(KINDS[term["kind"]]), "rms": RMS_HINTS[noise]}
+            if "rms" in term:
+                term_hints["upper"] = RMS_HINTS[noise]
             tables[noise].append({"kind": term["kind"]} | _with_units(term, term_hints))
     return tables
 
@@ -120,6 +122,9 @@ def _circuit_table(circuit: Circuit) -> _Table:
         table["steps"] = [_circuit_step(step) for step in table["steps"]]
     if "readout" in table:
         table["readout"] = _with_units(table["readout"], hints(Readout))
+    if "spectroscopy" in table:
+        band = table["spectroscopy"]["band"]
+        table["spectroscopy"]["band"] = [with_si_unit(edge, "frequency") for edge in band]
     if isinstance(table.get("rb", {}).get("interleaved"), dict):
         table["rb"]["interleaved"] = _circuit_step(table["rb"]["interleaved"])
     return table

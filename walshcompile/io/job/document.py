@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from ...arguments import Delay, call, choose, convert, convert_table, hints, lower_keys
-from ...circuit import Circuit, benchmarking_table, readout_from, step_tables
+from ...circuit import Circuit, benchmarking_table, readout_from, spectroscopy_table, step_tables
 from ...errors import InputError, located, shown, suggest
 from ...families.registry import FAMILIES
 from ...families.sequences import sequence
@@ -324,6 +324,8 @@ def _circuit(table: object, folder: Path) -> Circuit:
         keys["steps"] = step_tables(keys["steps"], folder)
     if "rb" in keys:
         keys["rb"] = benchmarking_table(keys["rb"], folder)
+    if "spectroscopy" in keys:
+        keys["spectroscopy"] = spectroscopy_table(keys["spectroscopy"], folder)
     keys["readout"] = readout_from(keys.get("readout"), folder)
     source = ""
     qasm = keys.get("qasm")
