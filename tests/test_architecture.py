@@ -30,7 +30,7 @@ LAYERS = [
     "io",
     "report",
     "build",
-    "uploading studies sweeps scope calibration",
+    "uploading studies sweeps scope calibration spectroscopy",
     "gates lines noise",
     "cli __main__ __init__",
     "backends",

@@ -19,9 +19,13 @@ from ..io.atomic import write_atomically
 from ..io.job.editing import edit_job_file
 from ..io.results import Series, read_results
 from ..job import Job
-from ..progress import reporting_to, share
+from ..noise_spectra.base import Noise
+from ..progress import each, reporting_to, share
 from ..report.fit_page import Panel, fit_page
 from ..report.tables import TextTable
+from ..spectroscopy.figure import spectrum_figure
+from ..spectroscopy.fit import SPECTRUM_NAMES, SpectrumFit, series_by_noise, spectra_table
+from ..spectroscopy.measured import MeasuredSpectrum
 from . import remarks
 from .benchmarks import FEWEST_LENGTHS, MeasuredBenchmark, Middle, lengths_of, measured_benchmark
 from .estimates import Estimate
@@ -49,6 +53,7 @@ class QubitFit:
             searched for. If the fit has not passed, no value in it has changed.
         parameters: Each learned quantity, by its name and unit, such as "t1_s". Each has a `value`
             and a `standard_error` in that unit, and says whether it is `determined`.
+        spectra: Each measured noise spectrum, by "dephasing" or "amplitude".
         readout_errors: For counts, how often |0⟩ reads as 1 and how often |1⟩ reads as 0.
         inverted_q: Whether Q is the opposite of what the job says, or None if the data cannot tell.
         benchmarks: For each benchmark, its measured `error` per Clifford with its `standard_error`,
@@ -71,6 +76,7 @@ class QubitFit:
     reason: str
     job: Job
     parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    spectra: Mapping[Noise, MeasuredSpectrum] = field(default_factory=dict)
     readout_errors: tuple[float, float] | None = None
     inverted_q: bool | None = None
     benchmarks: Mapping[str, MeasuredBenchmark] = field(default_factory=dict)
@@ -80,6 +86,7 @@ class QubitFit:
 
     def __repr__(self) -> str:
         shown = [estimate.name for estimate in self.parameters.values() if estimate.determined]
+        shown += [f"the {noise} spectrum" for noise in self.spectra]
         return f"<Fit of {', '.join(shown) or 'nothing'}: {'passed' if self.passed else 'failed'}>"
 
     def update(self, path: str | os.PathLike[str]) -> None:
@@ -89,16 +96,18 @@ class QubitFit:
         edit_job_file(Path(path), self.build.job, self.job)
 
     def write_page(self, path: str | os.PathLike[str]) -> None:
-        """Write a page that plots the data, the fit and the residuals."""
-        page = fit_page(self.passed, self.reason, self.table(), self.sentences(), self.panels)
+        """Write a page that plots any spectrum, the data, the fit and the residuals."""
+        spectra = {x: spectrum_figure(self.spectra[x], x, self.build.gates) for x in self.spectra}
+        page = fit_page(
+            self.passed, self.reason, self.tables(), self.sentences(), spectra, self.panels
+        )
         write_atomically(Path(path), page.encode())
 
-    def table(self) -> TextTable:
-        """A row for each quantity. A fit that has not passed has none, since it may be far off."""
-        estimates = self.parameters.values() if self.passed else ()
-        return TextTable(
-            ["quantity", "value", "standard error", "in the job"], [*map(_row, estimates)]
-        )
+    def tables(self) -> list[TextTable]:
+        """The quantities and the spectra. A failed fit has neither, since it may be far off."""
+        rows = [*map(_row, self.parameters.values())]
+        quantities = TextTable(["quantity", "value", "standard error", "in the job"], rows)
+        return [x for x in (quantities, spectra_table(self.spectra)) if x.rows and self.passed]
 
     def sentences(self) -> list[str]:
         """The benchmarks and the notes."""
@@ -121,6 +130,7 @@ class QubitFit:
             "passed": self.passed,
             "reason": self.reason,
             "parameters": {key: _estimate_json(x) for key, x in self.parameters.items()},
+            "spectra": {noise: spectrum.report() for noise, spectrum in self.spectra.items()},
             "readout_errors": None if self.readout_errors is None else list(self.readout_errors),
             "inverted_q": self.inverted_q,
             "benchmarks": benchmarks,
@@ -174,7 +184,8 @@ def fit_qubit(
         circuit: The circuit that was played, if the build has several and the data do not say.
         learn: What to fit: "full_scale_rabi", "detuning", "anharmonicity", "t1", "t2",
             "detuning_rms", "amplitude_rms", or a line's key. By default it is all of the first, and
-            each key of a line that has a tolerance.
+            each key of a line that has a tolerance. "dephasing_spectrum" and "amplitude_spectrum"
+            are by default fitted to circuits with `spectroscopy`, or with a decoupling train.
         calibration_points: How many of the last rows were measured in |0⟩ and then in |1⟩.
         progress: Called with the work done and in all.
 
@@ -196,10 +207,24 @@ def fit_qubit(
         points = convert(calibration_points, Annotated[int, Number(None, 0)])
     if not build.circuits:
         raise InputError("the job has no circuits. Add one with calibrate, and compile again.")
-    unknowns = Unknowns.of(build.job, _names(learn))
+    names = _names(learn)
+    numbers = names and [name for name in names if name not in SPECTRUM_NAMES]
+    unknowns = Unknowns.of(build.job, numbers)
     series = read_results(data, build.circuits, circuit, points)
+    with located("learn"):
+        by_noise = series_by_noise(build, series, names)
+    of_spectra = [entry for group in by_noise.values() for entry in group]
+    others = [entry for entry in series if entry not in of_spectra]
+    notes = tuple(remarks.data_notes(build, series))
+    result = QubitFit(build, True, "", with_requests(build), notes=notes)
     with reporting_to(progress, _PROGRESS_UNITS):
-        return _fitted(build, unknowns, series)
+        if others:
+            with share(len(others) / len(series)):
+                result = _with_numbers(result, unknowns, others)
+        for noise in each(by_noise):
+            if result.passed:
+                result = _with_spectrum(result, noise, by_noise[noise])
+    return result
 
 
 def _names(learn: Sequence[str] | str | None) -> list[str] | None:
@@ -210,12 +235,12 @@ def _names(learn: Sequence[str] | str | None) -> list[str] | None:
         names = learn.split(",") if isinstance(learn, str) else convert(learn, Sequence[str])
         if not names:
             raise InputError('is empty. Name something, like "t1".')
-    return list(names)
+    return [name.strip().lower() for name in names]
 
 
-def _fitted(build: Build, unknowns: Unknowns, series: Sequence[Series]) -> QubitFit:
-    notes = tuple(remarks.data_notes(build, series))
-    result = QubitFit(build, True, remarks.ONLY_BENCHMARKS, with_requests(build), notes=notes)
+def _with_numbers(result: QubitFit, unknowns: Unknowns, series: Sequence[Series]) -> QubitFit:
+    build = result.build
+    result = replace(result, reason=remarks.ONLY_BENCHMARKS)
     middle = None
     of_known_runs = [entry for entry in series if not entry.by_length]
     if of_known_runs:
@@ -244,11 +269,12 @@ def _dead(result: QubitFit, series: Sequence[Series]) -> QubitFit:
 
 def _with_joint_fit(result: QubitFit, joint: JointFit) -> QubitFit:
     estimates = joint.estimates()
-    disagreeing = {} if joint.explains else joint.disagreeing_runs()
+    disagreeing = {} if joint.explains else joint.goodness.disagreeing_runs()
+    reason = remarks.reason_of(joint.goodness, joint.drift_note)
     result = replace(
         result,
         passed=joint.explains,
-        reason=remarks.reason_of(joint, disagreeing),
+        reason=reason if joint.is_sure else remarks.UNSURE,
         parameters={estimate.key: estimate for estimate in estimates},
         disagreeing=disagreeing,
         panels=fitted_panels(joint.goodness),
@@ -259,9 +285,36 @@ def _with_joint_fit(result: QubitFit, joint: JointFit) -> QubitFit:
     return replace(
         result,
         job=updated_job(result.build, unknowns, estimates, bool(joint.inverted_q)),
-        readout_errors=joint.readout_errors,
+        readout_errors=joint.goodness.readout_errors,
         inverted_q=joint.inverted_q,
         notes=(*result.notes, *remarks.fit_notes(joint, estimates)),
+    )
+
+
+def _with_spectrum(result: QubitFit, noise: Noise, series: Sequence[Series]) -> QubitFit:
+    """The result with one more spectrum, which is fitted on the job that it has so far."""
+    fit = SpectrumFit.of(result.build, result.job, noise, series)
+    as_built = replace(result, job=with_requests(result.build), spectra={})
+    if fit is None:
+        return _dead(as_built, series)
+    goodness = fit.solution.goodness
+    reason = remarks.reason_of(goodness)
+    panels = [*result.panels, *fitted_panels(goodness)]
+    if fit.summary is None:
+        disagreeing = goodness.disagreeing_runs()
+        return replace(
+            as_built, passed=False, reason=reason, disagreeing=disagreeing, panels=panels
+        )
+    if result.reason:
+        reason = f"{result.reason} For the {noise} spectrum, {reason}"
+    return replace(
+        result,
+        reason=reason,
+        job=fit.updated(result.job),
+        spectra={**result.spectra, noise: fit.summary.spectrum},
+        readout_errors=result.readout_errors or goodness.readout_errors,
+        notes=(*result.notes, *fit.notes()),
+        panels=panels,
     )
 
 

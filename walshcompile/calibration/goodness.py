@@ -98,6 +98,25 @@ class Goodness:
         """Which rows are far from their readings."""
         return np.abs(self.residuals) > _DISAGREES
 
+    def disagreeing_runs(self) -> dict[str, list[int]]:
+        """For each circuit that has any, the runs that are far from the fit, the worst first."""
+        rows = self.likelihood.rows
+        order = np.argsort(-np.abs(self.residuals))
+        runs: dict[str, dict[int, None]] = {}
+        for row in order[(self.disagreeing & (rows.runs >= 0))[order]].tolist():
+            name = self.likelihood.series[rows.series[row]].name
+            runs.setdefault(name, {})[int(rows.runs[row])] = None
+        return {name: list(numbers) for name, numbers in runs.items()}
+
+    @property
+    def readout_errors(self) -> tuple[float, float] | None:
+        """How often |0⟩ and |1⟩ read as the other, with any swap undone. None without counts."""
+        likelihood = self.likelihood
+        if likelihood.counts_readout is None:
+            return None
+        low, high = self.candidate.point[likelihood.size : likelihood.size + 2].tolist()
+        return (low, 1 - high) if low <= high else (1 - low, high)
+
     @property
     def explains(self) -> bool:
         """Whether the residuals look like noise."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..build import Build
+from ..circuit import plan_of
 from ..circuits.result import CompiledCircuit
 from ..io.results import Series
 from ..report.fit_page import Panel
@@ -43,9 +44,9 @@ def series_panels(
     panels = []
     for key in sorted(places):
         rows = list(places[key])
-        is_family = bool(circuit.circuit.calibrate)
+        is_family = bool(plan_of(circuit.circuit))
         panel = Panel(
-            title=f"{series.name}: {key.removesuffix('_s')}" if is_family else series.name,
+            title=f"{series.name}: {_family_name(key)}" if is_family else series.name,
             axis=_family_axis(key) if is_family else key,
             reading=_reading_name(series),
             places=np.array(list(places[key].values())),
@@ -68,7 +69,13 @@ def benchmark_panel(build: Build, series: Series, benchmark: MeasuredBenchmark) 
     return Panel(series.name, "length", reading, lengths, measured, fitted, residuals, is_scan=True)
 
 
+def _family_name(label: str) -> str:
+    return label.removesuffix("_s").removesuffix("_hz")
+
+
 def _family_axis(label: str) -> str:
+    if label.endswith("_hz"):
+        return "frequency_hz"
     if label == "readout":
         return "run"
     return "wait_s" if label.endswith("_s") else "repeats"

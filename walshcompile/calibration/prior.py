@@ -71,19 +71,24 @@ class Prior:
             highest[place] = max((_STRONGEST_NOISE * units[noise]) ** 2, stated[place])
             spreads[place] = _PRIOR_VARIANCES * stated[place] or highest[place]
 
+        prior = cls(stated, widths, spreads, lowest, highest, unknowns.learned)
+        return prior.with_levels(likelihood)
+
+    def with_levels(self, likelihood: Likelihood) -> Self:
+        """This prior of the unknowns alone, followed by that of the readouts' levels."""
         count = 2 * likelihood.readout_count
-        lowest = np.append(lowest, np.full(count, -np.inf))
-        highest = np.append(highest, np.full(count, np.inf))
+        lowest = np.full(count, -np.inf)
+        highest = np.full(count, np.inf)
         if likelihood.counts_readout is not None:  # the first pair of levels are probabilities
-            lowest[len(stated) : len(stated) + 2] = NEARLY_NEVER
-            highest[len(stated) : len(stated) + 2] = 1 - NEARLY_NEVER
-        return cls(
-            centre=np.append(stated, np.tile([0.0, 1.0], likelihood.readout_count)),
-            widths=np.append(widths, np.zeros(count)),
-            spreads=np.append(spreads, np.full(count, _PRIOR_LEVEL)),
-            lowest=lowest,
-            highest=highest,
-            free=np.append(unknowns.learned, np.ones(count, dtype=np.bool_)),
+            lowest[:2] = NEARLY_NEVER
+            highest[:2] = 1 - NEARLY_NEVER
+        return type(self)(
+            centre=np.append(self.centre, np.tile([0.0, 1.0], likelihood.readout_count)),
+            widths=np.append(self.widths, np.zeros(count)),
+            spreads=np.append(self.spreads, np.full(count, _PRIOR_LEVEL)),
+            lowest=np.append(self.lowest, lowest),
+            highest=np.append(self.highest, highest),
+            free=np.append(self.free, np.ones(count, dtype=np.bool_)),
         )
 
     def cautious(self, point: FloatArray, sensitivities: FloatArray) -> Self:

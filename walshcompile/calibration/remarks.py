@@ -1,6 +1,6 @@
 """What a fit tells its user, in sentences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..build import Build
 from ..io.results import Series
 from .benchmarks import MeasuredBenchmark
 from .estimates import Estimate
+from .goodness import Goodness
 from .joint_fit import JointFit
 
 _MOST_LISTED = 10  # runs in a sentence
@@ -17,33 +18,31 @@ DEAD = (
     "the results do not depend on the run. Check the readout and its threshold, and that the drive "
     "reaches the qubit."
 )
+UNSURE = "the noise turns some runs too far to be averaged. Use shorter runs."
 ONLY_BENCHMARKS = "the rows give only a benchmark's lengths, so no parameter of the job was fitted."
 
 
-def reason_of(fit: JointFit, disagreeing: Mapping[str, Sequence[int]]) -> str:
-    """Why the fit passed or failed. `disagreeing` has each circuit's runs, the worst first."""
-    goodness = fit.goodness
+def reason_of(goodness: Goodness, drift_note: str = "") -> str:
+    """Why a fit passed or failed. Any `drift_note` is given as the cause of a failure."""
     rows = goodness.likelihood.rows
     measure = ""
     if (rows.shots > 0).all():
         degrees = f"{goodness.degrees_of_freedom:,.0f} degrees of freedom"
         measure = f" (χ² is {goodness.chi_square:,.0f} for {degrees})"
-    if fit.explains:
+    if goodness.explains:
         return f"the model explains all {len(rows.runs):,} results{measure}."
-    if not fit.is_sure:
-        return "the noise turns some runs too far to be averaged. Use shorter runs."
     if any(map(goodness.is_faint, rows.signals())):
         return (
             "the signal hardly follows the runs. Check the readout, and that the data are of this "
             "build and in its order. If they are only noisy, average more shots."
         )
     sentences = [f"the model does not explain the results{measure}."]
-    for name, runs in disagreeing.items():
+    for name, runs in goodness.disagreeing_runs().items():
         listed = ", ".join(map(str, runs[:_MOST_LISTED]))
         more = f" and {len(runs) - _MOST_LISTED:,} more" if len(runs) > _MOST_LISTED else ""
         sentences.append(f"Runs of {name} that disagree: {listed}{more}.")
-    if fit.drifts:
-        sentences += [fit.drift_note, "Play the runs in turn, with a few shots each time."]
+    if drift_note:
+        sentences += [drift_note, "Play the runs in turn, with a few shots each time."]
     elif goodness.disagreeing.mean() > _MANY_ROWS:
         sentences.append(
             "Check that the data are of this build, that each row has its own run, and that the "

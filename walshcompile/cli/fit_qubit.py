@@ -56,8 +56,7 @@ def run(arguments: Namespace) -> int:
 def _print_fit(fit: QubitFit, job: Path | None, page: Path) -> None:
     output = console()
     output.print(verdict_line(fit.passed, fit.reason))
-    headers, rows = fit.table()
-    if rows:
+    for headers, rows in fit.tables():
         output.print(table(headers, rows))
     for sentence in fit.sentences():
         output.print(sentence)

@@ -1,6 +1,6 @@
 """The page of a fit to measured results. `fit_page.html` is its template."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import FloatArray
+from ..noise_spectra.base import Noise
 from ..plots.axes import BLACK, BLUE, GREY, ORANGE, data_url, label_in_unit, svg
 from ..version import __version__
 from .tables import TextTable
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 _SIZE = (5.4, 3.6)  # of a panel, in inches
 _MARGINS = {"left": 0.14, "right": 0.97, "top": 0.91, "bottom": 0.14, "hspace": 0.08}
-_LOG_SPAN = 50  # places that span more than this ratio, and crowd at the low end, get a log axis
+_LOG_SPAN = 20  # places that span more than this ratio, and crowd at the low end, get a log axis
 _BAND = 3  # standard deviations, which are marked among the residuals
 
 
@@ -48,16 +49,27 @@ class Panel:
 
 
 def fit_page(
-    passed: bool, reason: str, table: TextTable, notes: Sequence[str], panels: Sequence[Panel]
+    passed: bool,
+    reason: str,
+    tables: Sequence[TextTable],
+    notes: Sequence[str],
+    spectra: Mapping[Noise, "Figure"],
+    panels: Sequence[Panel],
 ) -> str:
-    """One self-contained page."""
+    """One self-contained page. `spectra` has the plot of each noise that was measured."""
     from jinja2 import StrictUndefined, Template
 
     source = files(__package__).joinpath("fit_page.html").read_text(encoding="utf-8")
     template = Template(source, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     plots = [(panel.title, data_url(svg(panel_figure(panel)))) for panel in panels]
     page = template.render(
-        passed=passed, reason=reason, table=table, notes=notes, plots=plots, version=__version__
+        passed=passed,
+        reason=reason,
+        tables=tables,
+        notes=notes,
+        spectra={noise: data_url(svg(figure)) for noise, figure in spectra.items()},
+        plots=plots,
+        version=__version__,
     )
     return str(page)
 
@@ -97,5 +109,7 @@ def _label_places(axes: "Axes", key: str, places: FloatArray) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     if key.endswith("_s") and places[-1] > 0:
         label_in_unit(axes.xaxis, key.removesuffix("_s"), "s", float(places[-1]))
+    elif key.endswith("_hz"):
+        label_in_unit(axes.xaxis, key.removesuffix("_hz"), "Hz", float(places[-1]))
     else:
         axes.set_xlabel({"length": "Cliffords"}.get(key, key.replace("_rad", " (rad)")))

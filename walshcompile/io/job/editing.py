@@ -11,18 +11,26 @@ import tomlkit
 from ...arguments import hints, number_of
 from ...errors import InputError, located
 from ...job import Job
-from ...limits import MAX_JOB_BYTES
-from ...noise_spectra.base import Noise, Spectrum
+from ...limits import MAX_DATA_BYTES, MAX_JOB_BYTES
+from ...noise_spectra.base import RMS_HINTS, Noise, Spectrum
 from ...noise_spectra.kinds import QuasiStatic
+from ...noise_spectra.table import Table
 from ...signal_path.kinds.mixer import Mixer
 from ...signal_path.line import Line
 from ...units import Dimension, format_frequency, format_si, format_time
 from ..atomic import write_atomically
 from ..text import read_bytes, read_text
 from .document import job_from_document, load_job
+from .noise_files import spectrum_format, spectrum_text
 
 _DIGITS = 10  # more than any measured value has, and few enough to hide a float's rounding
 _LEVEL_DIGITS = 3  # of a noise's density, which is known to some percent
+_MEASURED_COMMENTS = {
+    "quasi_static": "all noise below the table",
+    "table": "the measured band, and what is assumed above it",
+    "tone": "a measured line",
+    "lorentzian": "a measured line",
+}
 
 _Table = MutableMapping[str, Any]
 
@@ -31,7 +39,8 @@ def edit_job_file(path: Path, old: Job, new: Job) -> None:
     """Write all in which the `new` job differs from the `old` one that the file described.
 
     That may be numbers and tolerances of the device, the qubit, the lines and the noise, a new last
-    term of a noise, and a new first line. The file is replaced at once, or not at all.
+    term of a noise, a new first line, and a measured spectrum, whose table goes into a file beside
+    the job. Each file is replaced at once, or not at all.
     """
     current = load_job(path)
     text = read_text(path, MAX_JOB_BYTES).replace("\N{NO-BREAK SPACE}", " ")
@@ -42,9 +51,23 @@ def edit_job_file(path: Path, old: Job, new: Job) -> None:
         if new.qubit != old.qubit:
             _write_qubit(_section(document, "qubit"), old, new)
         _write_lines(document, current.lines, old.lines, new.lines)
+        tables = {}
         for noise, spectrum in new.noise.items():
             known = old.noise[noise].parts if noise in old.noise else ()
-            _write_noise(document, noise, known, spectrum.parts)
+            table = next(
+                (x for x in spectrum.parts if isinstance(x, Table) and x not in known), None
+            )
+            if table is None:
+                _write_noise(document, noise, known, spectrum.parts)
+                continue
+            table_path = path.with_name(f"{path.stem}-{noise}.csv")
+            _check_replaceable(table_path)
+            tables[table_path] = spectrum_text(table)
+            is_as_built = _kinds(current, noise) == _kinds(old, noise)
+            stated = known if is_as_built else spectrum.parts
+            _replace_noise(document, noise, stated, spectrum.parts, table_path.name)
+        for table_path, rows in tables.items():
+            write_atomically(table_path, rows.encode())
         text = tomlkit.dumps(document)
         job_from_document(tomllib.loads(text), path.parent)  # which refuses what is not a job
     _replace_text(path.resolve(), text)
@@ -56,7 +79,7 @@ def _check_same_experiment(current: Job, old: Job, new: Job) -> None:
     def parts(job: Job) -> tuple[object, ...]:
         device = job.device
         lines = [line.kind for line in job.lines]
-        terms = {noise: [term.kind for term in job.noise[noise].parts] for noise in job.noise}
+        terms = {noise: _kinds(job, noise) for noise in job.noise}
         return device.model, device.sample_rate, len(job.qubit.detunings), lines, terms
 
     for now, before, after in zip(parts(current), parts(old), parts(new), strict=True):
@@ -65,6 +88,17 @@ def _check_same_experiment(current: Job, old: Job, new: Job) -> None:
                 "has another device, qubit, line or noise than the build. Name the job that the "
                 "build was compiled from."
             )
+
+
+def _kinds(job: Job, noise: Noise) -> list[str]:
+    """That of each term of a noise."""
+    return [term.kind for term in job.noise[noise].parts] if noise in job.noise else []
+
+
+def _check_replaceable(path: Path) -> None:
+    """Only a spectrum that an earlier update wrote may be replaced."""
+    if path.exists() and spectrum_format(read_text(path, MAX_DATA_BYTES)) is None:
+        raise InputError(f"needs the name {path.name} for the spectrum. Rename that file.")
 
 
 def _replace_text(path: Path, text: str) -> None:
@@ -98,7 +132,9 @@ def _write_numbers(table: _Table, old: Any, new: Any) -> None:
         number = number_of(hint)
         dimensions[name] = number.dimension if number else None
         value = getattr(new, name)
-        if (number or hint is bool) and value != getattr(old, name):
+        if value is None and getattr(old, name) is not None:
+            table.pop(_key_in(table, name), None)
+        elif (number or hint is bool) and value != getattr(old, name):
             table[_key_in(table, name)] = _in_file(value, dimensions[name])
 
     for name in dict.fromkeys((*old.tolerance, *new.tolerance)):
@@ -112,6 +148,8 @@ def _write_numbers(table: _Table, old: Any, new: Any) -> None:
         tolerances = table[key]
         if width is None:
             tolerances.pop(_key_in(tolerances, name), None)
+            if not tolerances:
+                del table[key]
         else:
             tolerances[_key_in(tolerances, name)] = _in_file(width, dimensions[name])
 
@@ -170,15 +208,71 @@ def _write_lines(
             _write_numbers(table, before, after)
 
 
+def _noise_key(document: _Table) -> str:
+    """The key of the job's noise, which is added if it is missing."""
+    key = _key_in(document, "noise")
+    if key not in document:
+        document[key] = tomlkit.table(is_super_table=True)
+    return key
+
+
+def _replace_noise(
+    document: _Table, noise: Noise, stated: Sequence[Spectrum], new: Sequence[Any], table_name: str
+) -> None:
+    """Put a measured spectrum's terms in the place of those that are `stated`.
+
+    The new terms start with those that stay, whose tables are kept. A comment on a line of its own
+    is kept in any case, since it may belong to what follows.
+    """
+    section = document[_noise_key(document)]
+    entries = _entries(section, noise)
+    first_new = max(k for k, term in enumerate(new) if isinstance(term, QuasiStatic))
+    is_inline = isinstance(section, tomlkit.items.InlineTable)
+    tables: Any = tomlkit.array() if is_inline else tomlkit.aot()
+    comments = []
+    for entry, term in zip(entries, stated, strict=True):
+        if term in new[:first_new]:
+            tables.append(entry if is_inline else _as_table(entry))
+        else:
+            comments += [x for x in entry.as_string().splitlines() if x.lstrip().startswith("#")]
+    for term in new[first_new:]:
+        table: Any = tomlkit.inline_table() if is_inline else tomlkit.table()
+        table.update(_measured_keys(term, table_name))
+        tables.append(table)
+        if not is_inline:
+            table.comment(_MEASURED_COMMENTS[term.kind])
+    if not is_inline:
+        tables[-1].add(tomlkit.nl())
+    for comment in comments:
+        tables[-1].add(tomlkit.comment(comment.strip()[1:].strip()))
+    section[_key_in(section, noise)] = tables
+
+
+def _as_table(entry: Any) -> Any:
+    """A table with a header of its own, from one that may be inline."""
+    return tomlkit.item(dict(entry)) if isinstance(entry, tomlkit.items.InlineTable) else entry
+
+
+def _measured_keys(term: Any, table_name: str) -> dict[str, Any]:
+    """The keys of one term of a measured spectrum, as a job file holds them."""
+    keys = {"kind": term.kind, "quantity": term.quantity}
+    if isinstance(term, Table):
+        return keys | {"sided": term.sided, "interpolation": "log", "path": table_name}
+    for name, hint in hints(type(term)).items():
+        value = getattr(term, name)
+        is_rms = name in ("rms", "upper") and hasattr(term, "rms")
+        number = number_of(RMS_HINTS[term.noise] if is_rms else hint)
+        keys[name] = _in_file(value, number.dimension) if number else value
+    return keys
+
+
 def _write_noise(
     document: _Table, noise: Noise, old: Sequence[Spectrum], new: Sequence[Any]
 ) -> None:
     for index, term in enumerate(new):
         if index < len(old) and term is old[index]:
             continue
-        key = _key_in(document, "noise")
-        if key not in document:
-            document[key] = tomlkit.table(is_super_table=True)
+        key = _noise_key(document)
         size = _size_of(term)
         entries = _entries(document[key], noise)
         if index < len(entries):

@@ -1,14 +1,21 @@
-"""A tabulated noise spectrum from a user's file: a spectral density, or a source's phase noise."""
+"""A tabulated noise spectrum from a user's file: a spectral density, or a source's phase noise.
+
+`fit-qubit` writes such a file too, with the upper edge of its 95% band.
+"""
 
 import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...arguments import convert
 from ...errors import InputError, located, shown
 from ...limits import MAX_DATA_BYTES
 from ...noise_spectra.base import Noise, density_unit
+from ...noise_spectra.table import Table
 from ..instruments.phase_noise import detuning_density, is_phase_noise
+from ..tables.csv_writer import csv_text
 from ..tables.headers import Column
 from ..tables.table import DataTable, parse_table
 from ..text import read_text
@@ -16,10 +23,31 @@ from ..text import read_text
 _FREQUENCY = Column("frequency", "frequency", aliases=("f", "freq", "frequencies", "omega", "ω"))
 _LEVEL_NAMES = ("level", "levels", "density", "spectrum", "noise", "s", "s(f)", "s(ω)", "s(omega)")
 _LEVEL = Column("psd", aliases=(*_LEVEL_NAMES, "spectral density", "power spectral density"))
+_UPPER = Column("upper95")
+_FORMAT = 1
+_FORMAT_MARK = re.compile(r"walshcompile\s+spectrum\s+format\s+(\d{1,9})", re.IGNORECASE)
 _AMPLITUDE_DENSITY = re.compile("asd|amplitude spec", re.IGNORECASE)
 # What follows a header's name may be a unit, or a mere label as in "psd_qubit3".
 _SIGN_OF_UNIT = re.compile(r"/|db|hz|rad|√", re.IGNORECASE)
 _PHASE_NOISE_CONVENTIONS = {"quantity": "detuning", "sided": "one", "unit": "dBc/Hz"}
+
+
+def spectrum_text(table: Table) -> str:
+    """The file for a table whose frequencies are in Hz, and which has `upper` levels."""
+    assert table.upper is not None
+    headers = ["frequency (Hz)", f"psd ({table.unit})", f"upper95 ({table.unit})"]
+    rows = np.column_stack((table.frequencies, table.levels, table.upper)).tolist()
+    return (
+        f"# walshcompile spectrum format {_FORMAT}\n"
+        f"# The {table.sided}-sided density of the {table.quantity}. Its last row is assumed.\n"
+        + csv_text(headers, rows)
+    )
+
+
+def spectrum_format(text: str) -> int | None:
+    """The format of a file that `spectrum_text` wrote, or None for any other file."""
+    mark = _FORMAT_MARK.search(text)
+    return int(mark[1]) if mark else None
 
 
 def with_rows_from_file(keys: dict[str, Any], noise: Noise, folder: Path) -> dict[str, Any]:
@@ -35,6 +63,8 @@ def with_rows_from_file(keys: dict[str, Any], noise: Noise, folder: Path) -> dic
         path = convert(keys.pop("path"), Path, folder)
         text = read_text(path, MAX_DATA_BYTES)
         with located(source=str(path)):
+            if (spectrum_format(text) or _FORMAT) > _FORMAT:
+                raise InputError("is in a later format. Upgrade walshcompile.")
             holds_phase_noise = is_phase_noise(text, unit)
     if holds_phase_noise:
         _check_phase_noise_keys(keys, noise)
@@ -50,7 +80,7 @@ def with_rows_from_file(keys: dict[str, Any], noise: Noise, folder: Path) -> dic
         with located("unit"):
             unit = density_unit(unit, noise)
     with located("path"):
-        table = parse_table(text, str(path), [_FREQUENCY, _LEVEL], positional=True)
+        table = parse_table(text, str(path), [_FREQUENCY, _LEVEL, _UPPER], positional=True)
         return keys | _density_keys(table, noise, frequency_unit, unit)
 
 
@@ -85,4 +115,10 @@ def _density_keys(
     if len(omega) < 2:
         raise InputError("has fewer than two rows. Add more.", source=table.source)
     keys.update(frequencies=omega, frequency_unit="rad/s", levels=levels)
+    if _UPPER in table:
+        if table.unit(_UPPER) not in ("", table.unit(_LEVEL)):
+            with table.at(_UPPER):
+                raise InputError("is not in the unit of the density. Convert it.")
+        keys["upper"] = table.numbers(_UPPER)
+        table.require(_UPPER, keys["upper"] >= 0, "is negative, which a density cannot be.")
     return keys
