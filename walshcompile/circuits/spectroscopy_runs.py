@@ -183,7 +183,7 @@ class SpectroscopyPlanner(RunPlanner):
             trains.append(self._best_train(label, omega, factor, limits))
 
         pair = [PlannedRun("readout", 1, []), PlannedRun("readout", 1, [ProbePlay(), ProbePlay()])]
-        runs = pair * (readouts // 2)
+        runs: list[PlannedRun] = pair * (readouts // 2)
         write = self._decoupling if self._noise == "dephasing" else self._rotary_echo
         for index, train in enumerate(trains):
             if train.flips:
