@@ -60,7 +60,7 @@ class Aligner:
 
         # Play k has the pieces from `edges[k]` up to `edges[k + 1]`.
         edges = np.searchsorted(starts, np.append(run.starts, run.length))
-        if output.length != run.length or edges[0] > 0 or edges[-1] < len(starts):
+        if edges[0] > 0 or edges[-1] < len(starts):
             raise _mismatch()
         piece_counts = np.diff(edges)
         offsets = starts - np.repeat(run.starts, piece_counts)
