@@ -293,12 +293,12 @@ def moved_qubit(qubit: Qubit, shifts: Shifts) -> Qubit:
 
 def _with_value(job: Job, chain: Chain, key: Parameter, value: float) -> Chain:
     """The chain with a parameter of its device or of one of the job's lines set to that value."""
-    changes: dict[str, Any] = {key.name: value, "tolerance": {}}
     if isinstance(key.owner, str):
+        changes: dict[str, Any] = {key.name: value, "tolerance": {}}
         return replace(chain, device=replace(chain.device, **changes))
     lines = list(chain.lines)
     index = len(lines) - len(job.lines) + key.owner  # the target's own lines come first
-    lines[index] = replace(lines[index], **changes)
+    lines[index] = lines[index].with_value(key.name, value)
     return replace(chain, lines=lines)
 
 

@@ -1,6 +1,7 @@
 """A build keeps the fits of its measured lines."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,10 @@ def drooping(random):
     return wc.lines.StepResponse(times=times * 1e-9, values=values)
 
 
+def off_centre(random):
+    return replace(ECHOED.swept(random), tolerance={"center": "2 MHz"})
+
+
 def modulator(random):
     levels = np.linspace(0, 1, 21)
     rates = np.sin(1.3 * levels) * random.normal(1, 1e-4, len(levels))
@@ -41,7 +46,7 @@ def forbid_fitting(monkeypatch):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("measure", [ECHOED.swept, ECHOED.stepped, drooping, modulator])
+@pytest.mark.parametrize("measure", [off_centre, ECHOED.stepped, drooping, modulator])
 def test_a_build_opens_as_it_was_without_a_fit(measure, tmp_path, monkeypatch):
     build = wc.compile_job(x90_job([measure(np.random.default_rng(1))]))
     build.write(tmp_path / "first")
