@@ -77,7 +77,7 @@ class Aligner:
             pieces = [output.waves[wave] for wave in piece_waves[span].tolist()]
             waves.append(self._wave_of(pieces, offsets[span].tolist(), int(lengths[play])))
         index = np.array(waves, dtype=np.int64)[repeats.slots]
-        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle)
+        return RunOutput(self.waves, index, run.starts, run.length, output.obstacle, output.readout)
 
     def _wave_of(self, pieces: Sequence[Codes], offsets: Sequence[int], length: int) -> int:
         """The index in `waves` of a play of `length` samples, with each piece at its offset."""

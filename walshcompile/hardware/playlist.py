@@ -158,7 +158,8 @@ class TurnedWaves:
         # A long run has few kinds of play, and each is looked up once.
         kinds, kind_of_play = np.unique(run.gates + 1j * run.turns, return_inverse=True)
         by_kind = RunOutput.of([(0, self(int(k.real), k.imag)) for k in kinds.tolist()], 0)
-        return RunOutput(by_kind.waves, by_kind.index[kind_of_play], run.starts, run.length)
+        index = by_kind.index[kind_of_play]
+        return RunOutput(by_kind.waves, index, run.starts, run.length, readout=run.readout)
 
     def _turned(self, codes: Codes, turn: float) -> Codes:
         codebook = self._codebook
