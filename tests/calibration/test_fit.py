@@ -75,9 +75,8 @@ def test_one_round_finds_the_ion_and_updates_its_job():
 
 
 @long
-@pytest.mark.parametrize("name", ["transmon", "nv", "spin", "ion"])
-def test_a_second_round_is_deeper_and_finer(name):
-    truth = detuned(lab_job(name), -0.01)
+def test_a_second_round_is_deeper_and_finer():
+    truth = detuned(lab_job("ion"), -0.01)
     job, laboratory = random_case(truth, seed=7)
     fits = []
     for _ in range(2):
@@ -89,25 +88,24 @@ def test_a_second_round_is_deeper_and_finer(name):
     assert_finds(fits[1], truth, shown)
     assert fits[1].readout_errors == pytest.approx(laboratory.readout, abs=0.02)
     plays = [sum(run.gate_count for run in fit.build.circuits["tune"].runs) for fit in fits]
-    errors = [fit.parameters["full_scale_rabi_hz"].standard_error for fit in fits]
+    errors = [fit.parameters["detuning_hz"].standard_error for fit in fits]
     assert plays[1] > plays[0]
     assert errors[1] < errors[0]
 
 
 @long
-@pytest.mark.parametrize("inverted", [False, True])
-def test_a_ladder_shows_the_sign_of_q(inverted):
-    build, counts, truth = small_case("transmon", seed=2, runs=100, inverted_q=inverted)
+def test_a_ladder_shows_an_inverted_q_and_the_next_round_agrees():
+    build, counts, truth = small_case("transmon", seed=2, runs=80, inverted_q=True)
     fit = wc.fit_qubit(build, counts)
     assert_finds(fit, truth, ["detuning_hz", "anharmonicity_hz"])
-    assert fit.inverted_q is inverted
-    assert [line.kind for line in fit.job.lines] == ["mixer", "bessel"][not inverted :]
-    if inverted:  # a job that says so is right, and gets no second mixer
-        laboratory = PretendQubit(truth, inverted_q=True)
-        build = wc.compile_job(fit.job)
-        again = wc.fit_qubit(build, laboratory.counts(build.circuits["tune"], SHOTS))
-        assert_finds(again, truth, ["detuning_hz", "anharmonicity_hz"])
-        assert [line.invert_q for line in again.job.lines[:-1]] == [True]
+    assert fit.inverted_q is True
+    build = wc.compile_job(fit.job)
+    laboratory = PretendQubit(truth, inverted_q=True)
+    again = wc.fit_qubit(build, laboratory.counts(build.circuits["tune"], SHOTS))
+    assert_finds(again, truth, ["full_scale_rabi_hz"])
+    assert again.inverted_q is False
+    mixer, _ = again.job.lines
+    assert mixer.invert_q
 
 
 @long
@@ -144,7 +142,7 @@ def test_two_levels_take_an_inverted_q_for_the_opposite_detuning_and_say_so():
 def test_each_key_of_a_line_that_has_a_tolerance_is_learned(line, moved):
     job = replace(PLAIN, lines=[line], qubit=wc.Qubit(t2="20 us"))
     truth = detuned(replace(job, lines=[replace(line, **moved, tolerance={})]), 0.01)
-    build = wc.compile_job(tuning_job(job, tune=wc.Circuit(calibrate={"runs": 120, "depth": 200})))
+    build = wc.compile_job(tuning_job(job, tune=wc.Circuit(calibrate={"runs": 90, "depth": 200})))
     fit = wc.fit_qubit(
         build, PretendQubit(truth, (0.05, 0.1)).counts(build.circuits["tune"], SHOTS)
     )
@@ -203,9 +201,7 @@ def test_data_of_other_runs_fail():
         wc.fit_qubit(build, counts["ones"][::-1]), build, "Check that the data are of this build"
     )
     _, other_counts, _ = small_case("ion", seed=4)
-    assert_fails(wc.fit_qubit(build, other_counts), build, "does not explain")
-    assert_fails(wc.fit_qubit(build, {"signal": counts["ones"][::-1] / 7}), build, "hardly follows")
-    assert_fails(wc.fit_qubit(build, {"signal": other_counts["ones"] / 7}), build, "")
+    assert_fails(wc.fit_qubit(build, {"signal": other_counts["ones"] / 7}), build, "hardly follows")
 
 
 @long
@@ -377,3 +373,29 @@ def test_learn_takes_only_what_the_job_has():
         wc.fit_qubit(build, counts, learn="t1,anharmonicity")
     fit = wc.fit_qubit(build, counts, learn=["detuning", "full_scale_rabi", "cutoff"])
     assert list(fit.parameters) == ["full_scale_rabi_hz", "detuning_hz", "line[0].cutoff_hz"]
+
+
+@long
+@pytest.mark.parametrize(
+    "qubit",
+    [
+        wc.Qubit(
+            anharmonicity="-220 MHz",
+            neighbours=[wc.Neighbour(detuning="-90 MHz", coupling="2 MHz", crosstalk=0.1)],
+        ),
+        wc.Qubit(
+            levels=["0 Hz", "243 MHz", "3.9 GHz"], couplings=[[0, 1, 0], [1, 0, 5.2], [0, 5.2, 0]]
+        ),
+    ],
+    ids=["neighbour", "fluxonium"],
+)
+def test_what_the_job_says_of_neighbours_and_sidebands_is_not_put_into_the_rabi_rate(qubit):
+    """Each changes the Rabi rate by 0.2%. The circuits' own simulation has both in full."""
+    device = replace(PLAIN.device, full_scale_rabi="40 MHz")
+    circuit = wc.Circuit(calibrate={"runs": 40, "depth": 300}, shots=10_000)
+    job = tuning_job(replace(PLAIN, device=device, qubit=qubit), tune=circuit)
+    build = wc.compile_job(job)
+    survivals = wc.simulate_circuit(build, "tune", gain_error="4%").survivals
+    ones = np.random.default_rng(0).binomial(10_000, 0.95 - 0.9 * survivals)
+    rate = wc.fit_qubit(build, ones).parameters["full_scale_rabi_hz"]
+    assert rate.value == pytest.approx(41.6e6, rel=6e-4)

@@ -159,3 +159,15 @@ def test_every_slope_is_that_of_the_excitations(name):
             model.centre_on(moved)
             ends.append(model.predict(moved, runs).excitations)
         assert (ends[1] - ends[0]) / 2 == pytest.approx(slope * step[place], abs=6e-4), place
+
+
+@pytest.mark.long
+def test_a_benchmark_under_noise_that_moves():
+    pink = replace(lab_job("spin").noise["dephasing"], level=3e9)
+    job = replace(lab_job("spin"), noise={"dephasing": pink})
+    gates = {"g": wc.gates.wamf("pi/2", duration="500 ns")}
+    circuit = wc.Circuit(rb={"lengths": [60], "samples": 10}, x90="g")
+    build = wc.compile_job(replace(job, gates=gates, circuits={"rb": circuit}))
+    model, values, runs = model_of(build)
+    expected = 1 - wc.simulate_circuit(build, "rb", traces=400).survivals.mean()
+    assert model.predict(values, runs).excitations.mean() == pytest.approx(expected, rel=0.15)

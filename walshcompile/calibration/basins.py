@@ -7,6 +7,7 @@ as the aliases of an even scan. The few best *candidates* go on, as in a beam se
 at the end means that the data are ambiguous.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,6 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from ..circuits.probes import playable_quarters
 from ..progress import each, share
-from ..qubit.parameters import mean_detuning
 from .descent import Candidate, descend
 from .goodness import Goodness
 from .likelihood import Likelihood, Rows
@@ -24,6 +24,8 @@ from .unknowns import DEPHASING, DETUNING, FIRST_SHAPE, GAIN, RELAXATION, VARIAN
 _FIRST_REACH = 2.0  # rad; a run of less reach cannot be mistaken for its next fringe
 _REACH_RATIO = 6.0  # between stages; a stage knows its angles to about 0.1 rad
 _FEWEST_ROWS = 12  # in a stage, so that they outnumber the unknowns
+AS_GOOD = 16.0  # in the cost, which is four standard deviations
+_MOST_CLIFFORDS = 600  # a stage takes a benchmark's runs of one length until they have so many
 _BEAM = 4  # candidates
 _BEAM_MARGIN = 40.0  # in the cost; a candidate that is so much worse than the best is dropped
 _HOPELESS = 30.0  # deviance for each count; deeper stages cannot mend such a fit
@@ -43,7 +45,12 @@ _FINER = 5.0  # the last descents start so much nearer to the centre
 _FIRST_DECAY = 0.3  # over the longest run; with no decay at all, a scan of it would give no slope
 _LAST_DESCENTS = 4  # at most, each with the model centred anew
 _SETTLED = 0.5  # in the cost, between two of those
-_SAME_RESULT = 2e-3  # in an excitation
+_SAME_RESULT = 0.01  # in an excitation; hundreds of shots cannot show less
+_LEAST_MISFIT = 4e-6  # of the values' variance, since a scan is no more exact than that
+
+# Shares of the progress.
+_STAGES_SHARE = 0.8
+_SETTLING_SHARE = 0.7  # of the rest
 
 
 class Search:
@@ -65,7 +72,7 @@ class Search:
         self.sees_q, self.mirrors_q = self._effects_of_q()
 
     def candidates(self) -> list[Candidate]:
-        """The best points for all rows, with the best first."""
+        """The best point for all rows, and then its nearest rivals."""
         rows = self._likelihood.rows
         first = self._prior.centre.copy()
         for place in (RELAXATION, DEPHASING):
@@ -73,7 +80,7 @@ class Search:
                 first[place] = _FIRST_DECAY / self._likelihood.longest
         beam = [Candidate(first), Candidate(first, True)] if self.sees_q else [Candidate(first)]
         stages = self._stages()
-        with share(0.8):
+        with share(_STAGES_SHARE):
             for chosen in each(stages, [stage.sum() for stage in stages]):
                 some = rows.only(chosen)
                 sensitivities = self.sensitivities[chosen]
@@ -81,18 +88,46 @@ class Search:
                 beam = self._best(starts, some, sensitivities)
                 if self._is_hopeless(beam[0], some):
                     return self._best(beam[:1], rows, self.sensitivities)
-        beam = [self._settled(candidate) for candidate in each([*beam, *self._mirrored(beam)])]
-        return sorted(beam, key=lambda candidate: candidate.cost)
+        with share(_SETTLING_SHARE):
+            beam = [
+                self._settled(known, some) for known in each([*beam, *self._mirrored(beam, some)])
+            ]
+        # Q counts as inverted only if the data insist.
+        beam.sort(key=lambda known: known.cost + AS_GOOD if known.inverted else known.cost)
+        if stages[-1].all():
+            return beam
+        best = self._settled(beam[0], rows)
+        return [best, *(replace(x, cost=x.cost - beam[0].cost + best.cost) for x in beam[1:])]
 
     def _stages(self) -> list[BoolArray]:
         """For each stage, which rows it fits."""
         reaches = self.sensitivities[:, self._turning] @ self._prior.widths[self._turning]
-        limit = max(_FIRST_REACH, np.sort(reaches)[:_FEWEST_ROWS][-1])
-        stages = [reaches <= limit]
-        while not stages[-1].all():
-            limit = max(_REACH_RATIO * limit, reaches[~stages[-1]].min())
-            stages.append(reaches <= limit)
+        wanted = self._affordable_rows()
+        limit = max(_FIRST_REACH, np.sort(reaches[wanted])[:_FEWEST_ROWS][-1])
+        stages = [wanted & (reaches <= limit)]
+        while (wanted & ~stages[-1]).any():
+            limit = max(_REACH_RATIO * limit, reaches[wanted & ~stages[-1]].min())
+            stages.append(wanted & (reaches <= limit))
         return stages
+
+    def _affordable_rows(self) -> BoolArray:
+        """All rows but the later samples of a benchmark's long lengths.
+
+        Random sequences share few products, so those would take nearly all the time of the stages.
+        """
+        likelihood = self._likelihood
+        rows = likelihood.rows
+        affordable = np.ones(len(rows.runs), dtype=np.bool_)
+        cliffords = Counter[tuple[int, int]]()  # that are taken so far, by series and length
+        for row, (series, run) in enumerate(
+            zip(rows.series.tolist(), rows.runs.tolist(), strict=True)
+        ):
+            circuit = likelihood.circuits[series]
+            if circuit.circuit.rb and run >= 0:
+                length = circuit.runs[run].values["length"]
+                affordable[row] = cliffords[series, length] < _MOST_CLIFFORDS
+                cliffords[series, length] += length
+        return affordable
 
     def _best(
         self, starts: list[Candidate], rows: Rows, sensitivities: FloatArray
@@ -123,14 +158,14 @@ class Search:
             slack[place] = np.sqrt(_SHAPE_SLACK * width / max(largest[place], 1 / width))
         return slack
 
-    def _settled(self, candidate: Candidate) -> Candidate:
-        """The candidate after descents on all rows, until the model's centre no longer matters."""
+    def _settled(self, candidate: Candidate, rows: Rows) -> Candidate:
+        """The candidate after descents with the full prior, until the centre no longer matters."""
         likelihood = self._likelihood
         largest = self.sensitivities.max(axis=0)
         likelihood.centre_on(candidate.point, candidate.inverted, self._last_slack / _FINER)
         for _ in range(_LAST_DESCENTS):
             earlier = candidate
-            candidate = self._descend(self._prior, earlier, likelihood.rows, largest)
+            candidate = self._descend(self._prior, earlier, rows, largest)
             if abs(candidate.cost - earlier.cost) < _SETTLED:
                 break
         return candidate
@@ -206,34 +241,30 @@ class Search:
             peaks.append(Candidate(point, known.inverted, costs[index]))
         return peaks
 
-    def _mirrored(self, beam: list[Candidate]) -> list[Candidate]:
-        """The best point with the opposite detuning and either Q, where that fits nearly as well.
+    def _mirrored(self, beam: list[Candidate], rows: Rows) -> list[Candidate]:
+        """Those mirror images of the best point that fit these rows nearly as well.
 
-        A mirror image may lie on the best point's own fringe, where no scan would find it.
+        Many runs cannot tell an error from its opposite. That may lie on the best point's own
+        fringe, where no scan would find it.
         """
         best = beam[0]
-        point = best.point.copy()
-        point[DETUNING] = self._opposite(point[DETUNING])
-        if DETUNING not in self._turning or abs(point[DETUNING]) >= self._prior.highest[DETUNING]:
-            return []
-        images = [Candidate(point, best.inverted)]
-        if self.sees_q and all(candidate.inverted == best.inverted for candidate in beam):
-            images.append(Candidate(point, not best.inverted))
-        rows = self._likelihood.rows
-        excitations = []
-        for candidate in (best, *images):
-            self._likelihood.centre_on(candidate.point, candidate.inverted, self._last_slack)
-            excitations.append(
-                self._likelihood.predict(candidate.point, candidate.inverted, rows).excitations
+        images = []
+        if GAIN in self._turning:
+            point = best.point.copy()
+            point[GAIN] = np.clip(
+                2 - point[GAIN], self._prior.lowest[GAIN], self._prior.highest[GAIN]
             )
-        own, *costs = _rough_costs(rows, np.column_stack(excitations))
+            images.append(Candidate(point, best.inverted))
+        point = self._likelihood.unknowns.mirrored(best.point)
+        if DETUNING in self._turning and abs(point[DETUNING]) < self._prior.highest[DETUNING]:
+            images.append(Candidate(point, best.inverted))
+            if self.sees_q and all(candidate.inverted == best.inverted for candidate in beam):
+                images.append(Candidate(point, not best.inverted))
+        predictions = [self._likelihood.predict(x.point, x.inverted, rows) for x in (best, *images)]
+        own, *costs = _rough_costs(rows, np.column_stack([x.excitations for x in predictions]))
         return [
             image for image, cost in zip(images, costs, strict=True) if cost < own + _BEAM_MARGIN
         ]
-
-    def _opposite(self, shift: float) -> float:
-        """The shift that gives the opposite mean detuning."""
-        return -shift - 2 * mean_detuning(self._likelihood.unknowns.job.qubit)
 
     def _sampled_sensitivities(self) -> FloatArray:
         """Twice the steepest slope of each row's excitation, with no noise and no decay."""
@@ -266,11 +297,11 @@ class Search:
         # With Q inverted, a carrier in the samples would not reach the qubit at all.
         if job.device.intermediate_frequency or 1 not in playable_quarters(job):
             return False, False
-        if DETUNING not in self._turning:
+        if DETUNING not in self._turning or all(x.circuit.rb for x in likelihood.circuits):
             return False, False
         values = likelihood.unknowns.stated
         detunings = self._prior.widths[DETUNING] * _SAMPLES
-        opposites = np.array([self._opposite(shift) for shift in detunings])
+        opposites = likelihood.unknowns.mirrored(values)[DETUNING] - detunings
         gains = values[[GAIN]]
         usual = likelihood.noiseless(values, False, likelihood.rows, detunings, gains)
         inverted = likelihood.noiseless(values, True, likelihood.rows, detunings, gains)
@@ -293,5 +324,5 @@ def _rough_costs(rows: Rows, excitations: FloatArray) -> FloatArray:
         columns = excitations[mask] - excitations[mask].mean(axis=0)
         powers = (values @ values) * np.sum(columns**2, axis=0)
         explained = np.divide((values @ columns) ** 2, powers, out=0 * powers, where=powers > 0)
-        costs += mask.sum() * np.log(np.maximum(1 - explained, _SAME_RESULT**2))
+        costs += mask.sum() * np.log(np.maximum(1 - explained, _LEAST_MISFIT))
     return costs

@@ -78,18 +78,25 @@ class Interpolation:
         cls,
         model: QubitModel,
         pulses: list[Pulse],
+        corrections: list[ComplexArray],
         levels: int,
         detunings: Interval,
         gains: Interval,
         accuracy: float,
     ) -> Self:
-        """For channels on so many `levels`, whose entries are right to that `accuracy`."""
+        """For channels on so many `levels`, whose entries are right to that `accuracy`.
+
+        Each pulse's propagator is followed by its entry in `corrections`.
+        """
         longest = max((pulse.duration for pulse in pulses), default=0.0)
         largest_area = max(map(area_of, pulses), default=0.0)
         at_detunings = detunings.chebyshev_points(longest, accuracy)
         at_gains = gains.chebyshev_points(largest_area, accuracy)
         shape = len(pulses), len(at_detunings), len(at_gains), model.levels, model.levels
-        unitaries = [_unitaries(model, pulse, at_detunings, at_gains) for pulse in pulses]
+        unitaries = [
+            correction @ _unitaries(model, pulse, at_detunings, at_gains)
+            for pulse, correction in zip(pulses, corrections, strict=True)
+        ]
         channels = channels_of(np.array(unitaries, dtype=np.complex128).reshape(shape), levels)
         by_detuning = np.linalg.inv(detunings.polynomials(at_detunings, len(at_detunings)))
         by_gain = np.linalg.inv(gains.polynomials(at_gains, len(at_gains)))
@@ -120,7 +127,7 @@ def _unitaries(
     each_gain = np.tile(gains, len(detunings))
     if model.levels > 2:
         pairs = zip(each_detuning.tolist(), each_gain.tolist(), strict=True)
-        return np.array([unitary_at(model, pulse, detuning, gain) for detuning, gain in pairs])
+        return np.array([model.unitary(moved_pulse(pulse, *pair)) for pair in pairs])
     # On two levels, what becomes of |0⟩ and |1⟩ is the whole propagator.
     betas: dict[Noise, FloatArray] = {
         "dephasing": each_detuning[None] / 2,
@@ -129,9 +136,9 @@ def _unitaries(
     return model.propagator(pulse, np.zeros(len(pulse), dtype=np.int64))(betas)
 
 
-def unitary_at(model: QubitModel, pulse: Pulse, detuning: float, gain: float) -> ComplexArray:
-    """The pulse's propagator at that detuning in rad/s, with its Rabi rates times `gain`."""
-    return model.unitary(with_tail(amplified(pulse, gain), None, detuning))
+def moved_pulse(pulse: Pulse, detuning: float, gain: float) -> Pulse:
+    """The pulse at that detuning in rad/s, with its Rabi rates times `gain`."""
+    return with_tail(amplified(pulse, gain), None, detuning)
 
 
 def resting_decays(model: QubitModel, levels: int) -> FloatArray:

@@ -18,6 +18,7 @@ _SHOWN_SHARE = 0.5  # of an allowed error; a larger standard error says little t
 _SHOWN_RATIO = 4.0  # a rate or a variance is shown if it is so many standard errors above zero
 _LIMIT = 2.0  # standard errors above a rate or a variance that is not shown, for 98% confidence
 _DISTINCT = 4.0  # standard errors between two values that cannot be the same
+_COVERED = 2.0  # standard errors, which are widened until so many reach a nearer rival
 _UNITS = {"frequency": "Hz", "sample_rate": "S/s", "time": "s", "angle": "rad"}
 _KEY_ENDINGS = {"Hz": "_hz", "s": "_s", "rad": "_rad"}
 
@@ -110,6 +111,8 @@ def _estimate(
     weights = np.array(list(quantity.weights.values()))
     error = math.sqrt(weights @ covariance[np.ix_(places, places)] @ weights)
     base, *others = map(quantity.base, points)
+    rivals = [other for other in others if abs(other - base) > _DISTINCT * error]
+    error = max([error, *(abs(other - base) / _COVERED for other in others if other not in rivals)])
     value = quantity.of(base)
     stated = quantity.of(quantity.base(unknowns.stated))
     if quantity.power == 1:
@@ -122,7 +125,6 @@ def _estimate(
         estimate = Estimate(
             quantity.name, quantity.unit, value, standard_error, stated, is_shown, limit
         )
-    rivals = [other for other in others if abs(other - base) > _DISTINCT * error]
     if rivals:
         return replace(estimate, determined=False, limit=None, rival=quantity.of(rivals[0]))
     return estimate

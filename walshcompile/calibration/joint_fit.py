@@ -11,7 +11,7 @@ from ..arrays import FloatArray
 from ..circuits.allowed_errors import AllowedErrors
 from ..progress import share
 from ..units import format_frequency, format_percent
-from .basins import Search
+from .basins import AS_GOOD, Search
 from .descent import Candidate
 from .estimates import Estimate, estimates_of
 from .goodness import Goodness
@@ -23,7 +23,6 @@ _WIDER = 4.0  # times the usual errors, for a second search if the first finds n
 _FARTHEST = (
     2.0  # allowed errors; a value beyond may be held back by the prior, or on a wrong fringe
 )
-_AS_GOOD = 16.0  # in the cost, which is four standard deviations
 _FIRST_SEARCH_SHARE = 0.8  # of the progress; a second search is rare
 
 
@@ -60,8 +59,6 @@ class JointFit:
     def _within(cls, likelihood: Likelihood, searched: FloatArray, widths: FloatArray) -> Self:
         search = Search(likelihood, Prior.of(likelihood, searched))
         candidates = search.candidates()
-        # Q counts as inverted only if the data insist.
-        candidates.sort(key=lambda x: x.cost + _AS_GOOD if x.inverted else x.cost)
         return cls(search, candidates, search.goodness(candidates[0]), widths)
 
     @property
@@ -121,8 +118,8 @@ class JointFit:
         covariance = self.goodness.covariance.copy()
         for place, drift in self.drifts.items():
             covariance[place, place] += drift**2 / 12  # the variance of an even spread
-        rivals = [x.point for x in self._rivals if x.inverted == self.best.inverted]
         unknowns = self.goodness.likelihood.unknowns
+        rivals = [self._with_best_q(rival) for rival in self._rivals]
         estimates = estimates_of(unknowns, [self.best.point, *rivals], covariance, self.widths)
         if self.explains:
             return estimates
@@ -157,8 +154,19 @@ class JointFit:
         variance = weights @ self.goodness.covariance[places, places] @ weights
         return float(self.best.point[places] @ weights), math.sqrt(variance)
 
+    def _with_best_q(self, rival: Candidate) -> FloatArray:
+        """A rival's point as it would be with the Q of the best.
+
+        The other Q goes with the opposite detuning, and with the mirror image of any line.
+        """
+        if rival.inverted == self.best.inverted:
+            return rival.point
+        point = self.goodness.likelihood.unknowns.mirrored(rival.point)
+        point[FIRST_SHAPE:] = self.best.point[FIRST_SHAPE:]
+        return point
+
     @property
     def _rivals(self) -> list[Candidate]:
         """The other candidates that fit about as well."""
         excess = max(self.goodness.chi_square / self.goodness.degrees_of_freedom, 1.0)
-        return [x for x in self.candidates[1:] if x.cost < self.best.cost + _AS_GOOD * excess]
+        return [x for x in self.candidates[1:] if x.cost < self.best.cost + AS_GOOD * excess]

@@ -19,11 +19,12 @@ from .channels import (
     frame_channels,
     idle_energies,
     leak_generators,
+    moved_pulse,
     phase_channels,
     resting_decays,
     shape_generators,
-    unitary_at,
 )
+from .corrections import correction
 from .factors import Factors
 from .mean_player import MeanPlayer
 from .unknowns import ANHARMONICITY, DEPHASING, DETUNING, FIRST_SHAPE, GAIN, RELAXATION, Unknowns
@@ -49,7 +50,12 @@ class RunChannels:
         self._unknowns = unknowns
         self._decoded = factors.player.decoded
         self._pulses = factors.drives.pulses
-        self._model = self._model_at(centre)
+        whole_model = self._model_at(centre)
+        self._model = whole_model.in_rotating_frame()
+        neighbours = self._decoded.neighbours
+        self._corrections = [
+            correction(whole_model, neighbours, self._centred(x)) for x in self._pulses
+        ]
         self._most_factors = max(map(len, factors.sequences))
         self._lines, self._line_shares = np.array(detuning_shares(unknowns.job.qubit)).T
         self._interpolation: Interpolation | None = None
@@ -110,7 +116,13 @@ class RunChannels:
             gain_interval = gain_interval.joined(known.gains)
         accuracy = _ACCURACY / self._most_factors
         self._interpolation = Interpolation.of(
-            self._model, self._pulses, self._levels, detuning_interval, gain_interval, accuracy
+            self._model,
+            self._pulses,
+            self._corrections,
+            self._levels,
+            detuning_interval,
+            gain_interval,
+            accuracy,
         )
         self._kept_coefficients = {}
 
@@ -191,15 +203,19 @@ class RunChannels:
         return np.asarray(out_of_frame[:, None] @ steady @ into_frame[:, None])
 
     def _model_at(self, values: FloatArray) -> QubitModel:
-        """The qubit in the rotating frame, with any anharmonicity that is among these values."""
+        """The qubit alone, with any anharmonicity that is among these values."""
         shifts = self._unknowns.shifts(values)
         qubit = moved_qubit(self._unknowns.job.qubit, shifts)
-        return self._decoded.model.alone.in_rotating_frame().for_qubit(qubit)
+        return self._decoded.model.for_qubit(qubit)
+
+    def _centred(self, pulse: Pulse) -> Pulse:
+        """The pulse at the centre's mean detuning and gain."""
+        detuning = mean_detuning(self._unknowns.job.qubit) + self.centre[DETUNING]
+        return moved_pulse(pulse, detuning, self.centre[GAIN])
 
     def _unitaries(self, model: QubitModel, pulses: Sequence[Pulse]) -> ComplexArray:
         """Their propagators at the centre, shaped (pulses, levels, levels)."""
-        detuning = mean_detuning(self._unknowns.job.qubit) + self.centre[DETUNING]
-        unitaries = [unitary_at(model, pulse, detuning, self.centre[GAIN]) for pulse in pulses]
+        unitaries = [model.unitary(self._centred(pulse)) for pulse in pulses]
         return np.array(unitaries, dtype=np.complex128).reshape(-1, model.levels, model.levels)
 
     def _levels_to_keep(self) -> int:
@@ -218,7 +234,7 @@ class RunChannels:
         moved[place] += step
         if self._unknowns.shapes[place - FIRST_SHAPE] == ANHARMONICITY:
             before = self._unitaries(self._model, self._pulses)
-            after = self._unitaries(self._model_at(moved), self._pulses)
+            after = self._unitaries(self._model_at(moved).in_rotating_frame(), self._pulses)
         else:
             player = MeanPlayer(self._decoded, self._unknowns.shifts(moved))
             before = self._unitaries(self._model, self.factors.examples)

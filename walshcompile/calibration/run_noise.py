@@ -42,8 +42,8 @@ class RunNoise:
         self.per_variance: dict[Noise, NoiseEffect] = {}
         for noise, slow in unknowns.slow_noises.items():
             with located(f"noise.{noise}"), share(0.5):
-                self._fixed[noise] = NoiseEffect.of(decoded, slow.others, areas)
-                self.per_variance[noise] = NoiseEffect.of(decoded, slow.term_with(1.0), areas)
+                self._fixed[noise] = NoiseEffect.of(circuit, slow.others, areas)
+                self.per_variance[noise] = NoiseEffect.of(circuit, slow.term_with(1.0), areas)
 
     def variances(self, noise: Noise, values: FloatArray) -> FloatArray:
         """For each run, that of the held offset of the detuning, or of the gain itself."""

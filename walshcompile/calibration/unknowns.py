@@ -23,7 +23,7 @@ from ..circuits.allowed_errors import USUAL_SHARE, AllowedErrors
 from ..errors import InputError, located
 from ..job import Job
 from ..noise_spectra.base import NOISES, Noise
-from ..qubit.parameters import decay_rates
+from ..qubit.parameters import decay_rates, mean_detuning
 from ..verdict.cases import Parameter, Shifts, nominal_value
 from .slow_noise import SlowNoise
 
@@ -76,6 +76,12 @@ class Unknowns:
         """The places of the learned unknowns that change how far a run turns the qubit."""
         places = [GAIN, DETUNING, *range(FIRST_SHAPE, len(self.learned))]
         return [place for place in places if self.learned[place]]
+
+    def mirrored(self, values: FloatArray) -> FloatArray:
+        """These values with the opposite mean detuning."""
+        mirrored = values.copy()
+        mirrored[DETUNING] = -values[DETUNING] - 2 * mean_detuning(self.job.qubit)
+        return mirrored
 
     def shifts(self, values: FloatArray) -> Shifts:
         """The shapes among these values, as a case of the job."""
