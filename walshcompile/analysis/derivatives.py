@@ -26,7 +26,6 @@ NodeWeights = Callable[[FloatArray, TogglingFrames], FloatArray]
 Linearized = tuple[FloatArray, Callable[[], ComplexArray]]
 
 _ONE_NODE = gauss_rule(1)
-_SEGMENT_END = np.array([0.5])  # as a node, which counts from the middle
 
 
 class Linearization:
@@ -55,7 +54,7 @@ class Linearization:
         A turn G, in the gate's own frame, changes the error vector e by (√(1 - e²) G + e × G) / 2.
         """
         end_a, end_b = self._gate_ends(len(self.pulse) // count)
-        starts = (np.append(1, end_a[:-1]), np.append(0, end_b[:-1]))
+        starts = (np.concatenate(([1], end_a[:-1])), np.concatenate(([0], end_b[:-1])))
         errors = error_vectors(multiply((end_a, end_b), inverse(starts)), target)
 
         def find_gradients() -> ComplexArray:
@@ -130,8 +129,7 @@ class Linearization:
     @cached_property
     def _turns(self) -> ComplexArray:
         """G over each whole segment of the cut pulse, shaped (3, segments)."""
-        by_part = [_turns_to_nodes(part, _SEGMENT_END)[:, 0] for part in self._parts]
-        return np.concatenate(by_part, axis=1)
+        return np.concatenate([_whole_turns(part) for part in self._parts], axis=1)
 
     def _gate_ends(self, gate_length: int) -> Rotations:
         """The propagators from the pulse's start to the end of each gate of so many segments."""
@@ -150,6 +148,13 @@ class Linearization:
             return gradients
         first_pieces = np.cumsum(self._pieces) - self._pieces
         return np.add.reduceat(gradients, first_pieces, axis=-1)
+
+
+def _whole_turns(part: TogglingFrames) -> ComplexArray:
+    """G over each whole segment, shaped (3, segments)."""
+    at_middle, constant = part.middle_plane
+    shortening = np.sinc(part.durations * part.turn_rates / (2 * np.pi))
+    return np.asarray((constant + (at_middle - constant) * shortening) * part.durations)
 
 
 def _turns_to_nodes(part: TogglingFrames, nodes: FloatArray) -> ComplexArray:

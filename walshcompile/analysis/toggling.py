@@ -62,7 +62,7 @@ class TogglingFrames:
         half_a, half_b = self.halves
         return multiply((half_a[chosen], half_b[chosen]), (middle_a[chosen], middle_b[chosen]))
 
-    @property
+    @cached_property
     def axis(self) -> FloatArray:
         """The toggled direction about which each segment turns, shaped (3, segments)."""
         if self.detunings is None:
@@ -71,13 +71,17 @@ class TogglingFrames:
         return np.asarray(np.sin(tilt) * self.transverse.real + np.cos(tilt) * self.z)
 
     @cached_property
+    def middle_plane(self) -> tuple[ComplexArray, ComplexArray]:
+        """The toggled x + iy axes at each middle, and their part along `axis`, shaped as it is."""
+        at_middle = self.transverse * self.drive_axes
+        return at_middle, self.axis * (self.axis * at_middle).sum(axis=0)
+
+    @cached_property
     def plane(self) -> ComplexArray:
         """The toggled x + iy axes as constant, cosine and sine parts, each (3, 1, segments)."""
-        axis = self.axis
-        at_middle = self.transverse * self.drive_axes
         # Rodrigues' rotation formula: the part along the axis stays, and the rest turns about it.
-        constant = axis * (axis * at_middle).sum(axis=0)
-        return np.array([constant, at_middle - constant, cross(at_middle, axis)])[:, :, None]
+        at_middle, constant = self.middle_plane
+        return np.array([constant, at_middle - constant, cross(at_middle, self.axis)])[:, :, None]
 
     def toggling(self, noise: Noise) -> Toggling:
         """The parts of R(t) for one noise."""

@@ -62,10 +62,8 @@ class Interaction:
         images = np.einsum("ai,bj->ijab", qubit_states, qubit_states)[None].astype(np.complex128)
         times_at_edges = (np.append(times, 0) + np.append(0, times)) / 2
         decays = _decay_maps(dissipator, times_at_edges)
-        for cell in range(len(self._first_segments)):
-            unitaries = self._cell_unitaries(cell, betas)[:, None, None]
-            images = _mapped(images, decays[cell])
-            images = unitaries @ images @ unitaries.conj().swapaxes(3, 4)
+        for unitaries, decay in zip(self._cell_unitaries(betas), decays[:-1], strict=True):
+            images = unitaries @ _mapped(images, decay) @ unitaries.conj().swapaxes(3, 4)
         images = _mapped(images, decays[-1])
 
         # The process fidelity is Σ_ij ⟨i| V† image_ij V |j⟩ / 4, for the target V.
@@ -73,14 +71,16 @@ class Interaction:
         leakage = np.einsum("ciiaa->c", images[..., 2:, 2:]).real / 2
         return np.array([1 - fidelity, leakage])
 
-    def _cell_unitaries(self, cell: int, betas: Betas) -> ComplexArray:
-        """U(end) · kick · U†(start) for one cell, shaped (copies, levels, levels)."""
-        undone = self._at_cell_edges[cell].conj().T
-        if betas:
-            kicked = np.moveaxis(self._kicked(_for_each_copy(undone, betas), cell, betas), 2, 0)
-        else:
-            kicked = undone[None]
-        return np.asarray(self._at_cell_edges[cell + 1] @ kicked)
+    def _cell_unitaries(self, betas: Betas) -> Iterator[ComplexArray]:
+        """U(end) · kick · U†(start) for each cell, shaped (copies, 1, 1, levels, levels)."""
+        undone = self._at_cell_edges[:-1].conj().swapaxes(1, 2)
+        ends = self._at_cell_edges[1:]
+        if not betas:
+            yield from (ends @ undone)[:, None, None, None]
+            return
+        for cell, end in enumerate(ends):
+            kicked = self._kicked(_for_each_copy(undone[cell], betas), cell, betas)
+            yield (end @ np.moveaxis(kicked, 2, 0))[:, None, None]
 
     def _kicked(self, states: ComplexArray, cell: int, betas: Betas) -> ComplexArray:
         """One cell's kick applied to states shaped (levels, columns, copies), by Taylor series."""
@@ -137,14 +137,14 @@ def _for_each_copy(matrix: NDArray[Any], betas: Betas) -> ComplexArray:
     return np.repeat(matrix[..., None].astype(np.complex128), copies, axis=2)
 
 
-def _mapped(matrices: ComplexArray, superoperator: FloatArray) -> ComplexArray:
+def _mapped(matrices: ComplexArray, superoperator: ComplexArray) -> ComplexArray:
     """A map on flattened matrices, applied to each matrix in the last two axes."""
     flat = matrices.reshape(-1, len(superoperator))
     return np.asarray((flat @ superoperator.T).reshape(matrices.shape))
 
 
-def _decay_maps(generator: FloatArray, times: FloatArray) -> list[FloatArray]:
-    """exp(`generator` t) for each time t in s."""
+def _decay_maps(generator: FloatArray, times: FloatArray) -> list[ComplexArray]:
+    """exp(`generator` t) for each time t in s. It is complex, so that no product has to cast it."""
     # In single precision, times that differ only by rounding share one exponential.
     distinct_times, which_time = np.unique(times.astype(np.float32), return_inverse=True)
     exponents = (generator * float(time) for time in distinct_times)
@@ -155,4 +155,5 @@ def _decay_maps(generator: FloatArray, times: FloatArray) -> list[FloatArray]:
         from scipy.linalg import expm
 
         maps = [np.asarray(expm(exponent)) for exponent in exponents]
-    return [maps[index] for index in which_time]
+    complex_maps = [matrix.astype(np.complex128) for matrix in maps]
+    return [complex_maps[index] for index in which_time]

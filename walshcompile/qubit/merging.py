@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -51,3 +52,14 @@ class MergedPulse:
         early = gradients[..., 2 * self.blocks] * self.weights[:, 0]
         late = gradients[..., 2 * self.blocks + 1] * self.weights[:, 1]
         return np.asarray(early + late)
+
+
+_known: WeakKeyDictionary[Pulse, dict[float, MergedPulse | None]] = WeakKeyDictionary()
+
+
+def merged_pulse(fine: Pulse, longest: float) -> MergedPulse | None:
+    """As `MergedPulse.of`, but always the same object, whose propagators are then known too."""
+    known = _known.setdefault(fine, {})
+    if longest not in known:
+        known[longest] = MergedPulse.of(fine, longest)
+    return known[longest]

@@ -23,7 +23,7 @@ from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..errors import DeviceError
 from ..pulse import Pulse
 from .hamiltonian import Hamiltonian
-from .merging import MergedPulse
+from .merging import MergedPulse, merged_pulse
 from .pair import COMPUTATIONAL, FEWEST_LEVELS, Neighbour, Pair, pair_of
 from .path import Paths, unitaries
 from .residuals import (
@@ -136,12 +136,11 @@ class Neighbourhood:
         """With so many levels that the last one hardly changes any neighbour's error."""
         if not any(neighbour.anharmonicity for neighbour in self.neighbours):
             return self
-        pulse = self._merged_pulse(pulse)
         shorter = self
-        errors = shorter._entangling_errors(pulse, target)
+        errors = shorter.entangling_errors(pulse, target)
         while shorter.levels < _MOST_LEVELS:
             taller = replace(shorter, levels=shorter.levels + 1)
-            taller_errors = taller._entangling_errors(pulse, target)
+            taller_errors = taller.entangling_errors(pulse, target)
             change = np.abs(taller_errors - errors)
             if np.all(change <= _RELATIVE_CHANGE * taller_errors + _ABSOLUTE_CHANGE):
                 return taller
@@ -169,6 +168,10 @@ class Neighbourhood:
         operators = self._error_operators(propagators, target, np.array([pulse.duration]))
         shifts, entangling = self._effects_of([operator.states for operator in operators])
         return Effects([rows[0] for rows in shifts], [rows[0] for rows in entangling])
+
+    def entangling_errors(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
+        """The error in which each neighbour takes part, at one phase of the carrier."""
+        return np.array([rows @ rows for rows in self.effects(pulse, target, [0.0]).entangling])
 
     def linearized(
         self, pulse: Pulse, target: ComplexArray, count: int, phases: Sequence[float]
@@ -214,9 +217,6 @@ class Neighbourhood:
             effects.entangling.append(in_blocks(real_rows(pair.entangling(states)) / 2))
         return effects
 
-    def _entangling_errors(self, pulse: Pulse, target: ComplexArray) -> FloatArray:
-        return np.array([rows @ rows for rows in self.effects(pulse, target, [0.0]).entangling])
-
     def _by_row(self, by_state: list[BoolArray], phases: Sequence[float]) -> list[BoolArray]:
         """For each pair, from a flag for each state to one for each entangling residual."""
         blocks = len(self.played_phases(phases))
@@ -225,7 +225,7 @@ class Neighbourhood:
     def _merged(self, pulse: Pulse) -> MergedPulse | None:
         """The lines are solved on far finer cells than the pairs need."""
         fastest = self._largest_detuning + pulse.peak_rabi_rate + np.abs(pulse.detunings).max()
-        return MergedPulse.of(pulse, _PHASE_IN_BLOCK / fastest) if fastest else None
+        return merged_pulse(pulse, _PHASE_IN_BLOCK / fastest) if fastest else None
 
     def _merged_pulse(self, pulse: Pulse) -> Pulse:
         merged = self._merged(pulse)

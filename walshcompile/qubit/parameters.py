@@ -146,6 +146,11 @@ def detuned(qubit: Qubit, shift: float) -> Qubit:
     return replace(qubit, detunings=tuple(value + shift for value in qubit.detunings or [0.0]))
 
 
+def on_two_levels(qubit: Qubit) -> Qubit:
+    """The qubit with only its decay and its detunings."""
+    return Qubit(t1=qubit.t1, t2=qubit.t2, detunings=qubit.detunings, weights=qubit.weights)
+
+
 def detuning_shares(qubit: Qubit) -> list[tuple[float, float]]:
     """Each detuning that occurs, in rad/s, with its probability."""
     if not qubit.detunings:

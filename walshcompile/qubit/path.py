@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,11 +16,23 @@ from .structure import Matrix
 
 _ENTRIES_AT_ONCE = 2**18  # segments x states x levels, which bounds the memory
 
+# Choosing a model, its residuals and a virtual Z all ask for the same propagators of a pulse.
+_Propagators = dict[tuple[Hamiltonian, tuple[float, ...]], ComplexArray]
+_known: WeakKeyDictionary[Pulse, _Propagators] = WeakKeyDictionary()
+
 
 def unitaries(
     hamiltonian: Hamiltonian, pulse: Pulse, phases: Sequence[float] = (0.0,)
 ) -> ComplexArray:
     """The whole propagator for each start phase of the carrier, shaped (phases, levels, levels)."""
+    known = _known.setdefault(pulse, {})
+    key = (hamiltonian, tuple(phases))
+    if key not in known:
+        known[key] = _propagated(hamiltonian, pulse, phases)
+    return known[key].copy()
+
+
+def _propagated(hamiltonian: Hamiltonian, pulse: Pulse, phases: Sequence[float]) -> ComplexArray:
     total: ComplexArray = np.eye(hamiltonian.levels, dtype=np.complex128)
     start_phases = np.array(phases)
     at_once = _ENTRIES_AT_ONCE // (len(hamiltonian.offsets) * hamiltonian.levels)
@@ -49,8 +62,8 @@ class Paths:
         carrier_phases = _carrier_phases(hamiltonian, pulse, np.array(phases), gates)
         self._segments = Segments(hamiltonian, pulse, carrier_phases, with_integrals=True)
         after_each_segment = running_products(self._by_gate(self._segments.propagators()))
-        identity = np.broadcast_to(np.eye(hamiltonian.levels), after_each_segment[:1].shape)
-        self.edges = np.concatenate((identity, after_each_segment))
+        self.edges = np.concatenate((after_each_segment[:1], after_each_segment))
+        self.edges[0] = np.eye(hamiltonian.levels)
 
     def raising(self) -> ComplexArray:
         """∫ U† A U dt over each segment in s, where a change δd adds (δd A + δd* A†) / 2 to H."""
@@ -87,7 +100,7 @@ class Paths:
     def _by_gate(self, matrices: ComplexArray) -> ComplexArray:
         """From the shape (phases, all segments, ...) to (a gate's segments, phases, gates, ...)."""
         phases, _, *square = matrices.shape
-        return np.moveaxis(matrices.reshape(phases, self._gates, -1, *square), 2, 0)
+        return matrices.reshape(phases, self._gates, -1, *square).transpose(2, 0, 1, 3, 4)
 
 
 class Path:

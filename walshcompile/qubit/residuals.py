@@ -18,6 +18,8 @@ ROWS_PER_LEVEL = 4  # residuals: the complex amplitudes that |0⟩ and |1⟩ lea
 
 # From a flattened 2 x 2 matrix E to its error vector i Tr(σ E) / 2.
 _ERROR_VECTOR = 0.5j * PAULI.swapaxes(1, 2).reshape(3, 4).T
+_COFACTOR_SIGNS = np.array([[1, -1], [-1, 1]])
+_SINGULAR = 1e-15  # a determinant of a block of a unitary that is zero but for rounding
 
 
 def residual_count(levels: int) -> int:
@@ -64,7 +66,7 @@ class ErrorOperators:
             pair = slice(first, first + 2)
             operators[..., pair, :] = target.conj().T @ operators[..., pair, :]
         on_qubit = self._on_qubit(operators)
-        phase_factors = unit_vectors(-np.angle(np.linalg.det(on_qubit)) / 2)
+        phase_factors = unit_vectors(-np.angle(_determinants(on_qubit)) / 2)
         # The determinant leaves a sign open. Take the one that makes the trace positive.
         traces = (on_qubit[..., 0, 0] + on_qubit[..., 1, 1]) * phase_factors
         self._operators = operators * (phase_factors * np.copysign(1, traces.real))[..., None, None]
@@ -85,7 +87,7 @@ class ErrorOperators:
         downward = self._operators @ raising[..., columns, :].conj().swapaxes(-1, -2)
         changes = np.array([-0.5j * (upward + downward), 0.5 * (upward - downward)])
         # The global phase that was taken out moves too, by half of Im Tr(E⁻¹ δE) on the qubit.
-        inverses = np.linalg.pinv(self._on_qubit(self._operators)).swapaxes(-1, -2)
+        inverses = _transposed_inverses(self._on_qubit(self._operators))
         phase_changes = (inverses * self._on_qubit(changes)).sum(axis=(-1, -2)).imag / 2
         return np.asarray(changes - 1j * phase_changes[..., None, None] * self.states)
 
@@ -96,13 +98,27 @@ class ErrorOperators:
         return np.asarray((operators[..., :2, :2] + operators[..., 2:4, 2:4]) / 2)
 
 
+def _determinants(matrices: ComplexArray) -> ComplexArray:
+    """Of 2 x 2 matrices, for which the formula is far quicker than a general method."""
+    diagonal = matrices[..., 0, 0] * matrices[..., 1, 1]
+    return np.asarray(diagonal - matrices[..., 0, 1] * matrices[..., 1, 0])
+
+
+def _transposed_inverses(matrices: ComplexArray) -> ComplexArray:
+    """Of 2 x 2 matrices, by Cramer's rule. A singular matrix gives zeros."""
+    determinants = _determinants(matrices)
+    reciprocals = determinants.conj() / (np.abs(determinants) ** 2 + _SINGULAR**2)
+    cofactors = matrices[..., ::-1, ::-1] * _COFACTOR_SIGNS
+    return np.asarray(cofactors * reciprocals[..., None, None])
+
+
 def as_gradients(changes: FloatArray) -> ComplexArray:
     """From derivatives shaped (2, segments, gates, rows) to ∂/∂I + i ∂/∂Q.
 
     Those are shaped (gates, rows, segments).
     """
     by_i, by_q = changes
-    return np.asarray(np.moveaxis(by_i + 1j * by_q, 0, -1))
+    return np.asarray((by_i + 1j * by_q).transpose(1, 2, 0))
 
 
 def in_blocks(by_phase: FloatArray) -> FloatArray:
@@ -112,7 +128,7 @@ def in_blocks(by_phase: FloatArray) -> FloatArray:
     Hartley transform. So the first block is the mean, and all squares add up to the mean error.
     """
     count = by_phase.shape[-3]
-    by_gate = np.moveaxis(by_phase, -3, -2)
+    by_gate = by_phase.swapaxes(-3, -2)
     if count > 1:
         angles = math.tau / count * np.outer(np.arange(count), np.arange(count))
         by_gate = (np.cos(angles) + np.sin(angles)) / count @ by_gate

@@ -6,6 +6,7 @@ is as exact and much quicker. So H is only diagonalised for some *nodes*.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -143,21 +144,27 @@ def _nodes(pulse: Pulse, norm: float, stark: float) -> tuple[IntArray, list[_Gro
         if is_alike.sum() < _FEWEST_INTERPOLATED or turn > _LARGEST_INTERPOLATED_TURN:
             break
         # An operator may be quadratic in the rate, which takes two more points.
-        points = chebyshev.chebpts1(chebyshev_count(turn, _ROUNDING) + 2)
+        points, to_series = _chebyshev_points(chebyshev_count(turn, _ROUNDING) + 2)
         nodes = np.array(np.broadcast_arrays(duration, peak_rate * points, detuning))
-        chosen.append((exact[is_alike], points, nodes))
+        chosen.append((exact[is_alike], to_series, nodes))
         exact = exact[~is_alike]
 
     groups = []
     all_nodes = columns[:, exact]
-    for segments, points, nodes in chosen:
-        degree = len(points) - 1
-        polynomials = chebyshev.chebvander(pulse.rabi_rates[segments] / peak_rate, degree)
-        weights = polynomials @ np.linalg.inv(chebyshev.chebvander(points, degree))
+    for segments, to_series, nodes in chosen:
+        count = len(to_series)
+        polynomials = chebyshev.chebvander(pulse.rabi_rates[segments] / peak_rate, count - 1)
         first = all_nodes.shape[1]
-        groups.append(_Group(segments, slice(first, first + len(points)), weights))
+        groups.append(_Group(segments, slice(first, first + count), polynomials @ to_series))
         all_nodes = np.hstack((all_nodes, nodes))
     return exact, groups, all_nodes
+
+
+@cache
+def _chebyshev_points(count: int) -> tuple[FloatArray, FloatArray]:
+    """So many points from -1 to 1, and the matrix from values there to their Chebyshev series."""
+    points = chebyshev.chebpts1(count)
+    return points, np.asarray(np.linalg.inv(chebyshev.chebvander(points, count - 1)))
 
 
 def _powers(angles: FloatArray, exponents: IntArray) -> ComplexArray:

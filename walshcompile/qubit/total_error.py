@@ -124,6 +124,11 @@ class ErrorEstimate:
                     self._added_by_moving[noise] = np.zeros(2)
         self._under_held, self._added_by_held = self._held_averages()
 
+    @property
+    def strength(self) -> float:
+        """That of all the noise."""
+        return sum(split.strength for split in self._splits.values())
+
     @cached_property
     def quick(self) -> TotalError:
         """The held noise to all orders, plus the first order of the moving noise, plus decay.
@@ -264,7 +269,7 @@ class ErrorEstimate:
         if self._under_held is None:
             traces = next(iter(batch.values())).shape[1]
             return np.empty((0, traces))
-        faint = _FAINT / math.sqrt(1 + sum(split.strength for split in self._splits.values()))
+        faint = _FAINT / math.sqrt(1 + self.strength)
 
         def result_against_target(betas: Betas) -> FloatArray:
             against_target, _ = noisy(betas)

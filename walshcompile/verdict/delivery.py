@@ -94,15 +94,18 @@ class Playback:
         """
         played = chain.play(self.ticks, self.levels)
         exposure = self.exposure(job, chain, played)
+        moments: FloatArray | None = None
         change = 0.0
-        while True:
+        if not chain.transparent:
             moments = legendre_moments(played.pulse, NOISES, DEFAULT_BAND_MOMENTS)
-            if chain.transparent:
-                break
+            first_moments = moments[:, 0]
+        while not chain.transparent:
             step()
             finer_played = chain.finer.play(self.ticks, self.levels)
             finer_exposure = self.exposure(job, chain, finer_played)
-            change = max(_change(exposure, moments, finer_exposure), played.unresolved)
+            finer_moments = legendre_moments(finer_played.pulse, NOISES, 1)[:, 0]
+            change = _change(exposure, finer_exposure, finer_moments - first_moments)
+            change = max(change, played.unresolved)
             if len(finer_played.pulse) > _MOST_SEGMENTS:
                 break
             if change <= _RESOLVED and _transitions_resolved(chain, exposure, finer_exposure):
@@ -110,6 +113,8 @@ class Playback:
             chain = chain.finer
             played = finer_played
             exposure = finer_exposure
+            first_moments = finer_moments
+            moments = None  # the higher ones are only needed on the last cells
         phase_matters = chain.depends_on_start_phase or exposure.model.depends_on_phase
         delivery = Delivery(played, measure(job, exposure, moments), chain, change, phase_matters)
         return self._judged(job, delivery, exposure) if judged else delivery
@@ -150,12 +155,11 @@ def error_estimate(job: Job, exposure: Exposure) -> ErrorEstimate:
     return ErrorEstimate(exposure, job.noise, noise_has_limit=job.budget.infidelity is not None)
 
 
-def _change(coarse: Exposure, coarse_moments: FloatArray, fine: Exposure) -> float:
+def _change(coarse: Exposure, fine: Exposure, moment_changes: FloatArray) -> float:
     """The most by which the error vector or a noise's first moment differs between the two.
 
-    `coarse_moments` is shaped (noises, moments, 3).
+    `moment_changes` is shaped (noises, 3).
     """
-    moment_changes = legendre_moments(fine.pulse, NOISES, 1)[:, 0] - coarse_moments[:, 0]
     rotation_change = error_vector(fine.wholes[0].unitary(), coarse.wholes[0].unitary())
     return float(np.linalg.norm([rotation_change, *moment_changes], axis=1).max())
 
