@@ -134,18 +134,26 @@ class LinearBounds:
         return self.within(unbounded + inverse @ back.move)
 
 
-@dataclass(frozen=True)
 class AmplitudeBounds:
     """A few real unknowns x, with every entry of the complex `rows` @ x within the unit circle.
 
-    `rows` is shaped (bounds, unknowns).
+    `rows` is shaped (bounds, unknowns). A step may fall short of the best one by the share `slack`
+    of its gain. Each step starts from the Lagrange multipliers of the step before (a warm start),
+    so each descent needs bounds of its own.
     """
 
-    rows: ComplexArray
+    def __init__(self, rows: ComplexArray, slack: float = 0.0) -> None:
+        self._rows = rows
+        self._slack = slack
+        self._multipliers: FloatArray = np.zeros(len(rows))
 
     def within(self, unknowns: FloatArray) -> FloatArray:
         """The nearest allowed unknowns: a step with no residuals, in which only |δ|² counts."""
-        return self.step(unknowns, np.zeros(0), np.zeros((0, len(unknowns))), 1.0)
+        if np.abs(self._rows @ unknowns).max() <= 1:
+            return unknowns
+        nearest = self.step(unknowns, np.zeros(0), np.zeros((0, len(unknowns))), 1.0)
+        self._multipliers = np.zeros(len(self._rows))  # they belong to another cost
+        return nearest
 
     def step(
         self, start: Unknowns, residuals: FloatArray, jacobian: Any, damping: float
@@ -154,7 +162,8 @@ class AmplitudeBounds:
 
         Each circle is replaced by its tangent, and its curvature times its Lagrange multiplier is
         added to the Hessian. That problem has linear bounds, and is solved as `LinearBounds` does,
-        but with a Cholesky factor. This repeats at the new point until the circles hold.
+        but with a Cholesky factor. This repeats at the new point until the circles hold, or
+        until little is lost by scaling the unknowns down to fit.
         """
         from scipy.linalg import lapack  # its wrappers' checks would cost more than the work
 
@@ -162,23 +171,31 @@ class AmplitudeBounds:
         gradient = residuals @ jacobian
         diagonal = slice(None, None, len(start) + 1)
         hessian.flat[diagonal] += damping**2 + _LEAST_SQUARED_DAMPING * hessian.trace()
-        amplitudes = self.rows @ start
-        multipliers: FloatArray = np.zeros(len(self.rows))
+
+        def gain_at(unknowns: FloatArray) -> float:
+            step = unknowns - start
+            return -float(step @ (2 * gradient + hessian @ step))
+
+        amplitudes = self._rows @ start
         for _ in range(_MOST_LINEARIZATIONS):
-            aligned = unit_vectors(-np.angle(amplitudes))[:, None] * self.rows
+            aligned = unit_vectors(-np.angle(amplitudes))[:, None] * self._rows
             radial = aligned.real
             tangential = aligned.imag
-            curvature = (tangential.T * multipliers) @ tangential
+            curvature = (tangential.T * self._multipliers) @ tangential
             cholesky, _ = lapack.dpotrf(hessian + curvature)
             inverse, _ = lapack.dtrtri(cholesky)
             unbounded = start - inverse @ ((gradient + curvature @ start) @ inverse)
-            move, multipliers = _least_distance(radial @ inverse, radial @ unbounded - 1)
+            move, self._multipliers = _least_distance(radial @ inverse, radial @ unbounded - 1)
             unknowns = unbounded + inverse @ move
-            amplitudes = self.rows @ unknowns
+            amplitudes = self._rows @ unknowns
             peak = float(np.abs(amplitudes).max())
+            allowed: FloatArray = unknowns / max(peak, 1.0)
             if peak <= 1 + _CIRCLE_TOLERANCE:
                 break
-        return np.asarray(unknowns / max(peak, 1.0))
+            gain = gain_at(unknowns)
+            if abs(gain - gain_at(allowed)) < self._slack * abs(gain):
+                break
+        return allowed
 
 
 class _LeastDistance(NamedTuple):
@@ -195,16 +212,18 @@ def _least_distance(normals: FloatArray, violations: FloatArray) -> _LeastDistan
     """
     from scipy.optimize import nnls
 
-    no_move = _LeastDistance(np.zeros(normals.shape[1]), np.zeros(len(violations)))
+    bound_count, unknown_count = normals.shape
+    no_move = _LeastDistance(np.zeros(unknown_count), np.zeros(bound_count))
     if violations.max() <= 0:
         return no_move
     # Each normal is scaled to a length of 1, and distances so that the worst violation is 1.
-    lengths = np.linalg.norm(normals, axis=1) + _SHORTEST_NORMAL
+    lengths = np.sqrt((normals * normals).sum(axis=1)) + _SHORTEST_NORMAL
     worst = (violations / lengths).max()
     scaled_violations = np.maximum(violations / worst, -_FARTHEST_BOUND * lengths)
-    dual_matrix = np.vstack((-normals.T, scaled_violations)) / lengths
-    dual_target = np.append(no_move.move, 1.0)
-    most_iterations = _NNLS_ITERATIONS_PER_BOUND * len(violations)
+    dual_matrix = np.concatenate((-normals.T, scaled_violations[None])) / lengths
+    dual_target = np.zeros(unknown_count + 1)
+    dual_target[-1] = 1
+    most_iterations = _NNLS_ITERATIONS_PER_BOUND * bound_count
     try:
         dual_solution, _ = nnls(dual_matrix, dual_target, maxiter=most_iterations)
     except RuntimeError:

@@ -76,6 +76,7 @@ def descend(
     steps: int,
     goal: float,
     least_gain: float = _NO_GAIN,
+    patience: int = _MOST_STALLS,
     corrections: int = 0,
 ) -> Point:
     """Take Levenberg-Marquardt steps from `point`, and return the best point.
@@ -86,7 +87,8 @@ def descend(
         bounds: Where the unknowns must stay.
         steps: The most steps to take.
         goal: The descent ends when the residuals are no longer than this.
-        least_gain: It also ends when four steps in a row gain under this share of the cost.
+        least_gain: A step that gains under this share of the cost has stalled.
+        patience: The descent also ends when so many steps in a row have stalled.
         corrections: The most second-order corrections of one step. Each moves a poor step back
             towards the residuals that it predicted. A filter of high order needs them: it lies at
             the bottom of a narrow, curved valley, which a straight step leaves at once.
@@ -95,7 +97,7 @@ def descend(
     stalls = 0
     linearized = point  # the point whose Jacobian is in use
     for _ in range(steps):
-        if point.cost <= goal**2 or stalls == _MOST_STALLS:
+        if point.cost <= goal**2 or stalls == patience:
             break
         damping = damping_factor * math.sqrt(point.cost)
         unknowns = bounds.step(point.unknowns, point.residuals, linearized.jacobian, damping)

@@ -10,7 +10,10 @@ from ...numerics.bounds import AmplitudeBounds
 from ...numerics.least_squares import Point, descend
 from .error_model import ErrorModel
 
-_STRETCH_STEP = 1e-5  # for the finite difference by the stretch, which has no closed form
+_STRETCH_STEP = 1e-5  # for the finite difference by the stretch
+_RENEWING_MOVE = 0.15  # of the terms' length; after such a move that difference is taken again
+_STEP_SLACK = 0.2  # of a step's gain; the next step wins it back sooner than a better bounded step
+_PATIENCE = 2  # stalled steps in a row; most descents start near their end, and would wait there
 # How `ErrorModel.work` is divided between the residuals and their Jacobian.
 _RESIDUALS_WORK = 0.4
 _JACOBIAN_WORK = 0.6
@@ -29,6 +32,13 @@ class TikhonovPenalty:
 
     weights: FloatArray
     centre: FloatArray
+
+
+class _StaticSlopes(NamedTuple):
+    """The `slopes` of the residuals by the stretch, without the drive's part, at some `terms`."""
+
+    terms: FloatArray
+    slopes: FloatArray
 
 
 class Descent:
@@ -64,6 +74,7 @@ class Descent:
         self._may_stretch = most_stretch != least_stretch
         self._middle_stretch = (least_stretch + most_stretch) / 2
         self._angle_per_stretch = max(float(np.linalg.norm(terms)), 1.0)
+        self._static_slopes: _StaticSlopes | None = None
 
         bound_rows = model.bound_rows[:, self._used]
         unknowns = terms[self._used]
@@ -73,7 +84,7 @@ class Descent:
             bound_rows[-1, -1] = 1 / (half_range * self._angle_per_stretch)
             unstretched = (1 - self._middle_stretch) * self._angle_per_stretch
             unknowns = np.append(unknowns, unstretched)
-        self._bounds = AmplitudeBounds(bound_rows)
+        self._bounds = AmplitudeBounds(bound_rows, _STEP_SLACK)
         self._point = self._point_at(self._bounds.within(unknowns))
 
     @property
@@ -100,6 +111,7 @@ class Descent:
             steps=stopping.steps,
             goal=0,
             least_gain=stopping.least_gain,
+            patience=_PATIENCE,
             corrections=1,
         )
         return self
@@ -122,18 +134,38 @@ class Descent:
         stretch = self._stretch_in(unknowns)
         residuals = self.model.residuals(terms, stretch)
         self.work += _RESIDUALS_WORK * self.model.work
-        penalised = len(self._penalty_centre)
-        penalties = self._penalty_roots * (unknowns[:penalised] - self._penalty_centre)
 
         def jacobian() -> FloatArray:
-            slopes = residuals.jacobian()[:, self._used]
+            by_terms = residuals.jacobian()
             self.work += _JACOBIAN_WORK * self.model.work
-            if self._may_stretch:
-                longer = self.model.residuals(terms, stretch + _STRETCH_STEP)
-                self.work += _RESIDUALS_WORK * self.model.work
-                added_angle = _STRETCH_STEP * self._angle_per_stretch
-                slopes = np.column_stack((slopes, (longer.values - residuals.values) / added_angle))
-            penalty_slopes = self._penalty_roots[:, None] * np.eye(penalised, len(unknowns))
-            return np.vstack((slopes, penalty_slopes))
+            slopes = by_terms[:, self._used]
+            if not self._may_stretch:
+                return slopes
+            by_stretch = self._stretch_slopes(terms, stretch, residuals.values, by_terms)
+            return np.column_stack((slopes, by_stretch / self._angle_per_stretch))
 
-        return Point(unknowns, np.append(residuals.values, penalties), jacobian)
+        if not len(self._penalty_roots):
+            return Point(unknowns, residuals.values, jacobian)
+        penalties = self._penalty_roots * (terms[self._used] - self._penalty_centre)
+        penalty_slopes = self._penalty_roots[:, None] * np.eye(self._used_count, len(unknowns))
+        values = np.append(residuals.values, penalties)
+        return Point(unknowns, values, lambda: np.vstack((jacobian(), penalty_slopes)))
+
+    def _stretch_slopes(
+        self, terms: FloatArray, stretch: float, values: FloatArray, by_terms: FloatArray
+    ) -> FloatArray:
+        """The derivative of the residuals by the stretch, from their `values` and their Jacobian.
+
+        A longer drive acts as a stronger one does, and the Jacobian gives that part. The rest comes
+        from the detunings and the decay. It takes a finite difference, which serves for as long as
+        the terms stay near.
+        """
+        by_drive = by_terms @ terms / stretch
+        known = self._static_slopes
+        near = _RENEWING_MOVE * np.linalg.norm(terms)
+        if known is None or np.linalg.norm(terms - known.terms) > near:
+            longer = self.model.residuals(terms, stretch + _STRETCH_STEP)
+            self.work += _RESIDUALS_WORK * self.model.work
+            known = _StaticSlopes(terms, (longer.values - values) / _STRETCH_STEP - by_drive)
+            self._static_slopes = known
+        return np.asarray(by_drive + known.slopes)
