@@ -48,7 +48,7 @@ _LARGEST_WEIGHT_CHANGE = 3.0  # how far one calibration may move the weight
 _LARGEST_LEVEL_CHANGE = 0.9  # the same for the level, as a share of it
 _CALIBRATED = 1e-5  # the root of a gate error of 1e-10, at which a calibration ends
 _MOST_STEPS = 8  # of one calibration, which is nearly linear
-_LEAST_GAIN = 1e-2  # the share of the error under which a step of the calibration is no progress
+_LEAST_GAIN = 1e-2  # the share of the error under which a step ends the calibration
 _FIRST_DAMPING = 1e-2  # a calibration is nearly linear, so it starts with almost full steps
 _NUDGE = 1e-6  # the step of the finite differences
 
@@ -231,6 +231,7 @@ class CalibratedPulse:
             steps=_MOST_STEPS,
             goal=_CALIBRATED,
             least_gain=_LEAST_GAIN,
+            patience=1,
         )
         return changed(best.unknowns)
 

@@ -25,6 +25,8 @@ GAIN_RANGE = 0.1  # the largest drift of the gain that is scanned
 _FREQUENCY_RANGE = 0.1  # the same for the frequency, as a share of the rival's peak Rabi rate
 _MOST_HALVINGS = 20  # the scan starts no further below its range than this
 _BISECTIONS = 2  # with the interpolation after them, a crossing is right to about 1%
+_NOISE_SLOPE = 4  # an error goes as a square, and a drift acts both before and after the noise
+_NEGLIGIBLE = 0.01  # of the total error
 
 
 @dataclass(frozen=True)
@@ -46,15 +48,13 @@ class DriftScan:
     def __init__(self, exposure: Exposure, spectra: Mapping[Noise, Spectrum]) -> None:
         self.exposure = exposure
         self._spectra = spectra
-        self._totals: dict[tuple[float, float], float] = {}
+        self._added: dict[tuple[Quantity, float], float] = {}
 
     def added(self, quantity: Quantity, drift: float) -> float:
         """For a drift of the gain as a fraction, or of the frequency in rad/s."""
-        if quantity == "gain":
-            drifted = self._total(gain=drift, detuning=0.0)
-        else:
-            drifted = self._total(gain=0.0, detuning=drift)
-        return drifted - self._total(gain=0.0, detuning=0.0)
+        if (quantity, drift) not in self._added:
+            self._added[quantity, drift] = self._added_by(quantity, drift)
+        return self._added[quantity, drift]
 
     def sensitivity(self, quantity: Quantity) -> float:
         """The half angle that a drift of 1 would add if nothing cancelled."""
@@ -63,19 +63,36 @@ class DriftScan:
             return pulse.duration / 2
         return float(np.abs(pulse.rabi_rates) @ pulse.durations) / 2
 
-    def _total(self, gain: float, detuning: float) -> float:
-        if (gain, detuning) not in self._totals:
-            nominal = self.exposure
-            drifted = _Drifted(
-                qubit=detuned(nominal.qubit, detuning),
-                pulse=amplified(nominal.pulse, 1 + gain),
-                target=nominal.target,
-                tail=None if nominal.tail is None else amplified(nominal.tail, 1 + gain),
-                carrier=nominal.carrier,
-                nominal=nominal,
-            )
-            self._totals[gain, detuning] = ErrorEstimate(drifted, self._spectra).quick.total
-        return self._totals[gain, detuning]
+    def _added_by(self, quantity: Quantity, drift: float) -> float:
+        """The average over the noise is slow, so it is left out if the drift hardly changes it.
+
+        What a noise adds changes by at most a few times its strength, for each unit of the drift's
+        half angle or of the gain.
+        """
+        gain = drift if quantity == "gain" else 0.0
+        detuning = drift if quantity == "frequency" else 0.0
+        drifted = self._drifted(gain, detuning)
+        added = float(drifted.coherent[0] - self.exposure.coherent[0])
+        half_angle = abs(drift) * self.sensitivity(quantity)
+        noise_change = _NOISE_SLOPE * self._nominal.strength * (half_angle + abs(gain))
+        if noise_change < _NEGLIGIBLE * (self._nominal.quick.total + added):
+            return added
+        return ErrorEstimate(drifted, self._spectra).quick.total - self._nominal.quick.total
+
+    @cached_property
+    def _nominal(self) -> ErrorEstimate:
+        return ErrorEstimate(self._drifted(gain=0.0, detuning=0.0), self._spectra)
+
+    def _drifted(self, gain: float, detuning: float) -> Exposure:
+        nominal = self.exposure
+        return _Drifted(
+            qubit=detuned(nominal.qubit, detuning),
+            pulse=amplified(nominal.pulse, 1 + gain),
+            target=nominal.target,
+            tail=None if nominal.tail is None else amplified(nominal.tail, 1 + gain),
+            carrier=nominal.carrier,
+            nominal=nominal,
+        )
 
 
 def drift_limits(
