@@ -1,5 +1,7 @@
 """A frequency that was meant in Hz, and given bare, is remarked on."""
 
+from dataclasses import replace
+
 import pytest
 
 import walshcompile as wc
@@ -38,3 +40,13 @@ def test_none_is_named_that_has_a_unit_or_is_no_better_in_hertz(cutoff):
 def test_a_refusal_names_one_too():
     with pytest.raises(wc.DeviceError, match=r'If you meant 12\.5 MHz, write "12\.5 MHz"'):
         notes({"full_scale_rabi": 12.5e6})
+
+
+def test_an_anharmonicity_in_the_wrong_unit_is_refused_unless_the_budget_allows_any_error():
+    device = wc.device(sample_rate="1 GS/s", bits=14, full_scale_rabi="20 MHz")
+    gates = {"x90": wc.gates.primitive("pi/2", duration="40 ns")}
+    job = wc.Job(device=device, qubit=wc.Qubit(anharmonicity="-220 kHz"), gates=gates)
+    with pytest.raises(wc.DeviceError, match=r"gates\.x90: .* 4\.55 us\. Check qubit\.anharm"):
+        wc.compile_job(job)
+    careless = replace(job, budget=wc.Budget(gate_error=1), options=wc.Options(refit=False))
+    assert wc.compile_job(careless).gates["x90"].total_error > 0.2

@@ -7,7 +7,7 @@
 To *lower* a gate is to turn it into the integer codes of a device, as a compiler lowers a program.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from ..hardware.registry import backend_for
 from ..job import Job
 from ..progress import each, share
 from ..pulse import Pulse
-from ..verdict.cases import START_PHASE, expected_case_count
+from ..verdict.cases import START_PHASE, Shifts, expected_case_count
 from ..verdict.checks import check_budget
 from ..verdict.delivery import Delivery, Playback
 from ..verdict.metrics import worst_of
@@ -28,7 +28,7 @@ from .plan import chain_for, delivery_with_image, synthesis_for, with_image
 from .planning import plan_gate
 from .refit.diagnosis import Diagnosis, diagnose
 from .refit.fitting import FittedGate, fit
-from .refusals import check_total
+from .refusals import check_anharmonicity, check_total
 from .result import Judgement, Lowering, RefitOutcome
 from .search_record import SearchRecord
 from .stages import stage_metrics
@@ -49,6 +49,7 @@ class Lowered(NamedTuple):
 
 def lower(job: Job, gate: Gate) -> Lowered:
     """Clock, quantize and refit one gate, and judge its codes."""
+    check_anharmonicity(job, gate.target, gate.pulse.duration)
     plan = plan_gate(job, gate)
     notes = (*angle_notes(gate), *line_notes(plan))
 
@@ -87,6 +88,7 @@ def lowered_from(
     diagnosis: Diagnosis | None,
     early: tuple[str, ...],
     search: SearchRecord | None = None,
+    cases: Sequence[Shifts] | None = None,
 ) -> Lowered:
     """The record and the verdict of a gate whose codes are chosen.
 
@@ -96,6 +98,7 @@ def lowered_from(
         diagnosis: Why it could not be mended, if it could not.
         early: Its first notes.
         search: The record of its search, if it is an optimal gate.
+        cases: As for `judge`.
     """
     plan = fitted.plan
     chosen = fitted.choice.candidate
@@ -114,15 +117,20 @@ def lowered_from(
         notes=(*early, *timing_notes(plan, asked), *code_notes(plan, lost)),
         search=search,
     )
-    return Lowered(lowering, judge(plan.job, lowering, chosen.codes, chosen.delivery))
+    return Lowered(lowering, judge(plan.job, lowering, chosen.codes, chosen.delivery, cases))
 
 
 def judge(
-    job: Job, lowering: Lowering, codes: Codes, delivery: Delivery | None = None
+    job: Job,
+    lowering: Lowering,
+    codes: Codes,
+    delivery: Delivery | None = None,
+    cases: Sequence[Shifts] | None = None,
 ) -> Judgement:
     """Play codes through the lines into the qubit, and hold the result against the budget.
 
-    `delivery` is what they deliver through a refit's chain, if that is known already.
+    `delivery` is what they deliver through a refit's chain, if that is known already. With
+    `cases`, only those are judged beside the nominal one, and the result is no verdict.
     """
     codebook = backend_for(job.device.model).codebook(job.device)
     spans = step_spans(job, lowering.gate, lowering.unrefitted, lowering.buffer)
@@ -139,7 +147,7 @@ def judge(
 
     # The other cases of the hardware.
     sensitivity = Sensitivity(job, playback, delivery)
-    variations = sensitivity.judged()
+    variations = sensitivity.judged() if cases is None else sensitivity.judged_in(cases)
     worst = None
     if variations:
         worst = worst_of([delivery.metrics, *(case.metrics for case in variations)])

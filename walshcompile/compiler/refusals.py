@@ -1,5 +1,6 @@
 """Jobs that a device cannot play, and what to tell the user about each."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from ..hardware.codes import Real
 from ..hardware.registry import backend_for
 from ..job import Job
 from ..limits import MAX_SAMPLES
+from ..rotations import gate_error
 from ..signal_path.chain import bare_grid
 from ..signal_path.line import Line, LinearLine
 from ..units import EXACT_DIGITS, format_frequency, format_percent, format_time
@@ -21,6 +23,7 @@ from .plan import LIMIT_SLACK, Plan, is_real
 _MOST_UNMEASURED = 0.05  # of the signal's energy, outside the band in which a line is known
 _FAINT_LEVEL = 1e-6  # of the peak; less than this about a forbidden axis is rounding
 _ZERO_PADDING = 4  # a signal's spectrum is worked out on this many times its length
+_LEAST_LADDER_PHASE = 1.0  # rad of anharmonicity x duration; a good gate needs several times this
 _CLEARLY_OVER = 1.001  # times full scale; a rate that is nearer to it is shown with more digits
 
 
@@ -52,6 +55,23 @@ def _check_behind_one_channel(line: Line, *, has_carrier: bool) -> None:
     raise DeviceError(
         f"a {line.kind} line is not modelled behind {channel}. Remove it, or use I and Q."
     )
+
+
+def check_anharmonicity(job: Job, target: ComplexArray, duration: float) -> None:
+    """Refuse a gate of at most `duration` s that is far too short to tell a ladder's levels apart.
+
+    To such a gate the qubit is a harmonic oscillator, whose leakage is about as large as the error
+    of not playing the gate at all.
+    """
+    anharmonicity = job.qubit.anharmonicity
+    if not anharmonicity or abs(anharmonicity) * duration > _LEAST_LADDER_PHASE:
+        return
+    if gate_error(np.eye(2), target) > job.budget.gate_error:
+        raise DeviceError(
+            f"cannot tell the qubit's levels apart in {format_time(duration)}: that takes about "
+            f"{format_time(math.tau / abs(anharmonicity), 3)}. Check qubit.anharmonicity "
+            f"({format_frequency(anharmonicity)}), or lengthen the gate."
+        )
 
 
 def check_one_channel(plan: Plan) -> None:

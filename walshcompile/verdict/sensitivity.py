@@ -73,6 +73,10 @@ class Sensitivity:
         )
         return self._with_accurate_totals(variations)
 
+    def judged_in(self, cases: Sequence[Shifts]) -> list[Variation]:
+        """Only these cases, which is enough to rank gates but not for a verdict."""
+        return self._with_accurate_totals([self._judge_case(case, len(cases)) for case in cases])
+
     def informative(self) -> list[Variation]:
         """Each cutoff, the gain and the detuning a little off, unless they have a tolerance."""
         sizes = {}
