@@ -8,8 +8,8 @@ def advance(run):
     return run
 
 
-def race(runs, spared=None):
-    rounds = [Round(advance, lambda count: count // 2, spared), Round(advance, lambda count: count)]
+def race(runs):
+    rounds = [Round(advance, lambda count: count // 2), Round(advance, lambda count: count)]
     return successive_halving(runs, rounds, rank=lambda run: run[0])
 
 
@@ -17,9 +17,3 @@ def test_a_slow_starter_is_dropped_and_gets_no_more_steps():
     slow = [9, 8, 0]
     assert race([slow, [9, 2, 2], [9, 7, 7], [9, 3, 1]]) == [[1], [2]]
     assert slow == [8, 0]
-
-
-def test_a_spared_run_goes_on_and_no_run_goes_on_twice():
-    slow = [9, 8, 0]
-    runs = [slow, [9, 2, 2], [9, 7, 7], [9, 3, 1]]
-    assert race(runs, spared=lambda leader: [leader, slow]) == [[0], [1], [2]]

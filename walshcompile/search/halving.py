@@ -20,27 +20,18 @@ class Round(Generic[_Run]):
     Attributes:
         advance: Takes one run further, and returns it.
         survivor_count: From the number of runs in this round to the number that are kept.
-        spared: From the best run to any runs that are kept whatever their rank.
     """
 
     advance: Callable[[_Run], _Run]
     survivor_count: Callable[[int], int]
-    spared: Callable[[_Run], Iterable[_Run]] | None = None
 
 
 def successive_halving(
     runs: Iterable[_Run], rounds: Sequence[Round[_Run]], rank: Callable[[_Run], Any]
 ) -> list[_Run]:
-    """The runs that survive all the rounds. `rank` is a sort key, and the least is the best.
-
-    The result has the best run first. Runs that the last round only spared come at its end.
-    """
+    """The runs that survive all the rounds, with the best first. It has the least `rank`."""
     survivors = list(runs)
     for this_round in rounds:
         ranked = sorted(map(this_round.advance, survivors), key=rank)
         survivors = ranked[: this_round.survivor_count(len(ranked))]
-        if this_round.spared is not None:
-            for run in this_round.spared(ranked[0]):
-                if not any(run is survivor for survivor in survivors):
-                    survivors.append(run)
     return survivors

@@ -127,3 +127,33 @@ def test_a_rival_that_the_clock_cannot_play_at_first_is_tried_at_longer_duration
     assert rivals.try_named("sk1", 1.9 * shortest) is None
     rivals.try_all(error_to_beat=1.0)
     assert any(trial.family == "sk1" for trial in rivals.trials)
+
+
+@pytest.mark.long
+def test_a_screened_rival_errs_about_as_forecast_once_it_is_compiled():
+    request = wc.gates.optimal(PI, max_duration="80 ns")
+    job = decaying_job(request, [wc.lines.Butterworth(cutoff="300 MHz")])
+    job = replace(job, qubit=replace(DECAYING, detunings=["4 MHz", "6 MHz"]))
+    rivals = Rivals(SearchSpace.of(job, request))
+    rivals.try_all(error_to_beat=0.0)
+    trials = {trial.family: trial for trial in reversed(rivals.trials)}  # the shortest of each
+    assert not trials["corpse"].is_bound and trials["bb1"].is_bound
+    bb1 = wc.gates.bb1(PI, duration=trials["bb1"].duration)
+    true = wc.compile_job(replace(job, gates={"g": bb1})).gates["g"].total_error
+    assert trials["bb1"].error == pytest.approx(true, rel=0.3)
+
+    rivals.try_all(error_to_beat=true)
+    assert any(trial.family == "bb1" and not trial.is_bound for trial in rivals.trials)
+
+
+@pytest.mark.long
+def test_a_gate_that_was_ranked_on_a_sample_gets_the_whole_verdict(tmp_path):
+    line = wc.lines.Butterworth(cutoff="200 MHz", tolerance={"cutoff": "5%"})
+    gate = wc.gates.optimal(PI, duration="40 ns", effort=0.05)
+    job = decaying_job(gate, [line], {"tolerance": {"full_scale_rabi": "1%"}})
+    job = replace(job, qubit=replace(DECAYING, tolerance={"t2": "50%", "detuning": "10 kHz"}))
+    build = wc.compile_job(job)
+    build.write(tmp_path)
+    report = build.report()
+    assert wc.load_build(tmp_path).report() == report  # which judges every case anew
+    assert report["gates"]["g"]["search"]["total_error"] > 40e-9 * (250 + 1000)

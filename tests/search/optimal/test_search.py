@@ -205,6 +205,7 @@ def test_every_kind_of_target_gets_a_gate_near_its_decay(model, keys):
         ({"qubit": wc.Qubit()}, r"gates\.g: has nothing to minimise.*\[qubit\]"),
         ({"gates": {"g": wc.gates.optimal("pi", max_duration="15 ns")}}, "Allow 20 ns or more"),
         ({"gates": {"g": wc.gates.optimal("pi", max_duration="1 s")}}, "shorter max_duration"),
+        ({"qubit": wc.Qubit(anharmonicity="-220 kHz")}, r"Check qubit.anharmonicity \(-220 kHz"),
     ],
 )
 def test_a_hopeless_request_is_refused_with_advice(change, message):

@@ -1,5 +1,6 @@
 """The gate with the least train error: explore, finish, prune, and hold it against its rivals."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,6 +16,8 @@ from ...hardware.backend import Layout
 from ...job import Job
 from ...progress import counting, share
 from ...pulse import Pulse
+from ...verdict.cases import PHASE_STEPS, START_PHASE, expected_case_count
+from .case_sample import sampled_corners, with_start_phases
 from .error_model import NO_ERROR
 from .exploring import Exploration, LocalMinimum
 from .judged_gates import NEARLY_EQUAL, JudgedGate, best_of, finished, judged, solved_within_budget
@@ -24,11 +27,15 @@ from .restarting import adjusted, earlier_gate
 from .rivals import Rivals
 from .space import MOST_BINS, SearchSpace
 
-# For showing progress: each step's rough share of the time that is left when it begins.
-_EXPLORING_SHARE = 0.6
-_FINISHING_SHARE = 0.125
-_RIVALS_SHARE = 0.7
+# For showing progress: the rough time of each step, in units of judging one case of the hardware.
+_EXPLORING_TIME = 30
+_FINISHING_TIME = 8
+_RIVALS_TIME = 25
+_PRUNING_TIME = 10
+_TIME_FOR_SAMPLED_CASE = 0.06  # as a share of each of those
 
+_AS_GOOD = 1.005  # times a cost; the quick model is seldom more exact than that
+_AS_PROMISED = 1.15  # times a draft's cost, which misses a little in all gates alike
 _CLOSE_RIVAL = 1.3  # times the search's error; a descent from such a rival may better both
 _CLOSE_EARLIER_RIVAL = 3  # times an adjusted gate's error; such a rival may win on the new job
 # The shares of the allowed rise in error that pruning may use, tried in turn. They are under 1
@@ -79,44 +86,87 @@ def _searched(
     rivals = Rivals(space)
     exploration = Exploration(space, request.parameters["seed"], request.parameters["effort"])
     named_pulses = [gate.pulse for gate in rivals.unit_gates.values()]
-    with share(_EXPLORING_SHARE):
+    exploring, finishing, compiling_rivals, pruning, confirming = _progress_shares(space.job)
+    with share(exploring):
         leaders = exploration.run([*starts, *named_pulses])
-    with share(_FINISHING_SHARE):
+    with share(finishing):
         finalists = _finished_leaders(space, leaders)
     least_error = best_of(finalists).error if finalists else 1.0
-    with share(_RIVALS_SHARE):
+    with share(compiling_rivals):
         rivals.try_all(least_error)
+        with counting(1.0):  # so that no compile within takes the progress to its end
+            if gate := _finished_from_rival(space, rivals, least_error, _cost_to_beat(finalists)):
+                finalists.append(gate)
 
-    with counting(1.0):  # so that no compile within takes the progress to its end
-        if from_rival := _finished_from_rival(space, rivals, least_error):
-            finalists.append(from_rival)
-        chosen = None
-        if finalists:
-            least_error = best_of(finalists).error
-            chosen = _best_within_budget(finalists, rivals.least_error)
-            if chosen.error > NEARLY_EQUAL * least_error:
-                note = f"Without the budget's limits, the total error could be {least_error:.1e}."
-                notes = [*notes, note]
-            chosen = _with_fewest_terms(chosen, rivals.least_error)
+    chosen = None
+    if finalists:
+        least_error = best_of(finalists).error
+        with share(pruning):
+            best = _best_within_budget(finalists, rivals.least_error)
+            simplest = _with_fewest_terms(best, rivals.least_error)
+        with share(confirming):
+            chosen = simplest.confirmed()
+        if best.error > NEARLY_EQUAL * least_error:
+            note = f"Without the budget's limits, the total error could be {least_error:.1e}."
+            notes = [*notes, note]
+        if simplest.passed and not chosen.passed:  # in a case that the sample does not have
+            rivals.confirm(1.0)
+            chosen = _best_within_budget([chosen, best.confirmed()], rivals.least_error)
+        rivals.try_all(chosen.error)  # which may be higher than the error that screened them
+
+    with counting(1.0):
         winner = _winner(chosen, rivals)
-        curve = [FamilyTrial(OPTIMAL, duration, error) for duration, error in exploration.curve()]
-        record = _search_record(space, winner, [*curve, *rivals.trials])
+        record = _search_record(space, winner, [*exploration.curve(), *rivals.trials])
         return _as_requested(space, request, winner, record, notes)
 
 
+def _progress_shares(job: Job) -> list[float]:
+    """For each step of the search up to its verdict, its share of the time that is then left."""
+    sample = with_start_phases(sampled_corners(job), job, PHASE_STEPS)
+    slowing = 1 + _TIME_FOR_SAMPLED_CASE * (len(sample) - 1)
+    phase_matters = START_PHASE in sample[0]
+    verdict_time = expected_case_count(job, depends_on_start_phase=phase_matters)
+    times = slowing * np.array([_EXPLORING_TIME, _FINISHING_TIME, _RIVALS_TIME, _PRUNING_TIME])
+    times = np.append(times, verdict_time)
+    times_left = np.cumsum(times[::-1])[::-1] + 1
+    return list(times / times_left)
+
+
 def _finished_leaders(space: SearchSpace, leaders: Sequence[LocalMinimum]) -> list[JudgedGate]:
-    """Each leader finished and judged, without those that the device cannot play."""
-    gates = []
+    """The leaders finished and judged, without those that the device cannot play.
+
+    A runner-up is left out once a gate that passes is about as good as the runner-up promises.
+    """
+    gates: list[JudgedGate] = []
     with counting(len(leaders)) as report:
         for done, leader in enumerate(leaders, start=1):
-            if gate := finished(space, leader.binning, leader.terms):
+            to_beat = _cost_to_beat(gates)
+            if to_beat < leader.cost:
+                break
+            if gate := finished(space, leader.binning, leader.terms, cost_to_beat=to_beat):
                 gates.append(gate)
             report(done)
     return gates
 
 
+def _cost_to_beat(gates: Sequence[JudgedGate]) -> float:
+    """The cost that a draft must be under to better these gates of the search.
+
+    A gate that fails sets none. One that is much worse than its draft promised sets its own error.
+    """
+    to_beat = math.inf
+    for gate in gates:
+        assert gate.draft is not None
+        cost = gate.draft.worst_cost
+        if gate.error > _AS_PROMISED * cost:
+            cost = gate.error
+        if gate.passed:
+            to_beat = min(to_beat, cost / _AS_GOOD)
+    return to_beat
+
+
 def _finished_from_rival(
-    space: SearchSpace, rivals: Rivals, least_error: float
+    space: SearchSpace, rivals: Rivals, least_error: float, cost_to_beat: float
 ) -> JudgedGate | None:
     """The gate that the best rival's levels lead to, if that rival comes close to `least_error`."""
     if not rivals.gates:
@@ -128,7 +178,7 @@ def _finished_from_rival(
     buffer = rival.lowering.buffer
     binning = space.binning(buffer.gate, buffer.settle, MOST_BINS)
     pulse = Pulse.from_drive(table.ticks / space.sample_rate, table.drive)
-    return finished(space, binning, binning.terms_of(pulse))
+    return finished(space, binning, binning.terms_of(pulse), cost_to_beat=cost_to_beat)
 
 
 def _best_within_budget(finalists: list[JudgedGate], rival_error: float) -> JudgedGate:
@@ -164,17 +214,21 @@ def _with_fewest_terms(gate: JudgedGate, rival_error: float) -> JudgedGate:
 def _winner(searched: JudgedGate | None, rivals: Rivals) -> JudgedGate:
     """The `searched` gate, unless a rival is better or the plain pulse is nearly as good."""
     gates = []
+    error_to_beat = 1.0
     if searched is not None:
         gates.append(searched)
-        rivals.try_plain(searched.judgement.peak)  # the one that the report will show beside it
-    gates += rivals.gates
+        if not searched.spills:
+            error_to_beat = searched.error
+        rivals.try_plain(searched.judgement.peak, error_to_beat)  # the report shows this one
+    rivals.confirm(error_to_beat)
+    gates += [gate for gate in rivals.gates if gate.is_confirmed]
     if not gates:
         raise DeviceError("no gate was found that this device can play. Allow a longer one.")
     best = best_of(gates)
     ceiling = min(NEARLY_EQUAL * best.error + NO_ERROR, rivals.least_error)
-    for rival in rivals.gates:
-        if rival.family == PLAIN and _can_replace(rival, best, ceiling):
-            return rival
+    for gate in gates:
+        if gate.family == PLAIN and _can_replace(gate, best, ceiling):
+            return gate
     return best
 
 

@@ -1,5 +1,6 @@
 """The few cases of the hardware that the search works with. The verdict then judges them all."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,10 +9,20 @@ import numpy as np
 from ...hardware.registry import backend_for
 from ...job import Job
 from ...qubit.model import QubitModel
-from ...verdict.cases import DETUNING, START_PHASE, Shifts, moved_qubit, two_sided_tolerances
+from ...verdict.cases import (
+    DETUNING,
+    PHASE_STEPS,
+    START_PHASE,
+    Shifts,
+    expected_case_count,
+    moved_qubit,
+    two_sided_tolerances,
+)
 from ...walsh import bins_for, walsh_function
 
 _MOST_IN_FULL = 3  # tolerances whose corners are all tried; each one more doubles the corners
+_FEW_CASES = 8  # in a verdict; a sample of them would save less than judging the winner again costs
+_FEWEST_RANKING_PHASES = 3  # these show a mixer's leak and its image
 
 
 class QubitCase(NamedTuple):
@@ -50,6 +61,22 @@ def sampled_corners(job: Job) -> list[Shifts]:
     for corner in signs.T:
         cases.append({key: widths[key] * sign for key, sign in zip(widths, corner, strict=True)})
     return cases
+
+
+def ranking_cases(job: Job, *, depends_on_start_phase: bool) -> list[Shifts] | None:
+    """Those cases of the verdict by which gates are ranked. None if all of them are few enough.
+
+    They are the sampled corners. Each has another start phase, if the verdict covers those.
+    """
+    corners = sampled_corners(job)[1:]
+    cases = corners
+    if depends_on_start_phase and job.options.start_phase is None:
+        count = max(len(corners), _FEWEST_RANKING_PHASES)
+        steps = [PHASE_STEPS * index // count for index in range(count)]
+        with_steps = zip(itertools.cycle(corners or [{}]), steps)
+        cases = [{**case, START_PHASE: math.tau * step / PHASE_STEPS} for case, step in with_steps]
+    all_count = expected_case_count(job, depends_on_start_phase=depends_on_start_phase)
+    return cases if all_count > max(_FEW_CASES, 2 * len(cases)) else None
 
 
 def with_start_phases(cases: list[Shifts], job: Job, count: int) -> list[Shifts]:

@@ -156,7 +156,7 @@ class ErrorModel:
             groups += self._white_amplitude_groups(drives, durations)
         groups.append(self._floor_group(durations, len(terms)))
         values = np.concatenate([group.values for group in groups])
-        return Residuals(values, lambda: np.vstack([group.jacobian() for group in groups]))
+        return Residuals(values, lambda: np.concatenate([group.jacobian() for group in groups]))
 
     def cost(self, terms: FloatArray) -> float:
         """The mean error, which is the sum of the squared residuals."""
@@ -220,7 +220,7 @@ class ErrorModel:
         """Groups 1 to 3: the leading copies, the train's scatter, and the extra weights."""
         copies = self.leading_copies
         parts = self._qubit_residuals(copies, drives, durations)
-        part_starts = np.cumsum([part.values.shape[-1] for part in parts])[:-1]
+        part_starts = [part.values.shape[-1] for part in parts[:-1]]  # there are at most two
         if self.model_correction is not None:
             corrections = np.split(self.model_correction[:, :, None], part_starts, axis=-1)
             parts = [
@@ -228,8 +228,7 @@ class ErrorModel:
                 for part, correction in zip(parts, corrections, strict=True)
             ]
         own, *further = parts
-        probabilities = np.outer(self.case_weights, self._detunings.shares)
-        weights = np.sqrt(probabilities)[:, :, None, None]
+        weights = self._root_probabilities
 
         scatter = []
         if self.train is not None:
@@ -373,6 +372,11 @@ class ErrorModel:
     def _leading_copy_count(self) -> int:
         """How many gates the first group propagates."""
         return self._noiseless_copy_count * self.leading_copies.count
+
+    @cached_property
+    def _root_probabilities(self) -> FloatArray:
+        """Those of each case and each detuning, shaped (cases, detunings, 1, 1)."""
+        return np.sqrt(np.outer(self.case_weights, self._detunings.shares))[:, :, None, None]
 
     @cached_property
     def _real_matrices(self) -> FloatArray:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import FloatArray
+from ...compiler.search_record import OPTIMAL, FamilyTrial
 from ...progress import counting
 from ...pulse import Pulse
 from ..halving import Round, successive_halving
@@ -37,7 +38,9 @@ _LARGEST_START = 25.0  # rad; the norm of random terms, however long the gate
 _START_SIZES = (0.3, 1)  # shares of the largest norm
 
 # Races. The later a round, the fewer runs it has, and the longer each may go on.
-_RACE_SIZE = 16
+_RACE_SIZE = 8
+_SIGHTINGS = 3  # at an effort of 1; the races end once so many runs have reached the least cost
+_SIGHTED = 1.02  # a run within this factor of the least cost has reached it
 _ROUNDS = (Stopping(8, 0.03), Stopping(16, 0.01), Stopping(50, 0.003))
 _AT_FLOOR = 1.02  # a cost within this factor of the lowest floor leaves nothing to find
 _TRAIN_MATTERS = 1.05  # a train error under this many total errors is left to the finishing step
@@ -45,6 +48,7 @@ _CONTENDER = 1.3  # a cost within this factor of the least may still win
 
 # Putting a stretched run back on the clock.
 _MOST_RECLOCKINGS = 6
+_ROUNDING_UP = 0.4  # length units, added before rounding; a gate that is too short errs far more
 _AT_STRETCH_BOUND = 0.99  # of the most stretch; such a run wants to go further
 _AFTER_RECLOCKING = Stopping(40, 0.003)
 _BEFORE_KEEPING = Stopping(30, 0.002)
@@ -60,7 +64,7 @@ _SAME_LENGTH = 1.03
 _MOST_TUNING_PASSES = 6
 _SHORT_GATE = 100  # length units; in a shorter gate one unit is over 1% of the length
 _IMPROVED = 0.997  # a move must lower the cost by this factor, so that tuning ends
-_WORTH_TUNING = 1.15  # times the least cost; tuning gains too little for a gate that is worse
+_WORTH_TUNING = 1.05  # times the least cost; tuning gains too little for a gate that is worse
 _ON_MORE_BINS = Stopping(40, 0.002)
 
 # The curve of the error against the duration, which is only shown.
@@ -92,6 +96,7 @@ class Exploration:
         self._space = space
         self._random = np.random.default_rng(seed)
         self._work_allowed = _WORK_FOR_RACES * effort
+        self._sightings_wanted = _SIGHTINGS * effort
         self._work_done = 0.0
 
     def run(self, starts: Sequence[Pulse]) -> list[LocalMinimum]:
@@ -104,44 +109,73 @@ class Exploration:
             if self._space.train_factor(self._model_of(best), best.terms) > _TRAIN_MATTERS:
                 self._first_race(starts, count_trains=True)
 
-            good_enough = _AT_FLOOR * self._grid[0].floor
-            while self._work_done < self._work_allowed and self._least_cost > good_enough:
-                self._race([self._random_run(self._drawn_model()) for _ in range(_RACE_SIZE)])
-            for leader in self._leaders():
-                self._tune(leader)
+            while not self._has_raced_enough():
+                runs = [self._random_run(self._drawn_model()) for _ in range(_RACE_SIZE)]
+                self._race(runs, _ROUNDS)
+            best, *others = self._leaders()
+            tuned = self._tuned(best)
+            self._try_on_most_bins(tuned, tuned.binning.settle)
+            for leader in others:
+                if leader.cost < _WORTH_TUNING * best.cost:
+                    self._try_on_most_bins(leader, tuned.binning.settle)
         return self._leaders()
 
-    def curve(self) -> list[tuple[float, float]]:
-        """For each length of the grid, its duration in s and the least error found there.
+    def curve(self) -> list[FamilyTrial]:
+        """The least error found at each length of the grid, or its floor if that ruled it out.
 
         That is the error in the worst case of the hardware, according to the quick model.
         """
         points = []
         for model in self._grid:
             binning = model.binning
+            if model.floor > self._least_cost:
+                points.append(FamilyTrial(OPTIMAL, binning.duration, model.floor, is_bound=True))
+                continue
             starts = [binning.terms_of(self._good_minimum_near(binning.length).pulse)]
             if model in self._best_runs:
                 starts.append(self._best_runs[model].terms)
-            runs = [Descent(model, terms).advance(_FOR_CURVE) for terms in starts]
-            best = min(runs, key=_cost)
+            run = min((Descent(model, terms) for terms in starts), key=_cost).advance(_FOR_CURVE)
             # A run may have tuned itself to its few noise nodes, so judge it on more.
-            costs = self._new_model(binning, fine=True).case_costs(best.terms)
-            points.append((binning.duration, float(costs.max())))
+            costs = self._new_model(binning, fine=True).case_costs(run.terms)
+            points.append(FamilyTrial(OPTIMAL, binning.duration, float(costs.max())))
         return points
 
     def _first_race(self, starts: Sequence[Pulse], count_trains: bool) -> None:
-        """Forget all that was found, lay out the grid of lengths, and race over all of it.
+        """Forget all that was found, lay out the grid of lengths, and race over it.
 
-        With `count_trains`, gates are judged by their train error from now on.
+        The first round goes from the shortest length up, and ends where decay alone rules a gate
+        out. With `count_trains`, gates are judged by their train error from now on.
         """
         self._count_trains = count_trains
         self._models: dict[tuple[bytes, int], ErrorModel] = {}
         self._minima: list[LocalMinimum] = []
+        self._finishers: list[Descent] = []  # the runs that went through all rounds of a race
         self._best_runs: dict[ErrorModel, Descent] = {}  # at each length of the grid
         self._grid = self._grid_of_lengths()
-        runs = list(self._runs_from(starts))
-        runs += [self._random_run(model) for model in self._grid]
-        self._race(runs, spare_each_length=True)
+        first_round, *later_rounds = _ROUNDS
+        runs: list[Descent] = []
+        for model in self._grid:
+            if runs and not _could_beat(model, min(map(_cost, runs))):
+                break
+            for run in (*self._runs_from(starts, model), self._random_run(model)):
+                runs.append(self._advance_in_race(first_round, run))
+
+        runs.sort(key=_cost)
+        survivors = runs[: _half_rounded_up(len(runs))]
+        # A length whose runs start slowly may still have the best gate.
+        survivors += [r for r in self._best_runs.values() if _could_beat(r.model, runs[0].cost)]
+        self._race(list(dict.fromkeys(survivors)), later_rounds)
+
+    def _has_raced_enough(self) -> bool:
+        """The stopping rule: a minimum that many starts reach leaves little room for a better one.
+
+        The races also end when their work is used up, or when no gate could be much better.
+        """
+        least = min(map(_cost, self._finishers))
+        sightings = sum(run.cost < _SIGHTED * least for run in self._finishers)
+        if sightings >= self._sightings_wanted or self._work_done >= self._work_allowed:
+            return True
+        return self._least_cost <= _AT_FLOOR * self._grid[0].floor
 
     def _grid_of_lengths(self) -> list[ErrorModel]:
         """Models at lengths that rise by a constant ratio, from the shortest to the longest."""
@@ -177,19 +211,18 @@ class Exploration:
 
     # Starts
 
-    def _runs_from(self, starts: Sequence[Pulse]) -> Iterator[Descent]:
-        """A run from each pulse, at the first length of the grid that is long enough for it."""
+    def _runs_from(self, starts: Sequence[Pulse], model: ErrorModel) -> Iterator[Descent]:
+        """A run from each pulse for which this is the first length of the grid that will do."""
         for pulse in starts:
             needed = _LEAST_ROOM * pulse.peak_rabi_rate * pulse.duration / self._space.rate_limit
-            long_enough = [model for model in self._grid if model.binning.duration >= needed]
-            if long_enough:
-                model = long_enough[0]
+            long_enough = [other for other in self._grid if other.binning.duration >= needed]
+            if long_enough[:1] == [model]:
                 terms = model.binning.terms_of(pulse)
                 yield self._new_run(model, terms + self._random.normal(0, _NUDGE, len(terms)))
 
     def _drawn_model(self) -> ErrorModel:
         """A random length of the grid among those that could win, more often one that did well."""
-        hopeful = [model for model in self._grid if _could_beat(model, self._least_cost)]
+        hopeful = [model for model in self._best_runs if _could_beat(model, self._least_cost)]
         if not hopeful:
             hopeful = self._grid[:1]
         hopeful.sort(key=lambda model: self._best_runs[model].cost)
@@ -218,22 +251,15 @@ class Exploration:
 
     # Races
 
-    def _race(self, runs: list[Descent], spare_each_length: bool = False) -> None:
-        """Race the runs by successive halving, and keep the minima of those that may still win.
-
-        With `spare_each_length`, the best run of each hopeful length survives the first round.
-        """
-        first, *later = [partial(self._advance_in_race, stopping) for stopping in _ROUNDS]
-        spared = self._best_of_hopeful_lengths if spare_each_length else None
-        rounds = [Round(first, _half_rounded_up, spared)]
-        rounds += [Round(advance, _half_rounded_up) for advance in later]
-        for run in successive_halving(runs, rounds, rank=_cost):
-            if run.cost < _CONTENDER * self._least_cost:
+    def _race(self, runs: list[Descent], rounds: Sequence[Stopping]) -> None:
+        """Race the runs by successive halving, and keep the new minima that may still win."""
+        *earlier, last = [partial(self._advance_in_race, stopping) for stopping in rounds]
+        halvings = [Round(advance, _half_rounded_up) for advance in earlier]
+        for run in sorted(map(last, successive_halving(runs, halvings, _cost)), key=_cost):
+            is_new = not any(_repeats(run, finisher) for finisher in self._finishers)
+            if is_new and run.cost < _CONTENDER * self._least_cost:
                 self._keep_stretched(run)
-
-    def _best_of_hopeful_lengths(self, leader: Descent) -> list[Descent]:
-        """The best run at each length of the grid at which a gate could beat the `leader`."""
-        return [run for run in self._best_runs.values() if _could_beat(run.model, leader.cost)]
+            self._finishers.append(run)
 
     def _advance_in_race(self, stopping: Stopping, run: Descent) -> Descent:
         """Take a run further, and note it if it is now the best at its length."""
@@ -265,7 +291,8 @@ class Exploration:
         for _ in range(_MOST_RECLOCKINGS):
             binning = run.model.binning
             stretch = run.stretch
-            model = self._model_at(binning.length * stretch, binning.settle, binning.bins)
+            length = binning.length * stretch + _ROUNDING_UP * self._space.length_unit
+            model = self._model_at(length, binning.settle, binning.bins)
             # `stretched` keeps a pulse's area, but the run has kept its levels.
             terms = model.binning.terms_of(binning.pulse(run.terms).stretched(stretch)) * stretch
             if model is run.model or _ratio(stretch, 1) < _AT_STRETCH_BOUND * _MOST_STRETCH:
@@ -304,8 +331,8 @@ class Exploration:
 
     # Tuning
 
-    def _tune(self, leader: LocalMinimum) -> None:
-        """Try a leader at nearby lengths and settling times while that helps, then on more bins.
+    def _tuned(self, leader: LocalMinimum) -> LocalMinimum:
+        """A leader tried at nearby lengths and settling times for as long as that helps.
 
         Every minimum on the way is recorded.
         """
@@ -320,12 +347,15 @@ class Exploration:
                     trial = self._keep(model, model.binning.terms_of(start.pulse))
                     if trial.cost < _IMPROVED * best.cost:
                         best = trial
-            if best is start or best.cost > _WORTH_TUNING * self._least_cost:
+            if best is start:
                 break
+        return best
 
-        finer = self._model_at(best.binning.length, best.binning.settle, MOST_BINS)
-        if finer not in tried and best.cost < _WORTH_TUNING * self._least_cost:
-            run = self._new_run(finer, finer.binning.terms_of(best.pulse))
+    def _try_on_most_bins(self, minimum: LocalMinimum, settle: int) -> None:
+        """Descend from a minimum on the finest bins, with so many samples to settle."""
+        model = self._model_at(minimum.binning.length, settle, MOST_BINS)
+        if model is not self._model_of(minimum):
+            run = self._new_run(model, model.binning.terms_of(minimum.pulse))
             self._keep_stretched(self._advance(run, _ON_MORE_BINS))
 
     def _nearby_timings(self, binning: Binning) -> list[tuple[int, int]]:
@@ -363,10 +393,18 @@ def _could_beat(model: ErrorModel, cost: float) -> bool:
     return model.floor < _MOST_STRETCH * cost
 
 
+def _repeats(run: Descent, earlier: Descent) -> bool:
+    """Whether a run has ended at about the same length as an `earlier` one, and no lower."""
+    length = run.model.binning.length * run.stretch
+    earlier_length = earlier.model.binning.length * earlier.stretch
+    return run.cost > _IMPROVED * earlier.cost and _ratio(length, earlier_length) < _SAME_LENGTH
+
+
 def _alike(first: LocalMinimum, second: LocalMinimum) -> bool:
-    """Whether two minima have nearly the same cost and nearly the same length."""
+    """Whether two minima have nearly the same cost and take nearly the same time."""
     same_cost = _ratio(first.cost, second.cost) < _SAME_COST
-    return same_cost and _ratio(first.binning.length, second.binning.length) < _SAME_LENGTH
+    times = [minimum.binning.length + minimum.binning.settle for minimum in (first, second)]
+    return same_cost and _ratio(*times) < _SAME_LENGTH
 
 
 def _ratio(first: float, second: float) -> float:

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from ...job import Job
 from ...qubit.exposure import Exposure
 from ...qubit.model import QubitModel
 from ...signal_path.chain import Chain
@@ -22,7 +23,7 @@ from ...verdict.delivery import Playback
 from .binning import Binning
 from .case_sample import qubit_cases, sampled_corners, with_start_phases
 from .descent import Descent, Stopping, TikhonovPenalty
-from .error_model import ErrorModel
+from .error_model import ErrorModel, Residuals
 from .response import DriveResponse, play
 from .space import SearchSpace
 
@@ -45,6 +46,7 @@ _LARGEST_TOTAL_SPILL_CUT = 30  # a spill that remains after that is not one that
 
 # Balancing the cases.
 _BALANCING_ROUNDS = 8
+_BALANCED = 1.01  # a worst case within this factor of the best possible one is good enough
 _BALANCING_POWER = 1.5  # a larger one moves the weights faster, and may overshoot
 _LEAST_WEIGHTS = 1e-3  # shared among the cases, so that a case can come back
 _BETWEEN_REWEIGHTINGS = Stopping(10, 1e-3)
@@ -63,6 +65,7 @@ class Draft:
         space: The gates that are allowed.
         model: The quick model of the error, which matching makes exact near the terms.
         chain: The true chain, in the nominal case.
+        case_chains: The same in each of the model's cases.
         true_qubit: The qubit's exact model.
         true_rows: Those of its residuals for which the quick model's stand.
         terms: The gate.
@@ -73,6 +76,7 @@ class Draft:
     space: SearchSpace
     model: ErrorModel
     chain: Chain
+    case_chains: Sequence[Chain]
     true_qubit: QubitModel
     true_rows: IntArray
     terms: FloatArray
@@ -92,7 +96,7 @@ class Draft:
         model = _model_on_fine_steps(space, binning, terms)
         levels = plan.synthesis.levels(binning.levels(terms))
         playback = Playback(plan.synthesis.ticks, levels, space.target)
-        delivery = playback.deliver(space.job, plan.chain, judged=False)
+        delivery = playback.deliver(space.job_alone, plan.chain, judged=False)
         true_qubit = playback.exposure(space.job, delivery.chain, delivery.played).model
         quick_qubit, true_rows = true_qubit.simplified(space.band)
         model = replace(model, qubits=qubit_cases(space.job, quick_qubit))
@@ -104,7 +108,8 @@ class Draft:
             model = space.with_train(model)
         if used is None:
             used = np.ones(len(terms), dtype=np.bool_)
-        return cls(space, model, delivery.chain, true_qubit, true_rows, terms, used)
+        case_chains = [moved(space.job, delivery.chain, case)[1] for case in _cases(space.job)]
+        return cls(space, model, delivery.chain, case_chains, true_qubit, true_rows, terms, used)
 
     @property
     def binning(self) -> Binning:
@@ -112,14 +117,30 @@ class Draft:
         return self.model.binning
 
     @cached_property
+    def residuals(self) -> Residuals:
+        """The model's at the terms."""
+        return self.model.residuals(self.terms)
+
+    @property
     def cost(self) -> float:
         """The model's error at the terms, without the penalty."""
-        return self.model.cost(self.terms)
+        return float(self.residuals.values @ self.residuals.values)
+
+    @cached_property
+    def hessian(self) -> FloatArray:
+        """JᵀJ, shaped (used terms, used terms), as in the Gauss-Newton method."""
+        jacobian = self.residuals.jacobian()[:, self.used]
+        return np.asarray(jacobian.T @ jacobian)
+
+    @cached_property
+    def case_costs(self) -> FloatArray:
+        """The model's error in each case of the hardware."""
+        return self.model.case_costs(self.terms)
 
     @property
     def worst_cost(self) -> float:
         """The model's error in the worst case of the hardware."""
-        return float(self.model.case_costs(self.terms).max())
+        return float(self.case_costs.max())
 
     def descended(self, stopping: Stopping) -> Self:
         """The draft after a descent on its model, with no look at the true chain."""
@@ -151,7 +172,10 @@ class Draft:
         best = self
         draft = self
         for _ in range(_BALANCING_ROUNDS):
-            costs = draft.model.case_costs(draft.terms)
+            costs = draft.case_costs
+            # No gate's worst case is under the least weighted mean, which the draft has.
+            if best.worst_cost < _BALANCED * (draft.model.case_weights @ costs):
+                break
             weights = draft.model.case_weights * (costs / costs.max()) ** _BALANCING_POWER
             weights += _LEAST_WEIGHTS / len(costs)
             model = replace(draft.model, case_weights=weights / weights.sum())
@@ -189,15 +213,9 @@ class Draft:
 
         The model's limits are lowered too, if the true chain passes the real ones.
         """
-        job = self.space.job
-        cases = with_start_phases(sampled_corners(job), job, _START_PHASES)
-        chains = []
-        for case in cases:
-            _, chain = moved(job, self.chain, case)
-            chains.append(chain)
-        plays = [play(self.binning, chain, self.terms) for chain in chains]
-
-        model = replace(self.model, response=self._matched_response(cases, chains, plays))
+        cases = _cases(self.space.job)
+        plays = [play(self.binning, chain, self.terms) for chain in self.case_chains]
+        model = replace(self.model, response=self._matched_response(cases, plays))
         true_residuals = list(map(self._true_residuals, cases, plays))
         correction = true_residuals - model.uncorrected_noiseless(self.terms)
         model = replace(
@@ -209,7 +227,7 @@ class Draft:
         return replace(self, model=model)
 
     def _matched_response(
-        self, cases: Sequence[Shifts], chains: Sequence[Chain], plays: Sequence[ChainOutput]
+        self, cases: Sequence[Shifts], plays: Sequence[ChainOutput]
     ) -> DriveResponse:
         """The response, changed so that at the terms it gives what each case's chain has played.
 
@@ -222,7 +240,7 @@ class Draft:
             # A tolerance changes the slopes as it did before, so only the nominal ones are needed.
             # Those cases come first, one for each start phase.
             nominal = sum(case.keys() <= {START_PHASE} for case in cases)
-            slopes = [self._true_slopes(chains[k], means[k]) for k in range(nominal)]
+            slopes = [self._true_slopes(self.case_chains[k], means[k]) for k in range(nominal)]
             change = slopes - response.matrices[:nominal]
             for_all_cases = np.resize(change, response.matrices.shape)  # repeated to fit
             response = replace(response, matrices=response.matrices + for_all_cases)
@@ -262,6 +280,11 @@ class Draft:
         if excess > _SPILL_MARGIN and limit > self.space.spill_limit / _LARGEST_TOTAL_SPILL_CUT:
             return limit / min(excess, _LARGEST_SPILL_CUT)
         return limit
+
+
+def _cases(job: Job) -> list[Shifts]:
+    """Those of a draft's model."""
+    return with_start_phases(sampled_corners(job), job, _START_PHASES)
 
 
 def _model_on_fine_steps(space: SearchSpace, binning: Binning, terms: FloatArray) -> ErrorModel:

@@ -1,5 +1,6 @@
 """Gates that are rounded to codes and judged, so that they can be compared."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import FloatArray
-from ...compiler.pipeline import lowered_from
+from ...compiler.pipeline import judge, lowered_from
 from ...compiler.plan import LIMIT_SLACK
 from ...compiler.quantize import nearest_codes
 from ...compiler.refit.choice import Candidate, Choice
@@ -19,35 +20,54 @@ from ...compiler.search_record import OPTIMAL, SearchRecord
 from ...errors import DeviceError
 from ...gate import Gate
 from ...qubit.parameters import mean_detuning
+from ...verdict.delivery import Playback
 from ...verdict.ideal_filter import IdealFilter
 from ...verdict.metrics import Metrics
 from .binning import Binning
+from .case_sample import ranking_cases
 from .descent import TikhonovPenalty
 from .finishing import Draft
 from .response import play
 from .space import SearchSpace
 
 NEARLY_EQUAL = 1.02  # within this factor of the least error, a simpler gate is better
+_CLEARLY_LESS = 0.999  # a smaller gain is not worth playing other codes through the chain
 # Any record makes the verdict treat a gate as a searched one. The winner gets the real record.
 _PLACEHOLDER_RECORD = SearchRecord("", 1.0, ())
 
 
 @dataclass(frozen=True)
 class JudgedGate:
-    """A compiled gate of some `family`, with its verdict. The search's own gates have a `draft`."""
+    """A compiled gate of some `family`, and its judgement. The search's own gates have a `draft`.
+
+    A verdict may cover hundreds of cases, so a gate is first judged in a sample of them. Its error
+    may then be too low, until it `is_confirmed`.
+    """
 
     family: str
     lowering: Lowering
     judgement: Judgement
+    is_confirmed: bool
     draft: Draft | None = None
 
     @classmethod
     def of(cls, family: str, fitted: FittedGate, draft: Draft | None = None) -> Self:
         """Judged as an optimal gate is. Raises DeviceError if the device cannot hold it."""
         plan = fitted.plan
-        plan.backend.encode({"gate": fitted.choice.candidate.codes}, plan.job.device)
-        lowering, judgement = lowered_from(plan.gate, fitted, None, (), _PLACEHOLDER_RECORD)
-        return cls(family, lowering, judgement, draft)
+        candidate = fitted.choice.candidate
+        plan.backend.encode({"gate": candidate.codes}, plan.job.device)
+        phase_matters = candidate.delivery.depends_on_start_phase
+        cases = ranking_cases(plan.job, depends_on_start_phase=phase_matters)
+        lowering, judgement = lowered_from(plan.gate, fitted, None, (), _PLACEHOLDER_RECORD, cases)
+        return cls(family, lowering, judgement, cases is None, draft)
+
+    def confirmed(self) -> Self:
+        """With its verdict, over all cases."""
+        if self.is_confirmed:
+            return self
+        job = self.judgement.sensitivity.job
+        verdict = judge(job, self.lowering, self.judgement.codes, self.judgement.delivery)
+        return replace(self, judgement=verdict, is_confirmed=True)
 
     @property
     def error(self) -> float:
@@ -71,12 +91,17 @@ def best_of(gates: Iterable[JudgedGate]) -> JudgedGate:
 
 
 def finished(
-    space: SearchSpace, binning: Binning, terms: FloatArray, penalty_weight: float = 0.0
+    space: SearchSpace,
+    binning: Binning,
+    terms: FloatArray,
+    penalty_weight: float = 0.0,
+    cost_to_beat: float = math.inf,
 ) -> JudgedGate | None:
     """The gate that these terms lead to through the true chain. None if it cannot be played.
 
     A `penalty_weight`, in error per rad², pulls the gate towards these terms by a Tikhonov penalty.
-    Terms that are zero then stay zero.
+    Terms that are zero then stay zero. A draft whose worst case is not under `cost_to_beat` is not
+    worth judging, and gives None too.
     """
     penalty = None
     used = None
@@ -86,7 +111,10 @@ def finished(
             used = terms != 0
     try:
         draft = replace(Draft.of(space, binning, terms, used), penalty=penalty)
-        return judged(draft.converged().balanced())
+        draft = draft.converged()
+        if draft.cost < cost_to_beat:  # balancing cannot take the worst case under this mean
+            draft = draft.balanced()
+        return judged(draft) if draft.worst_cost < cost_to_beat else None
     except DeviceError:  # it drives the qubit up too many levels
         return None
 
@@ -94,7 +122,7 @@ def finished(
 def judged(draft: Draft) -> JudgedGate | None:
     """A draft rounded to integer codes and judged. None if the device cannot play it.
 
-    It takes the nearest codes or those of the refit's code search, whichever err less.
+    It takes the codes of the refit's code search, unless the nearest codes err less.
     """
     space = draft.space
     binning = draft.binning
@@ -112,9 +140,13 @@ def judged(draft: Draft) -> JudgedGate | None:
     played = play(binning, draft.chain, draft.terms)
     solution = Solution(table, 0.0, conditions.residuals(played.pulse, played.tail), 0.0)
     try:
-        nearest = Candidate.of(plan, nearest_codes(plan))
-        searched = Candidate.solved(plan, draft.chain, conditions, solution)
-        chosen = min(searched, nearest, key=lambda codes: _train_error(codes.delivery.metrics))
+        chosen = Candidate.solved(plan, draft.chain, conditions, solution)
+        codes = nearest_codes(plan)
+        playback = Playback.of(codes, plan.codebook, space.target)
+        nearest = Candidate(table, codes, playback.replay(space.job, chosen.delivery.chain))
+        searched_error = _train_error(chosen.delivery.metrics)
+        if _train_error(nearest.delivery.metrics) < _CLEARLY_LESS * searched_error:
+            chosen = Candidate.of(plan, codes)
         return JudgedGate.of(OPTIMAL, FittedGate(plan, nearest, plan, Choice(chosen)), draft)
     except DeviceError:
         return None
@@ -128,7 +160,10 @@ def solved_within_budget(gate: JudgedGate) -> JudgedGate | None:
     if draft is None:
         return None
     solved = judged(draft)
-    return solved if solved is not None and solved.passed else None
+    if solved is None or not solved.passed:
+        return None
+    solved = solved.confirmed()
+    return solved if solved.passed else None
 
 
 def _train_error(metrics: Metrics) -> float:

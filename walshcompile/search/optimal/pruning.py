@@ -98,10 +98,7 @@ def _hessian(draft: Draft) -> FloatArray:
 
     J is the Jacobian of the residuals, as in the Gauss-Newton method, and λ is a little damping.
     """
-    residuals = draft.model.residuals(draft.terms)
-    jacobian = residuals.jacobian()[:, draft.used]
-    damping = _DAMPING * float(residuals.values @ residuals.values)
-    return np.asarray(jacobian.T @ jacobian + damping * np.eye(jacobian.shape[1]))
+    return draft.hessian + _DAMPING * draft.cost * np.eye(len(draft.hessian))
 
 
 def _saliencies(draft: Draft) -> FloatArray:

@@ -61,6 +61,7 @@ def adjusted(space: SearchSpace, earlier: Lowering) -> JudgedGate | None:
     if best is None:
         return None
 
+    best = best.confirmed()
     if not best.passed:
         best = solved_within_budget(best) or best
     if best.spills or best.error > _STILL_GOOD * record.error + NO_ERROR:

@@ -1,6 +1,11 @@
-"""The named families and the plain pulse on the same job. An optimal gate never loses to them."""
+"""The named families and the plain pulse on the same job. An optimal gate never loses to them.
+
+A compile with its refit is slow, and most rivals are far from winning. So each is *screened* first,
+by a forecast of its error.
+"""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,13 +23,13 @@ from ...compiler.search_record import PLAIN, FamilyTrial
 from ...errors import DeviceError
 from ...families.registry import FAMILIES
 from ...gate import Gate
-from ...job import Job, with_settings
-from ...progress import counting
+from ...progress import counting, step
 from ...qubit.models import model_of
-from ...qubit.parameters import FULL_DECAY, short_gate_decay
 from ...verdict.delivery import Playback
-from .judged_gates import JudgedGate
-from .space import SearchSpace
+from .error_model import NO_ERROR
+from .judged_gates import NEARLY_EQUAL, JudgedGate
+from .screening import Forecast
+from .space import LengthRange, SearchSpace
 
 _NAMED = ("primitive", "wamf", "corpse", "scrofulous", "sk1", "bb1", "p2", "uwmf")
 _DRAG_SHAPES = ("gaussian", "cosine")
@@ -35,26 +40,48 @@ _PLAIN_STRETCHES = np.geomspace(1, 32, 9).tolist()
 
 _IMPROVED = 0.97  # a longer gate must lower the error by this factor, or the family is left
 _FEWEST_TRIALS = 3  # of a family that could still win, since its error need not fall steadily
-_CHEAP = 20_000  # samples, up to which a gate that cannot win is still compiled for the plot
+_LIKELY_STRETCHES = 4  # the best rival is first looked for among so many of each family's durations
+_SAME_PLAIN = 1e-3  # plain pulses whose rates differ by less than this share are the same
+_SHARE_OF_COMPILE = 0.15  # of the progress that is left, since the number of compiles is not known
 _ROUNDING_ROOM = 1e-3  # of `max_rabi`, so that a plain pulse's codes do not round past it
 # A named gate's edges are rounded one by one, which may move its end a little. Within these shares
 # of the allowed lengths it is still shown, though it cannot win.
 _SHORTEST_SHOWN = 0.97
 _LONGEST_SHOWN = 1.03
 
+_Rival = tuple[str, float]
+
 
 class Rivals:
     """Compiles the rivals of a search.
 
-    Attributes:
-        trials: The error of each family at each duration, for the report.
-        gates: The compiled rivals that the space allows, and which may therefore win.
+    A rival is known by its family's label and the duration in s that was asked of it.
     """
 
     def __init__(self, space: SearchSpace) -> None:
         self._space = space
-        self.trials: list[FamilyTrial] = []
-        self.gates: list[JudgedGate] = []
+        self._compiled: dict[_Rival, JudgedGate | None] = {}  # None if it cannot be played
+        self._screened_out: set[_Rival] = set()
+        self._forecasts: dict[_Rival, Forecast] = {}
+
+    @property
+    def gates(self) -> list[JudgedGate]:
+        """The compiled rivals that the space allows, and which may therefore win."""
+        allows = self._space.lengths.allows
+        return [gate for gate in self._shown_gates if allows(gate.lowering.buffer.gate)]
+
+    @property
+    def trials(self) -> list[FamilyTrial]:
+        """The error of each family at each duration, for the report."""
+        rate = self._space.sample_rate
+        trials = [
+            FamilyTrial(gate.family, gate.lowering.buffer.gate / rate, gate.error)
+            for gate in self._shown_gates
+        ]
+        for rival in self._screened_out - self._compiled.keys():
+            trials.append(FamilyTrial(*rival, self._forecast(*rival).error, is_bound=True))
+        order = [*self.families, PLAIN]
+        return sorted(trials, key=lambda trial: (order.index(trial.family), trial.duration))
 
     @functools.cached_property
     def families(self) -> dict[str, Callable[..., Any]]:
@@ -83,52 +110,84 @@ class Rivals:
         return min((gate.error for gate in self.gates), default=1.0)
 
     def try_all(self, error_to_beat: float) -> None:
-        """Compile every family and the plain pulse, each at several durations."""
+        """Screen every family and the plain pulse at several durations, and compile the hopeful.
+
+        The likely best go first, since their errors rule out most of the others. They are the rival
+        with the best forecast, and DRAG. No rival is compiled twice, however often this is called.
+        """
+        if favourite := self._favourite():
+            self.try_named(*favourite)
+        for label in sorted(self.families, key=lambda label: not label.endswith("drag")):
+            self._try_family(label, error_to_beat)
         angle = abs(self._space.angle)
-        with counting(len(self.unit_gates)) as report:
-            for done, label in enumerate(self.unit_gates, start=1):
-                self._try_family(label, error_to_beat)
-                report(done)
-            for duration in self._durations(angle, _PLAIN_STRETCHES):
-                self.try_plain(angle / duration)
+        for duration in self._durations(angle, _PLAIN_STRETCHES):
+            self.try_plain(angle / duration, error_to_beat)
 
     def try_named(self, label: str, duration: float) -> float | None:
         """Compile one family at `duration` s, and give its error. None if it cannot be played."""
-        try:
-            gate = replace(self.families[label](duration=duration), max_rabi=self._space.max_rabi)
-            return self._record(label, self._with_neighbours(fit(plan_gate(self._job_alone, gate))))
-        except DeviceError:
-            return None
+        if (label, duration) not in self._compiled:
+            self._compiled[label, duration] = None
+            step(_SHARE_OF_COMPILE)
+            with suppress(DeviceError), counting(1.0):  # so that the compile itself shows none
+                gate = self.families[label](duration=duration)
+                gate = replace(gate, max_rabi=self._space.max_rabi)
+                self._record((label, duration), fit(plan_gate(self._space.job_alone, gate)))
+        compiled = self._compiled[label, duration]
+        return None if compiled is None else compiled.error
 
-    def try_plain(self, peak_rate: float) -> None:
-        """Compile the plain pulse at up to that rate in rad/s, if the device can play it."""
+    def try_plain(self, peak_rate: float, error_to_beat: float) -> None:
+        """Compile the plain pulse at up to that rate in rad/s, if it could win and is playable."""
         space = self._space
+        if not peak_rate or not space.angle:
+            return
+        duration = abs(space.angle) / peak_rate
+        tried = [other for label, other in self._compiled if label == PLAIN]
+        if any(math.isclose(duration, other, rel_tol=_SAME_PLAIN) for other in tried):
+            return
+        if not _could_win(self._forecast(PLAIN, duration), error_to_beat):
+            self._screened_out.add((PLAIN, duration))
+            return
+        self._compiled[PLAIN, duration] = None
         allowed_rate = space.max_rabi
         if space.rate_limit < space.max_rabi:
             allowed_rate /= 1 + _ROUNDING_ROOM
-        plain = plain_candidate(self._job_alone, space.target, min(peak_rate, allowed_rate))
-        if plain is None:
-            return
-        plan, candidate = plain
-        unrefitted = Candidate.of(plan, nearest_codes(plan))
-        with suppress(DeviceError):
-            fitted = FittedGate(plan, unrefitted, plan, Choice(candidate))
-            self._record(PLAIN, self._with_neighbours(fitted))
+        with suppress(DeviceError), counting(1.0):
+            plain = plain_candidate(space.job_alone, space.target, min(peak_rate, allowed_rate))
+            if plain is None:
+                return
+            plan, candidate = plain
+            unrefitted = Candidate.of(plan, nearest_codes(plan))
+            self._record((PLAIN, duration), FittedGate(plan, unrefitted, plan, Choice(candidate)))
 
-    @functools.cached_property
-    def _job_alone(self) -> Job:
-        """The job without the qubit's neighbours, on which the rivals are refitted.
+    def confirm(self, error_to_beat: float) -> None:
+        """Give a verdict to each rival that may be the best, and as good as `error_to_beat`."""
+        for rival, gate in sorted(self._playable.items(), key=lambda entry: entry[1].error):
+            if gate.error <= NEARLY_EQUAL * error_to_beat + NO_ERROR:
+                confirmed = gate.confirmed()
+                self._compiled[rival] = confirmed
+                if any(confirmed is allowed for allowed in self.gates):
+                    error_to_beat = min(error_to_beat, confirmed.error)
+
+    @property
+    def _playable(self) -> dict[_Rival, JudgedGate]:
+        return {rival: gate for rival, gate in self._compiled.items() if gate is not None}
+
+    @property
+    def _shown_gates(self) -> list[JudgedGate]:
+        """The compiled rivals that have about an allowed length, and do not spill."""
+        shortest, longest = self._space.lengths
+        shown = LengthRange(
+            math.ceil(_SHORTEST_SHOWN * shortest), math.floor(_LONGEST_SHOWN * longest)
+        )
+        gates = [gate for gate in self._playable.values() if not gate.spills]
+        return [gate for gate in gates if shown.allows(gate.lowering.buffer.gate)]
+
+    def _with_neighbours(self, fitted: FittedGate) -> FittedGate:
+        """A gate that was made for the qubit alone, with what it delivers among the neighbours.
 
         A refit around the neighbours would take most of a search's time. The search does that work
         better, since it starts from each family's pulse too.
         """
-        job = self._space.job
-        if not job.qubit.neighbours:
-            return job
-        return with_settings(job, qubit=replace(job.qubit, neighbours=()))
-
-    def _with_neighbours(self, fitted: FittedGate) -> FittedGate:
-        """A gate that was made for the qubit alone, with what it delivers among the neighbours."""
         job = self._space.job
         if not job.qubit.neighbours:
             return fitted
@@ -139,46 +198,59 @@ class Rivals:
         choice = replace(fitted.choice, candidate=replace(candidate, delivery=delivery))
         return replace(fitted, plan=plan, choice=choice)
 
-    def _try_family(self, label: str, error_to_beat: float) -> None:
-        """Compile one family from its shortest duration up, until a longer gate stops helping.
+    def _favourite(self) -> _Rival | None:
+        """The named rival with the best forecast, if the space has room for any."""
+        rivals = [
+            (label, duration)
+            for label in self.families
+            for duration in self._named_durations(label)[:_LIKELY_STRETCHES]
+        ]
+        favourite = None
+        least_error = math.inf
+        for label, duration in sorted(rivals, key=lambda rival: rival[1]):
+            forecast = self._forecast(label, duration)
+            if forecast.decay > least_error:
+                break
+            if forecast.error < least_error:
+                favourite = (label, duration)
+                least_error = forecast.error
+        return favourite
 
-        If decay alone rules a slow gate out, that bound is recorded in place of a compile.
+    def _try_family(self, label: str, error_to_beat: float) -> None:
+        """Try one family from its shortest duration up, until a longer gate stops helping.
+
+        It is compiled if it could win, or if it may be the best rival, which the report names.
         """
-        space = self._space
-        unit_gate = self.unit_gates[label]
-        one_piece = len(unit_gate.pieces or unit_gate.pulse) == 1
-        refits_quickly = one_piece or not space.qubit_model.alone.transitions
-        durations = self._durations(unit_gate.pulse.peak_rabi_rate, _NAMED_STRETCHES)
         previous_error = 1.0
         trial_count = 0
-        for duration in durations:
-            decay = short_gate_decay(space.job.qubit, duration)
-            cannot_win = decay > error_to_beat
-            is_cheap = refits_quickly and duration * space.sample_rate < _CHEAP
-            if cannot_win and not is_cheap:
-                bound = min(decay, FULL_DECAY)
-                self.trials.append(FamilyTrial(label, duration, bound, is_bound=True))
-                return
-            error = self.try_named(label, duration)
+        for duration in self._named_durations(label):
+            forecast = self._forecast(label, duration)
+            if forecast.error < self.least_error or _could_win(forecast, error_to_beat):
+                error = self.try_named(label, duration)
+            else:
+                self._screened_out.add((label, duration))
+                error = forecast.error
             if error is None:  # the device may still play a longer one
                 continue
             trial_count += 1
             stalled = error >= _IMPROVED * previous_error
-            if stalled and (cannot_win or trial_count >= _FEWEST_TRIALS):
+            if stalled and (forecast.decay > error_to_beat or trial_count >= _FEWEST_TRIALS):
                 return
             previous_error = error
 
-    def _record(self, label: str, fitted: FittedGate) -> float:
-        """Judge a rival, add it to `trials` and `gates` if it qualifies, and give its error."""
-        gate = JudgedGate.of(label, fitted)
-        length = fitted.plan.buffer.gate
-        allowed = self._space.lengths
-        is_shown = _SHORTEST_SHOWN * allowed.shortest <= length <= _LONGEST_SHOWN * allowed.longest
-        if is_shown and not gate.spills:
-            self.trials.append(FamilyTrial(label, length / self._space.sample_rate, gate.error))
-            if allowed.allows(length):
-                self.gates.append(gate)
-        return gate.error
+    def _forecast(self, label: str, duration: float) -> Forecast:
+        if (label, duration) not in self._forecasts:
+            gate = self.families["primitive" if label == PLAIN else label](duration=duration)
+            self._forecasts[label, duration] = Forecast.of(self._space, gate)
+        return self._forecasts[label, duration]
+
+    def _named_durations(self, label: str) -> list[float]:
+        return self._durations(self.unit_gates[label].pulse.peak_rabi_rate, _NAMED_STRETCHES)
+
+    def _record(self, rival: _Rival, fitted: FittedGate) -> None:
+        """Judge a rival among the qubit's neighbours, and keep it."""
+        label, _ = rival
+        self._compiled[rival] = JudgedGate.of(label, self._with_neighbours(fitted))
 
     def _durations(self, peak: float, stretches: Sequence[float]) -> list[float]:
         """The durations in s to try, for a family whose peak rate times its duration is `peak`.
@@ -194,3 +266,8 @@ class Rivals:
             return [longest]
         durations = [min(float(stretch * shortest), longest) for stretch in stretches]
         return list(dict.fromkeys(durations))
+
+
+def _could_win(forecast: Forecast, error_to_beat: float) -> bool:
+    """Whether a rival could be nearly as good as `error_to_beat`."""
+    return forecast.with_luck <= NEARLY_EQUAL * error_to_beat + NO_ERROR

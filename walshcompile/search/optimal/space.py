@@ -9,12 +9,12 @@ import numpy as np
 
 from ...arrays import ComplexArray, FloatArray
 from ...compiler.quantize import nearest_codes
-from ...compiler.refusals import check_amplitude_only
+from ...compiler.refusals import check_amplitude_only, check_anharmonicity
 from ...errors import DeviceError, InputError
 from ...gate import GateRequest
 from ...hardware.codes import Real
 from ...hardware.registry import backend_for
-from ...job import Job
+from ...job import Job, with_settings
 from ...limits import MAX_SAMPLES
 from ...qubit.model import QubitModel
 from ...qubit.models import model_of
@@ -115,6 +115,7 @@ class SearchSpace:
             raise DeviceError(
                 f"may last over {MAX_SAMPLES:,} samples. Give a shorter max_duration."
             )
+        check_anharmonicity(job, request.target, max_duration)
 
         space = cls(job, request.target, keys["phase"], max_rabi, max_duration, "duration" in keys)
         space._check_axis()
@@ -131,6 +132,13 @@ class SearchSpace:
     def sample_rate(self) -> float:
         """The device's samples in a second."""
         return self.job.device.sample_rate
+
+    @cached_property
+    def job_alone(self) -> Job:
+        """The job without the qubit's neighbours, which is far quicker to work on."""
+        if not self.job.qubit.neighbours:
+            return self.job
+        return with_settings(self.job, qubit=replace(self.job.qubit, neighbours=()))
 
     @cached_property
     def angle(self) -> float:
