@@ -28,6 +28,7 @@ from .binning import Binning
 from .response import DriveResponse, StepAreas, drive_matrices
 
 _MOST_FOLLOWERS = 8  # of what comes later, the model knows only that the gate lacks it
+_SLIVER = 1e-6  # samples; edges that are closer differ only by rounding
 _FRAMES = QUARTER_TURNS[:, None, None]  # for arrays shaped (frames, cases, terms or steps, ...)
 _TAIL_PHASES = unit_vectors(-math.tau * _FRAMES)  # a turned follower sees the tail turned back
 
@@ -200,7 +201,8 @@ def _follower_edges(response: DriveResponse) -> FloatArray:
     """The window's edges in samples, with those of the tail's finer steps laid over its start."""
     window = response.edges[: response.window_steps + 1]
     tail = response.edges[response.window_steps :] - (window[-1] - window[0])
-    return np.union1d(window, tail[tail < window[-1]])
+    edges = np.union1d(window, tail[tail < window[-1]])
+    return edges[np.diff(edges, prepend=-math.inf) > _SLIVER]
 
 
 def _hermitian_part(matrices: ComplexArray) -> ComplexArray:
