@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ from .report.summary import summary
 from .search.optimal.making import search_count, with_gates_made
 from .version import __version__
 
+_FITTING_UNITS = 3  # for fitting a measured line
 _SEARCH_UNITS = 100  # what `compile_job` tells its callback for a search, where a gate counts 1
 
 # Rough measures of time, which only steer the display of progress.
@@ -169,8 +171,9 @@ def compile_job(job: Job, *, progress: Progress | None = None) -> Build:
     """
     if not isinstance(job, Job):
         raise InputError("must be a Job. Read a file with load_job first.", "job")
-    check_lines(job)
     searching = _SEARCH_UNITS * search_count(job)
+    with share(_FITTING_UNITS / (_FITTING_UNITS + searching)) if searching else nullcontext():
+        check_lines(job)
     total = searching + len(job.gates)
     writing = writing_work(job)
     with share(writing / (writing + total + _JUDGING_PER_WRITING * writing)):

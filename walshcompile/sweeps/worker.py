@@ -15,6 +15,7 @@ from ..errors import DeviceError, InputError, WalshCompileError
 from ..io.build.folder import Contents
 from ..io.job.document import job_from_document
 from ..job import Job
+from ..search.second_core import on_one_core
 from .fingerprint import source_fingerprint
 from .job_tables import with_objects
 from .places import value_at, with_value
@@ -40,7 +41,7 @@ def compile_tasks(tasks: Sequence[Task], with_builds: bool, source: str) -> list
     if source != source_fingerprint():
         message = "the worker runs another walshcompile. Install the same one, and restart it."
         return [Outcome(error=message) for _ in tasks]
-    with ONE_BLAS_THREAD.held():
+    with ONE_BLAS_THREAD.held(), on_one_core():
         return [_outcome(task, with_builds) for task in tasks]
 
 

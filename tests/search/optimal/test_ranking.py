@@ -134,8 +134,7 @@ def test_a_screened_rival_errs_about_as_forecast_once_it_is_compiled():
     request = wc.gates.optimal(PI, max_duration="80 ns")
     job = decaying_job(request, [wc.lines.Butterworth(cutoff="300 MHz")])
     job = replace(job, qubit=replace(DECAYING, detunings=["4 MHz", "6 MHz"]))
-    rivals = Rivals(SearchSpace.of(job, request))
-    rivals.try_all(error_to_beat=0.0)
+    rivals = Rivals(SearchSpace.of(job, request)).with_likely_best()
     trials = {trial.family: trial for trial in reversed(rivals.trials)}  # the shortest of each
     assert not trials["corpse"].is_bound and trials["bb1"].is_bound
     bb1 = wc.gates.bb1(PI, duration=trials["bb1"].duration)

@@ -16,8 +16,8 @@ from ...hardware.backend import Layout
 from ...job import Job
 from ...progress import counting, share
 from ...pulse import Pulse
-from ...verdict.cases import PHASE_STEPS, START_PHASE, expected_case_count
-from .case_sample import sampled_corners, with_start_phases
+from ...verdict.cases import expected_case_count
+from ..second_core import in_background
 from .error_model import NO_ERROR
 from .exploring import Exploration, LocalMinimum
 from .judged_gates import NEARLY_EQUAL, JudgedGate, best_of, finished, judged, solved_within_budget
@@ -26,13 +26,7 @@ from .request import OptimalRequest
 from .restarting import adjusted, earlier_gate
 from .rivals import Rivals
 from .space import MOST_BINS, SearchSpace
-
-# For showing progress: the rough time of each step, in units of judging one case of the hardware.
-_EXPLORING_TIME = 30
-_FINISHING_TIME = 8
-_RIVALS_TIME = 25
-_PRUNING_TIME = 10
-_TIME_FOR_SAMPLED_CASE = 0.06  # as a share of each of those
+from .timing import StepShares
 
 _AS_GOOD = 1.005  # times a cost; the quick model is seldom more exact than that
 _AS_PROMISED = 1.15  # times a draft's cost, which misses a little in all gates alike
@@ -86,50 +80,47 @@ def _searched(
     rivals = Rivals(space)
     exploration = Exploration(space, request.parameters["seed"], request.parameters["effort"])
     named_pulses = [gate.pulse for gate in rivals.unit_gates.values()]
-    exploring, finishing, compiling_rivals, pruning, confirming = _progress_shares(space.job)
-    with share(exploring):
-        leaders = exploration.run([*starts, *named_pulses])
-    with share(finishing):
-        finalists = _finished_leaders(space, leaders)
+    shares = StepShares.of(space.job)
+    with in_background(rivals.with_likely_best, worthwhile=_rivals_are_slow(space)) as compiled:
+        with share(shares.exploring):
+            leaders = exploration.run([*starts, *named_pulses])
+        with share(shares.finishing):
+            finalists = _finished_leaders(space, leaders)
+        with share(shares.likely_rivals):
+            rivals = compiled()
     least_error = best_of(finalists).error if finalists else 1.0
-    with share(compiling_rivals):
+    with share(shares.other_rivals):
         rivals.try_all(least_error)
-        with counting(1.0):  # so that no compile within takes the progress to its end
-            if gate := _finished_from_rival(space, rivals, least_error, _cost_to_beat(finalists)):
-                finalists.append(gate)
+        if gate := _finished_from_rival(space, rivals, least_error, _cost_to_beat(finalists)):
+            finalists.append(gate)
 
     chosen = None
     if finalists:
         least_error = best_of(finalists).error
-        with share(pruning):
+        with share(shares.pruning):
             best = _best_within_budget(finalists, rivals.least_error)
             simplest = _with_fewest_terms(best, rivals.least_error)
-        with share(confirming):
+        with share(shares.verdict):
             chosen = simplest.confirmed()
+        if simplest.passed and not chosen.passed:  # in a case that the sample does not have
+            rivals.confirm_best()
+            chosen = _best_within_budget([chosen, best.confirmed()], rivals.least_error)
         if best.error > NEARLY_EQUAL * least_error:
             note = f"Without the budget's limits, the total error could be {least_error:.1e}."
             notes = [*notes, note]
-        if simplest.passed and not chosen.passed:  # in a case that the sample does not have
-            rivals.confirm(1.0)
-            chosen = _best_within_budget([chosen, best.confirmed()], rivals.least_error)
         rivals.try_all(chosen.error)  # which may be higher than the error that screened them
 
-    with counting(1.0):
+    with counting(1.0):  # so that no compile within takes the progress to its end
         winner = _winner(chosen, rivals)
         record = _search_record(space, winner, [*exploration.curve(), *rivals.trials])
         return _as_requested(space, request, winner, record, notes)
 
 
-def _progress_shares(job: Job) -> list[float]:
-    """For each step of the search up to its verdict, its share of the time that is then left."""
-    sample = with_start_phases(sampled_corners(job), job, PHASE_STEPS)
-    slowing = 1 + _TIME_FOR_SAMPLED_CASE * (len(sample) - 1)
-    phase_matters = START_PHASE in sample[0]
-    verdict_time = expected_case_count(job, depends_on_start_phase=phase_matters)
-    times = slowing * np.array([_EXPLORING_TIME, _FINISHING_TIME, _RIVALS_TIME, _PRUNING_TIME])
-    times = np.append(times, verdict_time)
-    times_left = np.cumsum(times[::-1])[::-1] + 1
-    return list(times / times_left)
+def _rivals_are_slow(space: SearchSpace) -> bool:
+    """Whether they take longer than starting another process does."""
+    model = space.qubit_model
+    has_cases = expected_case_count(space.job, depends_on_start_phase=model.depends_on_phase) > 0
+    return has_cases or model.neighbours is not None
 
 
 def _finished_leaders(space: SearchSpace, leaders: Sequence[LocalMinimum]) -> list[JudgedGate]:
@@ -138,14 +129,12 @@ def _finished_leaders(space: SearchSpace, leaders: Sequence[LocalMinimum]) -> li
     A runner-up is left out once a gate that passes is about as good as the runner-up promises.
     """
     gates: list[JudgedGate] = []
-    with counting(len(leaders)) as report:
-        for done, leader in enumerate(leaders, start=1):
-            to_beat = _cost_to_beat(gates)
-            if to_beat < leader.cost:
-                break
-            if gate := finished(space, leader.binning, leader.terms, cost_to_beat=to_beat):
-                gates.append(gate)
-            report(done)
+    for leader in leaders:
+        to_beat = _cost_to_beat(gates)
+        if to_beat < leader.cost:
+            break
+        if gate := finished(space, leader.binning, leader.terms, cost_to_beat=to_beat):
+            gates.append(gate)
     return gates
 
 
@@ -220,7 +209,7 @@ def _winner(searched: JudgedGate | None, rivals: Rivals) -> JudgedGate:
         if not searched.spills:
             error_to_beat = searched.error
         rivals.try_plain(searched.judgement.peak, error_to_beat)  # the report shows this one
-    rivals.confirm(error_to_beat)
+    rivals.confirm_best(error_to_beat)
     gates += [gate for gate in rivals.gates if gate.is_confirmed]
     if not gates:
         raise DeviceError("no gate was found that this device can play. Allow a longer one.")

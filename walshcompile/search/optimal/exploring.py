@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...compiler.search_record import OPTIMAL, FamilyTrial
-from ...progress import counting
+from ...progress import step
 from ...pulse import Pulse
 from ..halving import Round, successive_halving
 from .binning import Binning
@@ -18,9 +18,9 @@ from .error_model import NO_ERROR, ErrorModel
 from .space import MOST_BINS, SearchSpace
 
 # Work, in the units of `ErrorModel.work`.
-_WORK_FOR_RACES = 3500  # at an effort of 1; after that no new race begins
+_WORK_FOR_RACES = 5000  # at an effort of 1; after that no new race begins
 _WORK_FOR_NEW_MODEL = 4  # for planning a binning and finding the modes of its noise
-_EXPECTED_OVERRUN = 1.4  # the last race and the tuning come on top; this is for showing progress
+_USUAL_WORK = 600  # at an effort of 1; it takes the progress 63% of the way
 
 # The grid of lengths at which runs start.
 _GRID_BINS = 16  # fewer than the most, for speed; the winners are tried on more
@@ -97,27 +97,25 @@ class Exploration:
         self._random = np.random.default_rng(seed)
         self._work_allowed = _WORK_FOR_RACES * effort
         self._sightings_wanted = _SIGHTINGS * effort
+        self._usual_work = _USUAL_WORK * max(effort, 1)
         self._work_done = 0.0
 
     def run(self, starts: Sequence[Pulse]) -> list[LocalMinimum]:
         """The best few gates, from those pulses and from random ones."""
-        with counting(_EXPECTED_OVERRUN * self._work_allowed) as report_work:
-            self._report_work = report_work
-            # Counting trains makes every step slower, and most tails are too short to matter.
-            self._first_race(starts, count_trains=False)
-            best = self._leaders()[0]
-            if self._space.train_factor(self._model_of(best), best.terms) > _TRAIN_MATTERS:
-                self._first_race(starts, count_trains=True)
+        # Counting trains makes every step slower, and most tails are too short to matter.
+        self._first_race(starts, count_trains=False)
+        best = self._leaders()[0]
+        if self._space.train_factor(self._model_of(best), best.terms) > _TRAIN_MATTERS:
+            self._first_race(starts, count_trains=True)
+        while not self._has_raced_enough():
+            self._race([self._random_run(self._drawn_model()) for _ in range(_RACE_SIZE)], _ROUNDS)
 
-            while not self._has_raced_enough():
-                runs = [self._random_run(self._drawn_model()) for _ in range(_RACE_SIZE)]
-                self._race(runs, _ROUNDS)
-            best, *others = self._leaders()
-            tuned = self._tuned(best)
-            self._try_on_most_bins(tuned, tuned.binning.settle)
-            for leader in others:
-                if leader.cost < _WORTH_TUNING * best.cost:
-                    self._try_on_most_bins(leader, tuned.binning.settle)
+        best, *others = self._leaders()
+        tuned = self._tuned(best)
+        self._try_on_most_bins(tuned, tuned.binning.settle)
+        for leader in others:
+            if leader.cost < _WORTH_TUNING * best.cost:
+                self._try_on_most_bins(leader, tuned.binning.settle)
         return self._leaders()
 
     def curve(self) -> list[FamilyTrial]:
@@ -272,8 +270,9 @@ class Exploration:
         """Take a run further, and count the work that this took."""
         work_before = run.work
         run.advance(stopping)
-        self._work_done += run.work - work_before
-        self._report_work(self._work_done)
+        work = run.work - work_before
+        self._work_done += work
+        step(1 - math.exp(-work / self._usual_work))
         return run
 
     # Minima
@@ -372,6 +371,7 @@ class Exploration:
         ]
         if length < _SHORT_GATE * unit:
             timings += [(length + unit, settle), (length - unit, settle)]
+            timings.append((length + shift - unit, settle - shift))
         ringing = self._space.ringing
         if ringing > 2 * (settle + shift):  # an echo, for which only the whole wait helps
             timings.append((length, ringing))

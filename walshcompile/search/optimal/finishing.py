@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ...job import Job
+from ...progress import step
 from ...qubit.exposure import Exposure
 from ...qubit.model import QubitModel
 from ...signal_path.chain import Chain
@@ -28,7 +29,9 @@ from .response import DriveResponse, play
 from .space import SearchSpace
 
 _MOST_STEPS = 300  # in the window of a draft's model; each step costs time
-_START_PHASES = 5  # enough to tell a mixer's image and leak from each other
+_START_PHASES = 3  # enough for the mean error from a mixer's image
+_START_PHASES_WITH_LEAK = 5  # enough to tell that image and a leak from each other
+_SHARE_OF_DESCENT = 0.08  # of the progress that is left, since the number of descents is not known
 
 # Matching the true chain.
 _MOST_MATCHES = 10
@@ -102,13 +105,13 @@ class Draft:
         model = replace(model, qubits=qubit_cases(space.job, quick_qubit))
 
         # Each case gets a copy for each start phase of the carrier. Matching makes them differ.
-        start_phases = len(with_start_phases([{}], space.job, _START_PHASES))
+        start_phases = len(draft_cases(space.job)) // len(space.step_areas)
         model = _with_cases_repeated(model, start_phases)
         if space.train_factor(model, terms) > 1 + _AGREEMENT:
             model = space.with_train(model)
         if used is None:
             used = np.ones(len(terms), dtype=np.bool_)
-        case_chains = [moved(space.job, delivery.chain, case)[1] for case in _cases(space.job)]
+        case_chains = [moved(space.job, delivery.chain, case)[1] for case in draft_cases(space.job)]
         return cls(space, model, delivery.chain, case_chains, true_qubit, true_rows, terms, used)
 
     @property
@@ -144,6 +147,7 @@ class Draft:
 
     def descended(self, stopping: Stopping) -> Self:
         """The draft after a descent on its model, with no look at the true chain."""
+        step(_SHARE_OF_DESCENT)
         run = Descent(self.model, self.terms, self.used, penalty=self.penalty)
         return replace(self, terms=run.advance(stopping).terms)
 
@@ -213,7 +217,7 @@ class Draft:
 
         The model's limits are lowered too, if the true chain passes the real ones.
         """
-        cases = _cases(self.space.job)
+        cases = draft_cases(self.space.job)
         plays = [play(self.binning, chain, self.terms) for chain in self.case_chains]
         model = replace(self.model, response=self._matched_response(cases, plays))
         true_residuals = list(map(self._true_residuals, cases, plays))
@@ -282,9 +286,11 @@ class Draft:
         return limit
 
 
-def _cases(job: Job) -> list[Shifts]:
-    """Those of a draft's model."""
-    return with_start_phases(sampled_corners(job), job, _START_PHASES)
+def draft_cases(job: Job) -> list[Shifts]:
+    """The cases of the hardware that a draft's model has."""
+    leaks = any(line.leaks for line in job.lines)
+    phase_count = _START_PHASES_WITH_LEAK if leaks else _START_PHASES
+    return with_start_phases(sampled_corners(job), job, phase_count)
 
 
 def _model_on_fine_steps(space: SearchSpace, binning: Binning, terms: FloatArray) -> ErrorModel:

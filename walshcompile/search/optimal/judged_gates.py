@@ -19,6 +19,7 @@ from ...compiler.result import Judgement, Lowering
 from ...compiler.search_record import OPTIMAL, SearchRecord
 from ...errors import DeviceError
 from ...gate import Gate
+from ...progress import counting
 from ...qubit.parameters import mean_detuning
 from ...verdict.delivery import Playback
 from ...verdict.ideal_filter import IdealFilter
@@ -58,8 +59,9 @@ class JudgedGate:
         plan.backend.encode({"gate": candidate.codes}, plan.job.device)
         phase_matters = candidate.delivery.depends_on_start_phase
         cases = ranking_cases(plan.job, depends_on_start_phase=phase_matters)
-        lowering, judgement = lowered_from(plan.gate, fitted, None, (), _PLACEHOLDER_RECORD, cases)
-        return cls(family, lowering, judgement, cases is None, draft)
+        with counting(1.0):  # so that it does not take the search's progress to its end
+            lowered = lowered_from(plan.gate, fitted, None, (), _PLACEHOLDER_RECORD, cases)
+        return cls(family, *lowered, cases is None, draft)
 
     def confirmed(self) -> Self:
         """With its verdict, over all cases."""

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -67,8 +67,7 @@ class Rivals:
     @property
     def gates(self) -> list[JudgedGate]:
         """The compiled rivals that the space allows, and which may therefore win."""
-        allows = self._space.lengths.allows
-        return [gate for gate in self._shown_gates if allows(gate.lowering.buffer.gate)]
+        return list(filter(self._qualifies, self._playable.values()))
 
     @property
     def trials(self) -> list[FamilyTrial]:
@@ -109,16 +108,22 @@ class Rivals:
         """The least error of any rival so far. It is 1 before the first."""
         return min((gate.error for gate in self.gates), default=1.0)
 
-    def try_all(self, error_to_beat: float) -> None:
-        """Screen every family and the plain pulse at several durations, and compile the hopeful.
+    def with_likely_best(self) -> Self:
+        """Compile the rivals that may be the best of them. That needs nothing of the search.
 
-        The likely best go first, since their errors rule out most of the others. They are the rival
-        with the best forecast, and DRAG. No rival is compiled twice, however often this is called.
+        The rival with the best forecast goes first, since its error rules out most of the others.
         """
         if favourite := self._favourite():
             self.try_named(*favourite)
-        for label in sorted(self.families, key=lambda label: not label.endswith("drag")):
-            self._try_family(label, error_to_beat)
+        self._try_families(error_to_beat=0.0)
+        return self
+
+    def try_all(self, error_to_beat: float) -> None:
+        """Screen every family and the plain pulse at several durations, and compile the hopeful.
+
+        No rival is compiled twice, however often this is called.
+        """
+        self._try_families(error_to_beat)
         angle = abs(self._space.angle)
         for duration in self._durations(angle, _PLAIN_STRETCHES):
             self.try_plain(angle / duration, error_to_beat)
@@ -159,14 +164,18 @@ class Rivals:
             unrefitted = Candidate.of(plan, nearest_codes(plan))
             self._record((PLAIN, duration), FittedGate(plan, unrefitted, plan, Choice(candidate)))
 
-    def confirm(self, error_to_beat: float) -> None:
-        """Give a verdict to each rival that may be the best, and as good as `error_to_beat`."""
+    def confirm_best(self, error_to_beat: float = 1.0) -> None:
+        """Give its verdict to each rival that may be nearly the best, and near `error_to_beat`."""
         for rival, gate in sorted(self._playable.items(), key=lambda entry: entry[1].error):
-            if gate.error <= NEARLY_EQUAL * error_to_beat + NO_ERROR:
+            if self._qualifies(gate) and gate.error <= NEARLY_EQUAL * error_to_beat + NO_ERROR:
                 confirmed = gate.confirmed()
                 self._compiled[rival] = confirmed
-                if any(confirmed is allowed for allowed in self.gates):
+                if self._qualifies(confirmed):
                     error_to_beat = min(error_to_beat, confirmed.error)
+
+    def _qualifies(self, gate: JudgedGate) -> bool:
+        """Whether a rival may win: the space allows its length, and it does not spill."""
+        return self._space.lengths.allows(gate.lowering.buffer.gate) and not gate.spills
 
     @property
     def _playable(self) -> dict[_Rival, JudgedGate]:
@@ -215,6 +224,11 @@ class Rivals:
                 favourite = (label, duration)
                 least_error = forecast.error
         return favourite
+
+    def _try_families(self, error_to_beat: float) -> None:
+        """DRAG goes first, since on a qubit that can leak its error rules out most others."""
+        for label in sorted(self.families, key=lambda label: not label.endswith("drag")):
+            self._try_family(label, error_to_beat)
 
     def _try_family(self, label: str, error_to_beat: float) -> None:
         """Try one family from its shortest duration up, until a longer gate stops helping.
