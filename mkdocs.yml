@@ -55,6 +55,7 @@ nav:
       - Measure your hardware: measuring.md
       - Refit a gate: refit.md
       - Play circuits: circuits.md
+      - Calibrate on the qubit: calibration.md
       - Play in your own software: stacks.md
       - Sweep a job: sweep.md
       - Upload a build: upload.md

@@ -19,6 +19,9 @@ from laboratory import lab_job
 from pretend_qubit import PretendQubit
 
 import walshcompile as wc
+from walshcompile.calibration.estimates import estimates_of
+from walshcompile.calibration.held_noise import Rule
+from walshcompile.calibration.unknowns import GAIN, Unknowns
 
 long = pytest.mark.long
 MOST_PULL = 4  # standard errors
@@ -222,6 +225,13 @@ def test_rows_that_all_scatter_too_much_fail():
     assert_fails(wc.fit_qubit(build, counts["ones"] + scatter), build, "does not explain")
 
 
+@long
+def test_a_fit_fails_if_its_runs_could_not_be_averaged(monkeypatch):
+    build, counts = scan([{"gate": "g", "scale": "0 to 1.5 in 13"}], PLAIN)
+    monkeypatch.setattr(Rule, "is_sure", False)
+    assert_fails(wc.fit_qubit(build, counts, learn="full_scale_rabi"), build, "Use shorter runs")
+
+
 @pytest.mark.parametrize("share", [0.0, 0.3])
 def test_a_dead_readout_is_named(share):
     build, _, _ = ion()
@@ -267,6 +277,19 @@ def test_a_signal_with_a_wrong_shape_fails():
     assert_fails(wc.fit_qubit(build, gaussian, learn="t1"), build, "does not explain")
 
 
+@pytest.mark.parametrize(("apart", "error"), [(1e-3, 20e3), (3e-3, 30e3), (5e-3, None)])
+def test_a_near_rival_widens_an_error_and_a_far_one_leaves_the_value_open(apart, error):
+    """The gain alone is known to 0.1%, which is 20 kHz."""
+    unknowns = Unknowns.of(PLAIN, ["full_scale_rabi"])
+    best = unknowns.stated
+    rival = best.copy()
+    rival[GAIN] += apart
+    [rate] = estimates_of(unknowns, [best, rival], 1e-6 * np.eye(len(best)), np.ones(len(best)))
+    assert rate.determined is (error is not None)
+    if error is not None:
+        assert rate.standard_error == pytest.approx(error)
+
+
 @long
 @pytest.mark.parametrize("share", [0.02, 0.0005])
 def test_a_ramsey_scan_with_one_phase_leaves_the_sign_open(share):
@@ -310,14 +333,14 @@ def test_a_laboratorys_own_scans_are_fitted_together():
         "ramsey": wc.Circuit(
             steps=["g", {"wait": "0 us to 6 us in 41"}, {"z": "0 deg to 1800 deg in 41"}, "g"]
         ),
-        "t1": wc.Circuit(steps=["g", "g", {"wait": "0 us to 300 us in 16"}]),
+        "t1": wc.Circuit(steps=["g", "g", {"wait": "0 us to 200 us in 6"}]),
         "echo": wc.Circuit(
             steps=[
                 "g",
-                {"wait": "0 us to 120 us in 16"},
+                {"wait": "0 us to 80 us in 9"},
                 "g",
                 "g",
-                {"wait": "0 us to 120 us in 16"},
+                {"wait": "0 us to 80 us in 9"},
                 "g",
             ]
         ),

@@ -58,6 +58,11 @@ def test_a_rule_averages_every_wave_of_its_run(waits):
         assert weights.by_centre @ values == pytest.approx(1j * time * mean, abs=2e-3)
         assert weights.by_variance @ values == pytest.approx(-(time**2) / 2 * mean, abs=2e-3)
     assert len(rule.offsets) < 200
+    assert rule.is_sure
+
+
+def test_no_rule_suits_a_run_with_waves_at_a_thousand_times_the_noise():
+    assert not Rule.for_run(1.0, Waves.up_to(1000.0)).is_sure
 
 
 @pytest.mark.long

@@ -13,6 +13,7 @@ from .joint_fit import JointFit
 
 _MOST_LISTED = 10  # runs in a sentence
 _MANY_ROWS = 0.25  # of all; if so many disagree, the data are hardly of these runs
+_CLEARLY_OFF = 3.0  # standard errors; a smaller detuning has no side worth naming
 
 DEAD = (
     "the results do not depend on the run. Check the readout and its threshold, and that the drive "
@@ -87,7 +88,8 @@ def fit_notes(fit: JointFit, estimates: Sequence[Estimate]) -> list[str]:
                 f"These runs cannot tell whether {estimate.name} is {value} or {rival}. Give it a "
                 "tolerance that rules one out, or use a circuit with calibrate."
             )
-        if estimate.name == "detuning" and estimate.determined:
+        is_off = abs(estimate.value) > _CLEARLY_OFF * estimate.standard_error
+        if estimate.name == "detuning" and estimate.determined and is_off:
             notes.append(_retuning_note(estimate, fit))
     return notes
 
