@@ -174,7 +174,7 @@ def test_a_qubit_far_outside_its_tolerances_is_found():
     job = lab_job("nv")
     device = replace(job.device, full_scale_rabi="23 MHz", tolerance={"full_scale_rabi": "0.1%"})
     job = replace(job, device=device, qubit=replace(job.qubit, tolerance={"detuning": "10 kHz"}))
-    build = wc.compile_job(tuning_job(job, tune=wc.Circuit(calibrate={"runs": 100})))
+    build = wc.compile_job(tuning_job(job, tune=wc.Circuit(calibrate={"runs": 60, "depth": 300})))
     fit = wc.fit_qubit(build, PretendQubit(truth).counts(build.circuits["tune"], SHOTS))
     assert_finds(fit, truth, ["full_scale_rabi_hz", "detuning_hz"])
 
@@ -209,11 +209,12 @@ def test_data_of_other_runs_fail():
 
 @long
 def test_one_wrong_row_is_named():
+    """The data are a signal, so no test of χ² could fail them instead."""
     build, counts, _ = ion()
     ones = counts["ones"].copy()
     run = int(ones.argmax())
     ones[run] -= 70
-    fit = wc.fit_qubit(build, ones)
+    fit = wc.fit_qubit(build, {"signal": ones / 7})
     assert_fails(fit, build, f"Runs of tune that disagree: {run}.")
     assert fit.disagreeing == {"tune": [run]}
 
