@@ -52,7 +52,7 @@ class NoiseEffect:
         decoded = circuit.contexts.decoded
         runs = decoded.placement.runs
         variances = np.zeros(len(runs))
-        exponents = np.zeros(len(runs))
+        exponents: FloatArray = np.zeros(len(runs))
         if spectrum is None:
             return cls(variances, exponents)
         if holds_still(spectrum):
