@@ -125,26 +125,6 @@ class JointFit:
             return estimates
         return [replace(x, determined=False, limit=None, rival=None) for x in estimates]
 
-    def disagreeing_runs(self) -> dict[str, list[int]]:
-        """For each circuit that has any, the runs that are far from the fit, the worst first."""
-        goodness = self.goodness
-        rows = goodness.likelihood.rows
-        order = np.argsort(-np.abs(goodness.residuals))
-        runs: dict[str, dict[int, None]] = {}
-        for row in order[(goodness.disagreeing & (rows.runs >= 0))[order]].tolist():
-            name = goodness.likelihood.series[rows.series[row]].name
-            runs.setdefault(name, {})[int(rows.runs[row])] = None
-        return {name: list(numbers) for name, numbers in runs.items()}
-
-    @property
-    def readout_errors(self) -> tuple[float, float] | None:
-        """How often |0⟩ and |1⟩ read as the other, with any swap undone. None without counts."""
-        likelihood = self.goodness.likelihood
-        if likelihood.counts_readout is None:
-            return None
-        low, high = self.best.point[likelihood.size : likelihood.size + 2].tolist()
-        return (low, 1 - high) if low <= high else (1 - low, high)
-
     def counts_levels(self, weights: tuple[float, float]) -> tuple[float, float] | None:
         """A weighted sum of the counts' low and high level with its standard error, if any."""
         likelihood = self.goodness.likelihood
