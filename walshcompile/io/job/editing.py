@@ -221,36 +221,35 @@ def _replace_noise(
 ) -> None:
     """Put a measured spectrum's terms in the place of those that are `stated`.
 
-    The new terms start with those that stay, whose tables are kept. A comment on a line of its own
-    is kept in any case, since it may belong to what follows.
+    The `new` terms start with those that stay, and the measured ones start with the slow noise.
+    Each comment on a line of its own moves to the end, since it may belong to what follows.
     """
     section = document[_noise_key(document)]
+    key = _key_in(section, noise)
     entries = _entries(section, noise)
-    first_new = max(k for k, term in enumerate(new) if isinstance(term, QuasiStatic))
-    is_inline = isinstance(section, tomlkit.items.InlineTable)
-    tables: Any = tomlkit.array() if is_inline else tomlkit.aot()
-    comments = []
-    for entry, term in zip(entries, stated, strict=True):
-        if term in new[:first_new]:
-            tables.append(entry if is_inline else _as_table(entry))
-        else:
-            comments += [x for x in entry.as_string().splitlines() if x.lstrip().startswith("#")]
-    for term in new[first_new:]:
-        table: Any = tomlkit.inline_table() if is_inline else tomlkit.table()
-        table.update(_measured_keys(term, table_name))
+    first_measured = max(k for k, term in enumerate(new) if isinstance(term, QuasiStatic))
+    staying = [x for x, term in zip(entries, stated, strict=True) if term in new[:first_measured]]
+    measured = [_measured_keys(term, table_name) for term in new[first_measured:]]
+    inline = tomlkit.items.Array | tomlkit.items.InlineTable
+    if isinstance(section, inline) or isinstance(section.get(key), inline):
+        array = tomlkit.array()
+        array.extend([*staying, *measured])
+        section[key] = array.multiline(True)
+        return
+
+    tables = tomlkit.aot()
+    for keys in (*staying, *measured):
+        table = tomlkit.table()
+        table.update(keys)
+        if keys in measured:
+            table.comment(_MEASURED_COMMENTS[keys["kind"]])
         tables.append(table)
-        if not is_inline:
-            table.comment(_MEASURED_COMMENTS[term.kind])
-    if not is_inline:
-        tables[-1].add(tomlkit.nl())
-    for comment in comments:
-        tables[-1].add(tomlkit.comment(comment.strip()[1:].strip()))
-    section[_key_in(section, noise)] = tables
-
-
-def _as_table(entry: Any) -> Any:
-    """A table with a header of its own, from one that may be inline."""
-    return tomlkit.item(dict(entry)) if isinstance(entry, tomlkit.items.InlineTable) else entry
+    table.add(tomlkit.nl())
+    for entry in entries:
+        for line in map(str.strip, entry.as_string().splitlines()):
+            if line.startswith("#"):
+                table.add(tomlkit.comment(line[1:].strip()))
+    section[key] = tables
 
 
 def _measured_keys(term: Any, table_name: str) -> dict[str, Any]:

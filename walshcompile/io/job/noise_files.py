@@ -81,6 +81,9 @@ def with_rows_from_file(keys: dict[str, Any], noise: Noise, folder: Path) -> dic
             unit = density_unit(unit, noise)
     with located("path"):
         table = parse_table(text, str(path), [_FREQUENCY, _LEVEL, _UPPER], positional=True)
+        if spectrum_format(text) and _UPPER not in table:  # the worst case would lose its noise
+            message = "has lost its column upper95. Restore it, or remove the file's first line."
+            raise InputError(message, source=table.source)
         return keys | _density_keys(table, noise, frequency_unit, unit)
 
 
