@@ -49,13 +49,18 @@ _BEST_DECAY = 0.9  # (Γ + γ) T
 _HARMONICS = np.arange(1, 16, 2)  # the rest hold 2.5% of a train's weight
 _FIRST_SPREAD = (4.0, 1.0, 0.25)  # times the best duration, in turn, while the noise is a guess
 _LATER_SPREAD = (1.4, 0.7, 1.0)  # the same once it has been measured
+_BLIND_SPREAD = (1.0, 0.1, 0.01, 0.3, 0.03)  # the same if the job has no density to go by
 _SLOW_PHASES = (0.2, 2.5)  # rad rms, in the shortest and the longest run with no flip
 _SLOW_ENDINGS = (0, 2, 1, 0, 2, 3)  # in quarter turns; the odd ones show a static offset
 _LEAST_SPACING = 1.5  # between flips, over the time that one takes
 _FEWEST_FLIPS = 8  # a drive is weakened to make room for so many, which narrows its passband
 _SCALES = 2.0 ** -np.arange(7)  # of a drive; a weaker one would have too few codes
-_DRIVE_OVER_DETUNING = 30.0  # the least, so that the slow dephasing hardly matters
+_DRIVE_OVER_DETUNING = 100.0  # the least, so that the slow dephasing hardly matters
 _DRIVE_OVER_BAND = 8.0  # the least Rabi rate of a weakened drive, over the frequency that it passes
+# Slow dephasing tilts each pulse by ε, which is its rms over the Rabi rate. The fit has only the
+# first order of that. CPMG cancels the rest, and these limits keep it small in Walsh trains.
+_MOST_WALSH_FLIPS = 40  # enough for an ε of 3%, which the job may not know of
+_WALSH_TILT = 0.04  # flips times ε²
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill an interval evenly
 _FAINTEST = 0.02  # ΓT; some thousands of shots cannot see less
 _STRONGEST = 3.0  # (Γ + γ) T, beyond which hardly any contrast is left
@@ -119,8 +124,6 @@ class SpectroscopyPlanner(RunPlanner):
         terms = job.noise[self._noise].parts if self._noise in job.noise else ()
         self._background = [term for term in terms if not is_line(term)]
         self._lines = [term for term in terms if is_line(term)]
-        is_measured = any(isinstance(term, Table) for term in terms)
-        self._spread = _LATER_SPREAD if is_measured else _FIRST_SPREAD
         self._axes = playable_quarters(job)
         if self._noise == "amplitude" and 2 not in self._axes:
             raise DeviceError("cannot reverse its drive, so it cannot measure amplitude noise.")
@@ -130,6 +133,14 @@ class SpectroscopyPlanner(RunPlanner):
         self._shortest = min(self._lengths.values())
         longest = max(self._lengths, key=self._lengths.__getitem__)
         self._rabi_rate = self._angle(longest) / self._lengths[longest]
+
+    @cached_property
+    def _spread(self) -> tuple[float, ...]:
+        """The durations that are tried in turn, over the best one."""
+        if any(isinstance(term, Table) for term in self._background):
+            return _LATER_SPREAD
+        low, _ = self._keys["band"]
+        return _FIRST_SPREAD if self._noise_rate(low, 1.0) else _BLIND_SPREAD
 
     @property
     def limits(self) -> Limits:
@@ -171,7 +182,7 @@ class SpectroscopyPlanner(RunPlanner):
     def _unshuffled(self, limits: Limits) -> list[PlannedRun]:
         total = self._keys["runs"]
         low, high = self._band(limits)
-        trains = self._slow_trains(math.ceil(_SLOW_SHARE * total), limits)
+        trains = self._slow_trains(max(int(_SLOW_SHARE * total), len(_SLOW_ENDINGS)), limits)
         lines = [line for line in self._lines if low <= frequency_of(line) <= high]
         for line in lines:
             trains += self._line_trains(line, int(_LINES_SHARE * total / len(lines)), limits)
@@ -187,7 +198,7 @@ class SpectroscopyPlanner(RunPlanner):
         write = self._decoupling if self._noise == "dephasing" else self._rotary_echo
         for index, train in enumerate(trains):
             if train.flips:
-                steps = write(train, 2 * (index % 2))
+                steps = write(train, 2 * round(index * _GOLDEN % 1))  # in step with no family
                 runs.append(PlannedRun(f"{train.label}_hz", train.omega / math.tau, steps))
             else:
                 steps = write(train, _SLOW_ENDINGS[index % len(_SLOW_ENDINGS)])
@@ -218,9 +229,9 @@ class SpectroscopyPlanner(RunPlanner):
             best = _BEST_DECAY / rate * omega / math.pi if rate else math.inf  # in flips
             if best >= _FEWEST_FLIPS:
                 break
-        most = self._most_flips(omega, limits)
-        best = min(best, most / max(self._spread))
-        train = _Train(label, omega, max(round(factor * best), 1), scale)
+        best = min(best, self._most_flips("cpmg", omega, limits) / max(self._spread))
+        flips = min(round(factor * best), self._most_flips(label, omega, limits))
+        train = _Train(label, omega, max(flips, 1), scale)
         if label == "walsh" and train.shares.min() * train.duration < self._shortest:
             return train._replace(label="cpmg")
         return train
@@ -243,7 +254,7 @@ class SpectroscopyPlanner(RunPlanner):
             width = 2 * max(centre / max(number, _FEWEST_FLIPS), half_width)
             omega = centre + min(width, centre / 2) * (2 * (index * _GOLDEN % 1) - 1)
             omega = min(omega, high)
-            number = min(number, self._most_flips(omega, limits))
+            number = min(number, self._most_flips("line", omega, limits))
             trains.append(_Train("line", omega, number, longest.scale))
         return trains
 
@@ -256,16 +267,20 @@ class SpectroscopyPlanner(RunPlanner):
         rate += self._noise_rate(low, 1.0) + self._decay_rate(1.0)
         first, last = _SLOW_PHASES
         longest = min(last / rate if rate else math.inf, math.pi / low)
-        shortest = longest * first / last * min(self._spread)
+        shortest = longest * first / last * math.sqrt(min(self._spread))
         durations = np.geomspace(shortest, longest, count).tolist()
         return [_Train("slow", math.pi / duration, 0, 1.0) for duration in durations]
 
-    def _most_flips(self, omega: float, limits: Limits) -> int:
+    def _most_flips(self, label: str, omega: float, limits: Limits) -> int:
         """In a train that passes `omega`, within the limits."""
         between = math.pi / omega
-        plays_per_flip = len(self._drives_for(between)) if self._noise == "amplitude" else 1
-        by_plays = (limits.plays - 2) / max(plays_per_flip, 1)
-        return max(int(min(by_plays, limits.duration / between)), 1)
+        most = min(limits.plays - 2, limits.duration / between)
+        if self._noise == "amplitude":
+            most = min(most, (limits.plays - 2) / max(len(self._drives_for(between)), 1))
+        elif label == "walsh":
+            tilt = self._detuning_rms / self._rabi_rate
+            most = min(most, _WALSH_TILT / max(tilt**2, _WALSH_TILT / _MOST_WALSH_FLIPS))
+        return max(int(most), 1)
 
     def _scales(self, omega: float) -> list[float]:
         """Those that a train's drive may have, from the strongest down."""

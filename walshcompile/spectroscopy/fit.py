@@ -133,7 +133,7 @@ class SpectrumFit:
         runs = self.solution.likelihood.runs
         low, high = (format_frequency(x, 3) for x in runs.background.knots[[0, -1]])
         slow = _rms_text(runs.noise, spectrum.slow_rms.value)
-        source = "" if runs.is_slow.any() else ", from the job, since no run shows it"
+        source = "" if runs.is_slow.any() else ", by the job and the band's slope alone"
         note = (
             f"Below {low} the {runs.noise} noise counts as quasi-static, with {slow} rms{source}. "
             f"Above {high} it is not measured: it is taken to go as f^{spectrum.exponent_above:g}, "
@@ -178,7 +178,7 @@ def _interval_text(noise: Noise, rms: Range) -> str:
 
 
 def _line_note(noise: Noise, line: NoiseLine) -> str:
-    place = format_si(line.frequency, "Hz", 4)
+    place = f"{format_si(line.frequency, 'Hz', 4)} ± {format_si(line.standard_error, 'Hz', 2)}"
     shape = f"a tone at {place}"
     if line.half_width:
         shape = f"a line at {place}, of half width {format_si(line.half_width, 'Hz', 2)},"

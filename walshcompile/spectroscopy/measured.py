@@ -13,7 +13,6 @@ from ..noise_spectra.base import MAX_LEVEL, Noise, Spectrum
 from ..noise_spectra.kinds import Lorentzian, QuasiStatic, Tone, White
 from ..noise_spectra.table import Table
 from .background import densities
-from .model import SLOW
 from .posterior import draws_from
 from .search import Solution
 
@@ -42,9 +41,10 @@ class Range(NamedTuple):
 
 
 class NoiseLine(NamedTuple):
-    """A narrow line: its `frequency` and `half_width` in Hz, and its `rms`. A tone has no width."""
+    """A narrow line. All but its `rms` are in Hz, and a tone has a `half_width` of 0."""
 
     frequency: float
+    standard_error: float
     half_width: float
     rms: Range
 
@@ -95,8 +95,13 @@ class MeasuredSpectrum:
                 for low, high, power in self.octaves
             ],
             "lines": [
-                {"frequency_hz": frequency, "half_width_hz": half_width, "rms": rms._asdict()}
-                for frequency, half_width, rms in self.lines
+                {
+                    "frequency_hz": line.frequency,
+                    "standard_error_hz": line.standard_error,
+                    "half_width_hz": line.half_width,
+                    "rms": line.rms._asdict(),
+                }
+                for line in self.lines
             ],
             "slow_rms": self.slow_rms._asdict(),
             "exponent_above": self.exponent_above,
@@ -163,7 +168,7 @@ class Summary:
 
         terms = [*self._runs.kept, QuasiStatic(quantity=quantity, **sizes(self._slow_rms))]
         terms.append(self._table())
-        for frequency, half_width, rms in self._lines:
+        for frequency, _, half_width, rms in self._lines:
             centre = math.tau * _rounded(frequency, _FREQUENCY_DIGITS)
             if not half_width:
                 terms.append(Tone(frequency=centre, quantity=quantity, **sizes(rms)))
@@ -207,10 +212,13 @@ class Summary:
 
     @cached_property
     def _lines(self) -> list[NoiseLine]:
-        return [
-            NoiseLine(float(np.median(centre)), float(np.median(half_width)), _range(variance**0.5))
-            for variance, centre, half_width in self._line_draws
-        ]
+        lines = []
+        for variances, centres, half_widths in self._line_draws:
+            centre, half_width = np.median([centres, half_widths], axis=1).tolist()
+            lines.append(
+                NoiseLine(centre, float(centres.std()), half_width, _range(variances**0.5))
+            )
+        return lines
 
     def _line_densities(self, frequencies: FloatArray) -> FloatArray:
         """That of all lines, shaped (draws, frequencies)."""
@@ -249,7 +257,7 @@ class Summary:
 
     @cached_property
     def _slow_rms(self) -> Range:
-        return _range(np.sqrt(self._unit / 2 * self._draws[:, SLOW]))
+        return _range(np.sqrt(self._unit / 2 * self._likelihood.slow_variances(self._draws)))
 
     @cached_property
     def _exponent(self) -> float:

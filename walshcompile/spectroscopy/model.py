@@ -8,7 +8,7 @@ exponent x, a tone multiplies the contrast by the Bessel function J0(2 √x).
 | Place | Unknown |
 |---|---|
 | `OFFSET` | What is added to the job's detuning in rad/s, or to its gain |
-| `SLOW` | The variance of the slow noise |
+| `SLOW` | The variance of the slow noise. What the background leaves of it is static |
 | From `FIRST_TERM` on | The terms of the background |
 | Then three for each line | ln of its variance; its frequency and its half width in rad/s |
 """
@@ -61,7 +61,6 @@ class SpectrumLikelihood(Likelihood):
         terms: The places of the background's terms.
         weights: The exponent of each row for a unit density in each bin, shaped (rows, bins).
         static: The exponent of each row for a unit variance of static noise.
-        sensitivities: The angle θ of each row for a unit offset.
     """
 
     def __init__(self, runs: MeasuredRuns) -> None:
@@ -72,11 +71,9 @@ class SpectrumLikelihood(Likelihood):
         self.size = FIRST_TERM + background.size
         self.terms = slice(FIRST_TERM, self.size)
         self.static = 2 * runs.passbands.static[runs.places]
-        self.sensitivities = np.where(runs.is_slow, np.sqrt(2 * self.static), 0.0)
         self.weights = 2 / math.pi * runs.passbands.within(background.edges)[runs.places]
-        # The slow variance holds the bins below the band, so those add only what their motion does.
-        below = background.middles < background.knots[0]
-        self.weights[:, below] -= np.outer(self.static, np.diff(background.edges)[below] / math.pi)
+        is_below = background.middles < background.knots[0]
+        self._slow_widths = np.where(is_below, np.diff(background.edges) / math.pi, 0.0)
         self._expansion = lru_cache(maxsize=64)(self._line_expansion)
 
     def with_lines(self, tones: tuple[bool, ...]) -> Self:
@@ -96,7 +93,7 @@ class SpectrumLikelihood(Likelihood):
 
         A line's frequency and width count to first order about those of the point `near`.
         """
-        angles = points[..., OFFSET, None] * self.sensitivities
+        angles = points[..., OFFSET, None] * self.runs.sensitivities
         contrasts = self._smooth_contrasts(points)
         for index, is_tone in enumerate(self.tones):
             contrasts *= line_contrast(self._line_exponents(points, near, index), is_tone)
@@ -104,7 +101,7 @@ class SpectrumLikelihood(Likelihood):
 
     def predict(self, point: FloatArray, inverted: bool, rows: Rows) -> Prediction:
         """The excitation of each of the likelihood's own rows, with all its slopes."""
-        angles = point[OFFSET] * self.sensitivities
+        angles = point[OFFSET] * self.runs.sensitivities
         exponents = [self._line_exponents(point, point, k) for k in range(len(self.tones))]
         of_lines = list(map(line_contrast, exponents, self.tones))
         smooth = self._smooth_contrasts(point)
@@ -112,10 +109,15 @@ class SpectrumLikelihood(Likelihood):
         swings = self._turned(angles) * contrasts
 
         slopes = np.zeros((len(swings), self.size))
-        slopes[:, OFFSET] = -self._turned(angles + math.pi / 2) * contrasts * self.sensitivities
-        slopes[:, SLOW] = swings * self.static
+        slopes[:, OFFSET] = (
+            -self._turned(angles + math.pi / 2) * contrasts * self.runs.sensitivities
+        )
         in_bins = self.runs.background.in_bins
         slopes[:, self.terms] = swings[:, None] * self.bin_exponents(point) @ in_bins
+        below = self._slow_widths * densities(point[self.terms], in_bins)
+        if point[SLOW] >= below.sum():
+            slopes[:, SLOW] = swings * self.static
+            slopes[:, self.terms] -= np.outer(slopes[:, SLOW], below @ in_bins)
         for index, is_tone in enumerate(self.tones):
             places = self.line_places(index)
             log_variance, centre, half_width = point[places].tolist()
@@ -142,6 +144,11 @@ class SpectrumLikelihood(Likelihood):
         """What the background in each bin adds to each row's exponent, shaped (rows, bins)."""
         return self.weights * densities(point[self.terms], self.runs.background.in_bins)
 
+    def slow_variances(self, points: FloatArray) -> FloatArray:
+        """That of the slow noise, which is at least the background's below the band."""
+        below = densities(points[..., self.terms], self.runs.background.in_bins) @ self._slow_widths
+        return np.asarray(np.maximum(points[..., SLOW], below))
+
     def _turned(self, angles: FloatArray) -> FloatArray:
         """The polarised part of each row, once an offset has turned it by these angles."""
         runs = self.runs
@@ -149,11 +156,10 @@ class SpectrumLikelihood(Likelihood):
 
     def _smooth_contrasts(self, points: FloatArray) -> FloatArray:
         """What the slow noise, the background and the job's kept lines leave of each row."""
-        exponents = (
-            densities(points[..., self.terms], self.runs.background.in_bins) @ self.weights.T
-        )
-        exponents += points[..., SLOW, None] * self.static
-        return np.asarray(np.exp(-np.maximum(exponents, 0)) * self._kept_contrasts)
+        in_bins = densities(points[..., self.terms], self.runs.background.in_bins)
+        still = np.maximum(points[..., SLOW] - in_bins @ self._slow_widths, 0)
+        exponents = in_bins @ self.weights.T + still[..., None] * self.static
+        return np.asarray(np.exp(-exponents) * self._kept_contrasts)
 
     @cached_property
     def _kept_contrasts(self) -> FloatArray:

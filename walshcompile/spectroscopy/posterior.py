@@ -16,7 +16,8 @@ from .search import Solution
 
 # These trade the fit's time against the scatter of a band's edges.
 _CHAINS = 64
-_STEPS = 300
+_STARTS_PER_CHAIN = 40
+_STEPS = 240
 _KEPT_EVERY = 10  # steps, in the second half
 _FIRST_STRIDE = 0.5  # the share of a new Gaussian draw in each step
 _ACCEPTED = 0.3  # of the steps; in the first half the stride adapts to give this
@@ -37,7 +38,13 @@ def draws_from(solution: Solution) -> FloatArray:
         costs = _costs(solution, best + normals @ root, rows)
         return np.asarray(costs - np.vecdot(normals, normals))
 
-    normals = np.zeros((_CHAINS, len(root)))
+    # The chains start from draws of the approximation, picked by their importance weights. So a
+    # chain that mixes slowly still has its full spread.
+    starts = random.standard_normal((_STARTS_PER_CHAIN, _CHAINS, len(root)))
+    starts[0] = 0  # which is always allowed
+    gumbels = random.gumbel(size=starts.shape[:2])
+    picked = np.argmin([surprise(x) for x in starts] - 2 * gumbels, axis=0)
+    normals = starts[picked, np.arange(_CHAINS)]
     surprises = surprise(normals)
     stride = _FIRST_STRIDE
     draws = []

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ..analysis.infidelity import quiet_infidelity
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..calibration.channels import area_of
 from ..calibration.forward import CircuitModel
-from ..calibration.moving_noise import transverse_power
+from ..calibration.moving_noise import VARIANCE_FACTORS, transverse_power
 from ..calibration.run_noise import RunNoise
 from ..calibration.unknowns import DEPHASING, DETUNING, GAIN, OFFSETS, Unknowns
 from ..circuits.result import CompiledCircuit, Run
@@ -44,7 +44,8 @@ class MeasuredRuns:
         kept: The job's terms of this noise that lie outside the band, and stay as they are.
         passbands: Those of the distinct runs.
         places: Each row's place among the passbands.
-        is_slow: Whether the run leaves static noise uncancelled, as a Ramsey run does.
+        sensitivities: The angle by which a unit offset turns the run. It is 0 for a train, which
+            cancels a static offset.
     """
 
     job: Job
@@ -55,10 +56,15 @@ class MeasuredRuns:
     kept: tuple[Spectrum, ...]
     passbands: Passbands
     places: IntArray
-    is_slow: BoolArray
+    sensitivities: FloatArray
     resting: FloatArray
     polarised: FloatArray
     quadrature: FloatArray
+
+    @property
+    def is_slow(self) -> BoolArray:
+        """Whether each run shows the slow noise, as a Ramsey run does."""
+        return np.asarray(self.sensitivities > 0)
 
     @classmethod
     def of(
@@ -81,12 +87,12 @@ class MeasuredRuns:
         terms = job.noise[noise].parts if noise in job.noise else ()
         kept = tuple(term for term in terms if _lies_outside(term, low, high))
 
-        step = _SMALL_TURN / (2 * math.sqrt(passbands.static.max()))
+        sensitivities = 2 * np.sqrt(passbands.static / VARIANCE_FACTORS[noise])
+        step = _SMALL_TURN / sensitivities.max()
         parts = [_noiseless(job, noise, circuits[x.name], x.runs, step) for x in series]
         resting, polarised, slopes = np.hstack(parts)
         is_slow = passbands.centres * passbands.durations < _SLOW_PHASE
         is_slow &= passbands.totals > _EXPOSED * passbands.totals[is_slow].max(initial=0)
-        sensitivities = 2 * np.sqrt(passbands.static)
         quadrature = slopes / np.where(is_slow, sensitivities, math.inf)[rows]
         contrasts = np.exp(-_other_exponents(job, noise, runs))[rows]
         return cls(
@@ -98,7 +104,7 @@ class MeasuredRuns:
             kept=kept,
             passbands=passbands,
             places=rows,
-            is_slow=is_slow[rows],
+            sensitivities=np.where(is_slow, sensitivities, 0.0)[rows],
             resting=resting,
             polarised=polarised * contrasts,
             quadrature=quadrature * contrasts,
@@ -156,9 +162,9 @@ def _noiseless(
 def _other_exponents(job: Job, noise: Noise, runs: Sequence[Run]) -> FloatArray:
     """The exponent that the job's other noise gives each run.
 
-    Its mean over the run acts through P(0). Dephasing also acts on each drive of a rotary echo,
-    which loses as much contrast as its infidelity. Moving amplitude noise only turns the state of a
-    decoupling train about itself.
+    Its mean over the run acts through P(0). Dephasing also gives a drive of the Rabi rate Ω and the
+    duration τ the exponent τ S(Ω). Moving amplitude noise only turns the state of a decoupling
+    train about itself.
     """
     other: Noise = "amplitude" if noise == "dephasing" else "dephasing"
     exponents = np.zeros(len(runs))
@@ -171,7 +177,8 @@ def _other_exponents(job: Job, noise: Noise, runs: Sequence[Run]) -> FloatArray:
         held = variances @ held_share(omega, run.duration)
         exponents[index] = 2 * held * transverse_power(decoded, run.index, other, np.zeros(1))[0]
         if other == "dephasing":
-            gates, counts = np.unique(decoded.placement.runs[run.index].gates, return_counts=True)
-            losses = [quiet_infidelity(decoded.library[x].delivered, spectrum) for x in gates]
-            exponents[index] += counts @ losses
+            durations = np.array([gate.delivered.duration for gate in decoded.library])
+            rates = [area_of(gate.delivered) for gate in decoded.library] / durations
+            by_gate = durations * spectrum.density(rates)
+            exponents[index] += by_gate[decoded.placement.runs[run.index].gates].sum()
     return exponents

@@ -147,13 +147,14 @@ def best_solution(likelihood: SpectrumLikelihood) -> Solution:
         if best is solution:
             break
         solution = best
-    # An early line may have stood in for later ones, or have taken the wrong kind beside them.
+    # An early line may have stood in for later ones, or have taken the wrong kind or sidelobe.
     for index in reversed(range(len(solution.likelihood.tones))):
         log_variance, centre, _ = solution.best.point[solution.likelihood.line_places(index)]
         fewer = solution.without_line(index)
         is_tone = solution.likelihood.tones[index]
-        other_kind = fewer.with_line(math.exp(log_variance), centre, not is_tone)
-        solution = min((solution, fewer, other_kind), key=lambda trial: trial.score)
+        lines = [(math.exp(log_variance), centre, not is_tone), *scan.promising(fewer)]
+        trials = [fewer.with_line(*line) for line in lines]
+        solution = min([solution, fewer, *trials], key=lambda trial: trial.score)
     return min(map(solution.with_roughness, _ROUGHNESSES), key=Solution.evidence_cost)
 
 
@@ -163,7 +164,7 @@ def _first_guess(likelihood: SpectrumLikelihood) -> Solution:
     background = runs.background
     point: FloatArray = np.zeros(likelihood.size)
     point[likelihood.terms] = background.usual(0.0)
-    typical = np.median(np.abs(likelihood.bin_exponents(point).sum(axis=1)))
+    typical = np.median(likelihood.bin_exponents(point).sum(axis=1))
     trials = np.tile(point, (len(_FIRST_EXPONENTS), 1))
     trials[:, likelihood.terms.start] = np.log(_FIRST_EXPONENTS / typical)
     point = _nearest(likelihood, trials, ~runs.is_slow | runs.is_slow.all())
@@ -206,13 +207,14 @@ def _with_slow_noise(
     likelihood: SpectrumLikelihood, point: FloatArray, allowed: float
 ) -> FloatArray:
     """The point with the offset, up to the `allowed` one, and the slow variance that fit best."""
-    spacing = _OFFSET_STEP / likelihood.sensitivities.max()
+    spacing = _OFFSET_STEP / likelihood.runs.sensitivities.max()
     count = min(math.ceil(allowed / spacing), _MOST_OFFSETS)
     steps = np.arange(-count, count + 1)
     offsets = spacing * steps[np.argsort(np.abs(steps))]  # so that a tie goes to the smallest
     trials = np.tile(point, (len(offsets), len(_SLOW_EXPONENTS), 1))
     trials[:, :, OFFSET] = offsets[:, None]
-    trials[:, :, SLOW] = _SLOW_EXPONENTS / likelihood.static.max()
+    below = likelihood.slow_variances(point)
+    trials[:, :, SLOW] = below + _SLOW_EXPONENTS / likelihood.static.max()
     return _nearest(likelihood, trials.reshape(-1, len(point)), likelihood.runs.is_slow)
 
 
