@@ -58,6 +58,7 @@ class TrueNoise:
             apart.append((first - 0.5 + np.linspace(0, 2 * SLOW_BINS, 200)) * spacing)
 
         sizes = np.sqrt(variances) / (math.tau * spacing * np.maximum(bins, 1)) * size / 2
+        sizes /= np.sinc(bins / size) ** 2  # which the linear interpolation takes away
         weights = random.standard_normal((shots, 2 * len(bins)), dtype=np.float32)
         integrals = fft.irfft(weights.view(np.complex64) * sizes.astype(np.float32))
         places, shares = np.divmod(edges * spacing * size, 1)
@@ -122,10 +123,11 @@ class NoisyQubit:
         cosine = math.cos(angle)
         sine = math.sin(angle)
         target = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
-        axes = np.repeat(np.eye(3)[:, :, None], shots, axis=2)
+        signs = (-1.0) ** np.arange(shots)  # which cancel the drift towards |0⟩
+        axes = np.eye(3)[:, :, None] * signs
         plays = [(0.0, 0.0, self._steps(levels, 0.25))]
         ends = self._played(plays, len(levels) / self.sample_rate, axes)
-        return (3 - np.sum(target * ends.mean(axis=2))) / 4
+        return (3 - np.sum(target * (ends * signs).mean(axis=2))) / 4
 
     def _steps(self, levels, step_angle):
         """The length in s and the drive in rad/s of each step of one play."""
@@ -155,7 +157,7 @@ class NoisyQubit:
         if self.amplitude:
             driven += self.amplitude.areas(edges, len(plays), shots, self.random)
         if self.dephasing:
-            cycles += self.dephasing.areas(edges, len(plays), shots, self.random)
+            cycles += self.dephasing.areas(edges, len(steps) // 2, shots, self.random)
 
         x, y, z = state
         for length, drive, time, turns in zip(lengths, drives, driven, cycles, strict=True):

@@ -15,8 +15,8 @@ UNITS = {
     "amplitude": {"quantity": "amplitude", "sided": "one", "unit": "1/Hz"},
 }
 # The densities at the middle of the band. A train there then decays in some tens of flips.
-LEVELS = {"dephasing": 5e-3, "amplitude": 3e-6}
-STATIC = {"dephasing": 0.3, "amplitude": 3e-3}
+LEVELS = {"dephasing": 5e-3, "amplitude": 1e-5}
+STATIC = {"dephasing": 0.15, "amplitude": 3e-3}
 
 
 @dataclass
@@ -26,6 +26,7 @@ class Case:
     noise: str
     shape: str
     seed: int = 0
+    detuning: float = 0.0
 
     def __post_init__(self):
         random = np.random.default_rng([self.seed, SHAPES.index(self.shape)])
@@ -52,8 +53,8 @@ class Case:
         static = STATIC[self.noise] * (middle if in_hertz else 1)
         peak = self.peaks[0][1] if self.peaks else 0.0
         self.truth = TrueNoise(self.density, low / 1e3, 3e3 * low, static, tones, peak)
-        self.sample_rate = 1e6 if self.shape == "mains" else 1e9
-        self.rabi = 1e3 * low
+        self.sample_rate = 5e4 if self.shape == "mains" else 4e7
+        self.rabi = 250 * low
         self.t1 = 30 / low
 
     def density(self, hertz):
@@ -61,8 +62,8 @@ class Case:
         return self.pink / hertz + sum(peaks)
 
     def qubit(self, seed=0):
-        noises = {self.noise: self.truth}
-        return NoisyQubit(self.sample_rate, self.rabi, t1=self.t1, seed=[self.seed, seed], **noises)
+        keys = {self.noise: self.truth, "t1": self.t1, "detuning": self.detuning}
+        return NoisyQubit(self.sample_rate, self.rabi, seed=[self.seed, seed], **keys)
 
     def job(self, runs=200, **keys):
         """It has T1, and a rough T2* and T2. Its gate is slow enough to see the band."""
@@ -78,7 +79,7 @@ class Case:
             ),
             qubit=wc.Qubit(t1=self.t1, t2=1 / self.low if in_hertz else None),
             noise={self.noise: guess},
-            gates={"x180": family("pi", duration=0.15 / self.low)},
+            gates={"x180": family("pi", duration=0.12 / self.low)},
             circuits={"noise": wc.Circuit(spectroscopy=table, shots=SHOTS)},
         )
 
