@@ -48,7 +48,8 @@ _CONTENDER = 1.3  # a cost within this factor of the least may still win
 
 # Putting a stretched run back on the clock.
 _MOST_RECLOCKINGS = 6
-_ROUNDING_UP = 0.4  # length units, added before rounding; a gate that is too short errs far more
+_VERY_SHORT_GATE = 50  # length units; such a gate errs far more if it is rounded down
+_ROUNDING_UP = 0.4  # length units, which are added to it before it is rounded
 _AT_STRETCH_BOUND = 0.99  # of the most stretch; such a run wants to go further
 _AFTER_RECLOCKING = Stopping(40, 0.003)
 _BEFORE_KEEPING = Stopping(30, 0.002)
@@ -65,7 +66,7 @@ _MOST_TUNING_PASSES = 6
 _SHORT_GATE = 100  # length units; in a shorter gate one unit is over 1% of the length
 _IMPROVED = 0.997  # a move must lower the cost by this factor, so that tuning ends
 _WORTH_TUNING = 1.05  # times the least cost; tuning gains too little for a gate that is worse
-_ON_MORE_BINS = Stopping(40, 0.002)
+_ON_MORE_BINS = Stopping(40, 3e-4)
 
 # The curve of the error against the duration, which is only shown.
 _DISTANCE_POWER = 8  # of the ratio of lengths; so a near minimum is preferred to a good one
@@ -79,6 +80,11 @@ class LocalMinimum:
     binning: Binning
     terms: FloatArray
     cost: float
+
+    @property
+    def samples(self) -> int:
+        """Those of the gate and of its settling time."""
+        return self.binning.length + self.binning.settle
 
     @property
     def pulse(self) -> Pulse:
@@ -290,7 +296,10 @@ class Exploration:
         for _ in range(_MOST_RECLOCKINGS):
             binning = run.model.binning
             stretch = run.stretch
-            length = binning.length * stretch + _ROUNDING_UP * self._space.length_unit
+            length = binning.length * stretch
+            unit = self._space.length_unit
+            if length < _VERY_SHORT_GATE * unit:
+                length += _ROUNDING_UP * unit
             model = self._model_at(length, binning.settle, binning.bins)
             # `stretched` keeps a pulse's area, but the run has kept its levels.
             terms = model.binning.terms_of(binning.pulse(run.terms).stretched(stretch)) * stretch
@@ -310,8 +319,8 @@ class Exploration:
         """The best few minima that differ from each other. Among equals the shortest is first."""
         tied_cost = _TIED * self._least_cost + NO_ERROR
 
-        def rank(minimum: LocalMinimum) -> tuple[float, int]:
-            return max(minimum.cost, tied_cost), minimum.binning.length
+        def rank(minimum: LocalMinimum) -> tuple[float, int, float]:
+            return max(minimum.cost, tied_cost), minimum.samples, minimum.cost
 
         leaders: list[LocalMinimum] = []
         for minimum in sorted(self._minima, key=rank):
@@ -403,8 +412,7 @@ def _repeats(run: Descent, earlier: Descent) -> bool:
 def _alike(first: LocalMinimum, second: LocalMinimum) -> bool:
     """Whether two minima have nearly the same cost and take nearly the same time."""
     same_cost = _ratio(first.cost, second.cost) < _SAME_COST
-    times = [minimum.binning.length + minimum.binning.settle for minimum in (first, second)]
-    return same_cost and _ratio(*times) < _SAME_LENGTH
+    return same_cost and _ratio(first.samples, second.samples) < _SAME_LENGTH
 
 
 def _ratio(first: float, second: float) -> float:
