@@ -56,6 +56,7 @@ nav:
       - Refit a gate: refit.md
       - Play circuits: circuits.md
       - Calibrate on the qubit: calibration.md
+      - Measure the noise: spectroscopy.md
       - Play in your own software: stacks.md
       - Sweep a job: sweep.md
       - Upload a build: upload.md
