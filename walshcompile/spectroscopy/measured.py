@@ -147,6 +147,7 @@ class Summary:
         line_lower, line_upper = np.quantile(of_lines, _QUANTILES[1:], axis=0)
         limits = np.interp(frequencies, self.knots, self._limits)
         lower = np.where(limits > 0, line_lower, lower)
+        lower[limits > line_lower] = 0  # unless a line stands above the limit
         upper = np.maximum(upper, limits + line_upper)
         octaves = self._octaves(frequencies, draws, limits)
         return MeasuredSpectrum(
