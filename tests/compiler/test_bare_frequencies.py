@@ -42,11 +42,11 @@ def test_a_refusal_names_one_too():
         notes({"full_scale_rabi": 12.5e6})
 
 
-def test_an_anharmonicity_in_the_wrong_unit_is_refused_unless_the_budget_allows_any_error():
+def test_an_anharmonicity_in_the_wrong_unit_stops_a_search_and_fails_a_named_gate():
     device = wc.device(sample_rate="1 GS/s", bits=14, full_scale_rabi="20 MHz")
-    gates = {"x90": wc.gates.primitive("pi/2", duration="40 ns")}
+    gates = {"x90": wc.gates.optimal("pi/2", max_duration="40 ns")}
     job = wc.Job(device=device, qubit=wc.Qubit(anharmonicity="-220 kHz"), gates=gates)
     with pytest.raises(wc.DeviceError, match=r"gates\.x90: .* 4\.55 us\. Check qubit\.anharm"):
         wc.compile_job(job)
-    careless = replace(job, budget=wc.Budget(gate_error=1), options=wc.Options(refit=False))
-    assert wc.compile_job(careless).gates["x90"].total_error > 0.2
+    named = replace(job, gates={"x90": wc.gates.primitive("pi/2", duration="40 ns")})
+    assert not wc.compile_job(named).passed

@@ -28,7 +28,7 @@ from .plan import chain_for, delivery_with_image, synthesis_for, with_image
 from .planning import plan_gate
 from .refit.diagnosis import Diagnosis, diagnose
 from .refit.fitting import FittedGate, fit
-from .refusals import check_anharmonicity, check_total
+from .refusals import check_total
 from .result import Judgement, Lowering, RefitOutcome
 from .search_record import SearchRecord
 from .stages import stage_metrics
@@ -49,7 +49,6 @@ class Lowered(NamedTuple):
 
 def lower(job: Job, gate: Gate) -> Lowered:
     """Clock, quantize and refit one gate, and judge its codes."""
-    check_anharmonicity(job, gate.target, gate.pulse.duration)
     plan = plan_gate(job, gate)
     notes = (*angle_notes(gate), *line_notes(plan))
 
