@@ -13,7 +13,7 @@ from ..circuits.outcomes import RESOLUTION, Outcomes
 from ..circuits.result import CompiledCircuit, Run
 from ..circuits.turning import mixer_advice
 from ..compiler.notes import degrees_note
-from ..units import format_time
+from ..units import format_si, format_time
 from ..verdict.assumptions import assumptions
 from ..verdict.checks import Check
 from .formatting import against_limit, check_json, number
@@ -195,6 +195,8 @@ def _value_label(key: str, value: Any) -> str:
         return str(value)
     if key.endswith("_s"):
         return f"{key.removesuffix('_s')} {format_time(value, 4)}"
+    if key.endswith("_hz"):
+        return f"{key.removesuffix('_hz')} {format_si(value, 'Hz', 4)}"
     if isinstance(value, int):
         return f"{key} {value}"
     return f"{key.removesuffix('_rad')} {value:.4g}"
