@@ -222,7 +222,7 @@ def _replace_noise(
     """Put a measured spectrum's terms in the place of those that are `stated`.
 
     The `new` terms start with those that stay, and the measured ones start with the slow noise.
-    Each comment on a line of its own moves to the end, since it may belong to what follows.
+    Comments move to the end, since they may belong to what follows.
     """
     section = document[_noise_key(document)]
     key = _key_in(section, noise)
@@ -246,10 +246,20 @@ def _replace_noise(
         tables.append(table)
     table.add(tomlkit.nl())
     for entry in entries:
-        for line in map(str.strip, entry.as_string().splitlines()):
-            if line.startswith("#"):
-                table.add(tomlkit.comment(line[1:].strip()))
+        for comment in _comments_in(entry, beside_keys=entry not in staying):
+            table.add(tomlkit.comment(comment))
     section[key] = tables
+
+
+def _comments_in(entry: Any, *, beside_keys: bool) -> list[str]:
+    """Those on lines of their own in a table, and if asked those beside its keys, with the keys."""
+    comments = []
+    for line in map(str.strip, entry.as_string().splitlines()):
+        if line.startswith("#"):
+            comments.append(line[1:].strip())
+        elif beside_keys and "#" in line:
+            comments.append(f"Replaced: {line}")
+    return comments
 
 
 def _measured_keys(term: Any, table_name: str) -> dict[str, Any]:
