@@ -184,7 +184,8 @@ def test_the_command_says_which_column_sets_what(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "Column 'T1 (us)' sets qubit.t1\n" in printed
     assert "Column 'T2 (us)' sets qubit.t2; the job's value stays in 1 of its rows" in printed
-    assert "Labels, which set nothing: Qubit, Frequency (GHz)," in printed
+    assert "Column 'Frequency (GHz)' sets qubit.frequency" in printed
+    assert "Labels, which set nothing: Qubit, Readout" in printed
 
 
 @pytest.mark.long
