@@ -11,7 +11,7 @@ PLAIN = "plain pulse"
 class FamilyTrial:
     """The total `error` of one family at one `duration` in s, in the worst case of the hardware.
 
-    If it `is_bound`, the gate was not compiled: decay alone gives it that error.
+    If it `is_bound`, the gate was not compiled: that error is only an estimate, which ruled it out.
     """
 
     family: str

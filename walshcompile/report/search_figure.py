@@ -1,9 +1,10 @@
 """Total error against duration, for an optimal gate and for its rivals."""
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
-from ..compiler.search_record import OPTIMAL, PLAIN, SearchRecord
+from ..compiler.search_record import OPTIMAL, PLAIN, FamilyTrial, SearchRecord
 from ..compiler.standard_pulse import StandardPulse
 from ..plots.axes import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, decades, label_in_unit
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LOWEST = 1e-12  # a smaller error is drawn here
-_FIXED_LOOKS = {OPTIMAL: (BLUE, "."), PLAIN: (BLACK, ".")}  # a colour and a marker
+_FIXED_LOOKS = {OPTIMAL: (BLUE, "o"), PLAIN: (BLACK, "o")}  # a colour and a marker
 _NARROWEST = 1.5  # the ratio of the duration axis's ends, under which it is widened
 _WIDE = 4  # the same, above which three ticks in a decade are enough
 _FEW_TICKS = (1, 2, 5)
@@ -28,8 +29,9 @@ def plot_search(
     other_looks = zip(itertools.cycle([ORANGE, GREEN, PINK, GREY]), itertools.cycle("os^DvPX"))
     for family in dict.fromkeys([OPTIMAL, PLAIN, *(trial.family for trial in search.trials)]):
         color, marker = _FIXED_LOOKS.get(family) or next(other_looks)
-        for is_bound in (False, True):
-            _draw_trials(axes, search, family, is_bound, color, marker)
+        _draw_trials(axes, search, family, color, marker)
+    if any(trial.is_bound for trial in search.trials):
+        axes.plot([], [], "o", color=GREY, fillstyle="none", label="open: at best")
     if standard is not None:
         _draw_star(axes, standard.duration, standard.train_error, "white", "standard pulse")
     _draw_star(axes, duration, search.error, BLUE, "delivered")
@@ -47,35 +49,24 @@ def plot_search(
     )
 
 
-def _draw_trials(
-    axes: "Axes", search: SearchRecord, family: str, is_bound: bool, color: str, marker: str
-) -> None:
-    """One family's errors as a line, or its lower bounds as open markers."""
-    points = sorted(
-        (trial.duration, max(trial.error, _LOWEST))
-        for trial in search.trials
-        if trial.family == family and trial.is_bound == is_bound
-    )
-    if not points:
+def _draw_trials(axes: "Axes", search: SearchRecord, family: str, color: str, marker: str) -> None:
+    """One family's errors as a line, and open markers for the gates that were not compiled."""
+    trials = [trial for trial in search.trials if trial.family == family]
+    if not trials:
         return
-    if family == OPTIMAL:
-        label = "the search"
-    elif is_bound:
-        label = f"{family}, at least"
-    else:
-        label = family
+    label = "the search" if family == OPTIMAL else family
     line_width = 2 if family == OPTIMAL else 1
-    durations, errors = zip(*points, strict=True)
-    axes.plot(
-        durations,
-        errors,
-        color=color,
-        marker=marker,
-        markersize=6,
-        fillstyle="none" if is_bound else "full",
-        linewidth=0 if is_bound else line_width,
-        label=label,
-    )
+    style: dict[str, Any] = {"color": color, "marker": marker, "markersize": 6}
+    compiled = _points(trial for trial in trials if not trial.is_bound)
+    axes.plot(*compiled, linewidth=line_width, label=label, **style)
+    estimated = _points(trial for trial in trials if trial.is_bound)
+    axes.plot(*estimated, linewidth=0, fillstyle="none", **style)
+
+
+def _points(trials: Iterable[FamilyTrial]) -> tuple[list[float], list[float]]:
+    """The durations in rising order, and their errors."""
+    in_order = sorted(trials, key=lambda trial: trial.duration)
+    return [trial.duration for trial in in_order], [max(trial.error, _LOWEST) for trial in in_order]
 
 
 def _draw_star(axes: "Axes", duration: float, error: float, color: str, label: str) -> None:
