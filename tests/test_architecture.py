@@ -78,7 +78,8 @@ def test_the_manual_maps_every_package():
     manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     for path in (ROOT / "walshcompile").glob("*/**/__init__.py"):
         assert f"{path.parent.name}/`" in manual
-    for folder in ("compiler/refit", "search/*", "qubit", "circuits", "signal_path/fitting"):
+    folders = ("compiler/refit", "search/*", "qubit", "circuits", "signal_path/fitting")
+    for folder in (*folders, "calibration"):
         for path in (ROOT / "walshcompile").glob(f"{folder}/[a-z]*.py"):
             assert f"`{path.stem}`" in manual
 

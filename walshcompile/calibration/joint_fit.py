@@ -20,9 +20,8 @@ from .prior import Prior
 from .unknowns import ANHARMONICITY, DETUNING, FIRST_SHAPE, GAIN
 
 _WIDER = 4.0  # times the usual errors, for a second search if the first finds nothing
-_FARTHEST = (
-    2.0  # allowed errors; a value beyond may be held back by the prior, or on a wrong fringe
-)
+# In allowed errors. A value beyond may be held back by the prior, or lie on a wrong fringe.
+_FARTHEST = 2.0
 _FIRST_SEARCH_SHARE = 0.8  # of the progress; a second search is rare
 
 
