@@ -116,7 +116,7 @@ def test_millihertz_stays_millihertz():
 
 
 def test_a_given_unit_fills_in_for_the_file_but_never_overrides_it():
-    bare = parse_table("# scope\n1,5 2\n3 4\n", "a.csv", [TIME, RATE], positional=True)
+    bare = parse_table("# scope\n1,5 2\n3 4\n", "a.csv", [TIME, RATE], positional=2)
     assert bare.numbers(TIME, "us").tolist() == [1.5e-6, 3e-6]
     with pytest.raises(InputError, match='set time_unit = "ns"'):
         bare.numbers(TIME, unit_key="time_unit")
@@ -161,7 +161,7 @@ def test_a_spreadsheets_numbers_are_read_right_or_refused(values, digits, delimi
 )
 def test_no_text_gives_a_traceback_or_a_nan(head, pieces):
     with contextlib.suppress(InputError):
-        assert np.isfinite(read(head + "".join(pieces), positional=True)).all()
+        assert np.isfinite(read(head + "".join(pieces), positional=2)).all()
 
 
 def test_written_text_is_never_a_formula_and_numbers_keep_every_digit():

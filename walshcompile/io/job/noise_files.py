@@ -80,7 +80,7 @@ def with_rows_from_file(keys: dict[str, Any], noise: Noise, folder: Path) -> dic
         with located("unit"):
             unit = density_unit(unit, noise)
     with located("path"):
-        table = parse_table(text, str(path), [_FREQUENCY, _LEVEL, _UPPER], positional=True)
+        table = parse_table(text, str(path), [_FREQUENCY, _LEVEL, _UPPER], positional=2)
         if spectrum_format(text) and _UPPER not in table:  # the worst case would lose its noise
             message = "has lost its column upper95. Restore it, or remove the file's first line."
             raise InputError(message, source=table.source)

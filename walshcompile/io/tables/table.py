@@ -235,18 +235,18 @@ class DataTable:
             self.require(column, np.abs(values) <= column.largest_bare_angle, doubt)
 
 
-def read_table(path: Path, columns: Sequence[Column], *, positional: bool = False) -> DataTable:
-    """Read a table and find `columns` in it. Asking for one that is absent is the error.
-
-    With `positional`, a file of bare numbers is taken to hold just these columns, in this order.
-    """
-    return parse_table(read_text(path, MAX_DATA_BYTES), str(path), columns, positional=positional)
+def read_table(path: Path, columns: Sequence[Column]) -> DataTable:
+    """Read a table and find `columns` in it. Asking for one that is absent is the error."""
+    return parse_table(read_text(path, MAX_DATA_BYTES), str(path), columns)
 
 
 def parse_table(
-    text: str, source: str, columns: Sequence[Column], *, positional: bool = False
+    text: str, source: str, columns: Sequence[Column], *, positional: int = 0
 ) -> DataTable:
-    """As `read_table`, for text that came from the file `source`."""
+    """As `read_table`, for text that came from the file `source`.
+
+    A file of bare numbers is taken to hold the first `positional` of the columns, in their order.
+    """
     names = [column.name for column in columns]
 
     def is_known(header: str) -> bool:
@@ -257,7 +257,7 @@ def parse_table(
             raise InputError("is empty. Add a header row and the data.")
         cells = split_table(text, is_known)
         if cells is None and positional:
-            cells = split_bare_table(text, names)
+            cells = split_bare_table(text, names[:positional])
         if cells is None:
             raise InputError(
                 "has no header row with a known column. "
