@@ -294,7 +294,12 @@ def test_public_files_give_their_known_results(tmp_path):
     amplifier = report(x90_job([wc.lines.touchstone(REAL / "TRF37A73_cut.s2p", center="2.87 GHz")]))
     assert amplifier["measured_lines"][0]["delay_s"] * 1e9 == pytest.approx(0.06, abs=0.1)
     assert amplifier["passed"]
-    assert report(x90_job([wc.lines.touchstone(REAL / "CPWG100_cut.s2p")]))["passed"]
+    board = REAL / "CPWG100_cut.s2p"
+    assert report(x90_job([wc.lines.touchstone(board, center="400 MHz")]))["passed"]
+    # Under 6 MHz its phase scatters by 0.03 rad, which a gate at baseband cannot tell from a tail.
+    at_baseband = report(x90_job([wc.lines.touchstone(board)]))["gates"]["x90"]
+    assert at_baseband["spill_rad"] < 1e-4
+    assert not at_baseband["passed"] and "not known well enough" in at_baseband["reason"]
 
 
 @pytest.mark.parametrize("cell", ["NaN", "", "#DIV/0!"])
