@@ -11,7 +11,7 @@ from .arrays import ComplexArray, read_only
 from .errors import InputError
 from .limits import MAX_ANGLE
 from .plots.pulses import pulse_html
-from .pulse import Pulse
+from .pulse import Pulse, area_of
 from .rotations import unitary_matrix
 from .units import format_frequency, format_time
 
@@ -70,7 +70,7 @@ class Gate:
                 f"must have {len(self.pulse)} segments in all. Leave them out.", "steps"
             )
         with np.errstate(over="ignore"):
-            turn = np.abs(self.pulse.rabi_rates) @ self.pulse.durations
+            turn = area_of(self.pulse)
         if not turn <= 2 * MAX_ANGLE:
             raise InputError(f"turns by more than {2 * MAX_ANGLE:g} rad. Check the units.")
 

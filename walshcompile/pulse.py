@@ -212,6 +212,11 @@ def amplified(pulse: Pulse, gain: float) -> Pulse:
     return pulse if gain == 1 else pulse._amplified(gain)
 
 
+def area_of(pulse: Pulse) -> float:
+    """∫ |Ω| dt, in rad."""
+    return float(np.abs(pulse.rabi_rates) @ pulse.durations)
+
+
 def opening(pulse: Pulse, duration: float) -> Pulse:
     """The segments that start within that many seconds of the pulse's start."""
     return pulse._opening(duration)

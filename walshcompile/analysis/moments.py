@@ -12,7 +12,7 @@ from ..arguments import NonNegative, Number, checked
 from ..arrays import FloatArray
 from ..noise_spectra.base import Noise
 from ..numerics.quadrature import legendre_basis
-from ..pulse import Pulse
+from ..pulse import Pulse, area_of
 from ..tiled import TiledPulse
 from .composition import moment_shares
 from .segment_nodes import resolve
@@ -107,7 +107,7 @@ def moment_scale(pulse: Pulse, noise: Noise) -> float:
     """The size that a moment would have if nothing cancelled."""
     if noise == "dephasing":
         return 1.0
-    return float(np.abs(pulse.rabi_rates) @ pulse.durations) / 2
+    return area_of(pulse) / 2
 
 
 @checked

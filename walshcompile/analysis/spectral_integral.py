@@ -24,7 +24,7 @@ from ..noise_spectra.nodes import (
     tail_nodes,
     tone_nodes,
 )
-from ..pulse import Pulse
+from ..pulse import Pulse, area_of
 from ..units import format_frequency
 from .filters import response_power
 from .moments import filter_order
@@ -126,7 +126,7 @@ def _integrate_bands(
 
 def _first_band_end(pulse: Pulse) -> float:
     """In rad/s. It lies above twice the mean Rabi rate, near which the response peaks."""
-    rotation = float(np.abs(pulse.rabi_rates) @ pulse.durations)
+    rotation = area_of(pulse)
     # Each band walks the whole pulse, so a long pulse may as well take many frequencies at once.
     phase = _LEAST_FIRST_BAND + 2 * rotation + len(pulse) / _SEGMENTS_PER_RADIAN
     return min(phase, _WIDEST_BAND) / pulse.duration

@@ -19,7 +19,7 @@ from ..arrays import ComplexArray, FloatArray
 from ..circuits.decay import mean_generator
 from ..noise_spectra.base import Noise
 from ..numerics.interpolation import chebyshev_count
-from ..pulse import Pulse, amplified, unit_vectors, with_tail
+from ..pulse import Pulse, amplified, area_of, unit_vectors, with_tail
 from ..qubit.channels import channels_of, hermitian_basis, in_hermitian_basis
 from ..qubit.model import QubitModel
 from ..qubit.parameters import Qubit
@@ -112,11 +112,6 @@ class Interpolation:
         of_gains = self.gains.polynomials(gains, gain_degrees)
         products = of_detunings[:, None, :, None] * of_gains[:, None]
         return products.reshape(-1, detuning_degrees * gain_degrees)
-
-
-def area_of(pulse: Pulse) -> float:
-    """∫ |Ω| dt, in rad."""
-    return float(np.abs(pulse.rabi_rates) @ pulse.durations)
 
 
 def _unitaries(

@@ -10,8 +10,8 @@ from ..circuits.result import CompiledCircuit
 from ..errors import located
 from ..noise_spectra.base import NOISES, Noise
 from ..progress import share
+from ..pulse import area_of
 from ..signal_path.line import may_leak
-from .channels import area_of
 from .held_noise import Rule, Waves, rms_of, width_steps
 from .moving_noise import NoiseEffect
 from .unknowns import GAIN, VARIANCES, Unknowns

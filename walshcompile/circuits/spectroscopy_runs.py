@@ -32,6 +32,7 @@ from ..noise_spectra.base import Noise, Spectrum
 from ..noise_spectra.kinds import Lorentzian, Tone
 from ..noise_spectra.splitting import slow_variance
 from ..noise_spectra.table import Table
+from ..pulse import area_of
 from ..qubit.parameters import decay_rates
 from ..units import format_band, format_frequency
 from .calibration_runs import Limits, PlannedRun, ProbePlay, RunPlanner, Steps
@@ -359,8 +360,7 @@ class SpectroscopyPlanner(RunPlanner):
 
     def _angle(self, probe: str) -> float:
         """By which a probe turns the qubit, in rad."""
-        pulse = self._probes[probe].gate.pulse
-        return float(pulse.rabi_rates @ pulse.durations)
+        return area_of(self._probes[probe].gate.pulse)
 
 
 def _fewest(sizes: Mapping[str, float], total: float) -> list[str]:

@@ -9,11 +9,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
 from ..arrays import FloatArray
 from ..noise_spectra.base import Noise, Spectrum
-from ..pulse import amplified
+from ..pulse import amplified, area_of
 from ..qubit.exposure import Exposure
 from ..qubit.model import QubitModel
 from ..qubit.parameters import detuned
@@ -61,7 +59,7 @@ class DriftScan:
         pulse = self.exposure.pulse
         if quantity == "frequency":
             return pulse.duration / 2
-        return float(np.abs(pulse.rabi_rates) @ pulse.durations) / 2
+        return area_of(pulse) / 2
 
     def _added_by(self, quantity: Quantity, drift: float) -> float:
         """The average over the noise is slow, so it is left out if the drift hardly changes it.

@@ -10,7 +10,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..gate import Gate
 from ..limits import MAX_ANGLE
-from ..pulse import Pulse
+from ..pulse import Pulse, area_of
 from ..units import format_time
 from ..walsh import WalshIndex, walsh_function
 from .amplitude_modulated import wamf
@@ -106,7 +106,7 @@ def wdd(
     signs = walsh_function(paley)
     switches = (np.flatnonzero(np.diff(signs)) + 1) / len(signs)
     count = len(switches)
-    if count * (np.abs(flip.rabi_rates) @ flip.durations) > MAX_ANGLE:
+    if count * area_of(flip) > MAX_ANGLE:
         raise InputError(f"turns by more than {MAX_ANGLE:g} rad. Choose a lower index.", "paley")
     unit = _spaced(flip, switches, pulse_duration, duration) if count else Pulse(1.0, 0.0)
     return scaled_gate(

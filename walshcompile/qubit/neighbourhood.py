@@ -21,7 +21,7 @@ import numpy as np
 from ..analysis.derivatives import Linearized
 from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..errors import DeviceError
-from ..pulse import Pulse
+from ..pulse import Pulse, area_of
 from .hamiltonian import Hamiltonian
 from .merging import MergedPulse, merged_pulse
 from .pair import COMPUTATIONAL, FEWEST_LEVELS, Neighbour, Pair, pair_of
@@ -153,7 +153,7 @@ class Neighbourhood:
 
     def strength(self, pulse: Pulse) -> float:
         """The error that the neighbours would add if nothing cancelled."""
-        area = float(np.abs(pulse.rabi_rates) @ pulse.durations)
+        area = area_of(pulse)
         half_angles = []
         for pair in self.pairs:
             (_, their_drive), *_ = pair.their_transitions()

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from ..calibration.channels import area_of
 from ..calibration.forward import CircuitModel
 from ..calibration.moving_noise import VARIANCE_FACTORS, transverse_power
 from ..calibration.run_noise import RunNoise
@@ -21,6 +20,7 @@ from ..job import Job
 from ..noise_spectra.base import Noise, Spectrum
 from ..noise_spectra.nodes import frequency_nodes
 from ..noise_spectra.splitting import held_share
+from ..pulse import area_of
 from .background import ABOVE_BAND, Background
 from .passbands import Passbands
 
