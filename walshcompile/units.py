@@ -154,9 +154,14 @@ def _evaluate(node: ast.expr, tokens: list[str], depth: int) -> Fraction:
     raise SyntaxError
 
 
+def to_digits(value: float, digits: int) -> float:
+    """The value rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def si_prefix(value: float, unit: str, digits: int = 6) -> tuple[str, float]:
     """The prefix with which a value of so many digits is written, and the factor that it means."""
-    rounded = float(f"{value:.{digits}g}")
+    rounded = to_digits(value, digits)
     exponent = 3 * math.floor(math.log10(abs(rounded)) / 3) if rounded else 0
     # Only prefixes that `parse_quantity` reads for this unit.
     smallest = _EXPONENTS["p" if unit == "s" else "m"]
@@ -167,7 +172,7 @@ def si_prefix(value: float, unit: str, digits: int = 6) -> tuple[str, float]:
 
 def format_si(value: float, unit: str, digits: int = 6) -> str:
     """A value with an SI prefix, in a form that `parse_quantity` reads back."""
-    rounded = float(f"{value:.{digits}g}")
+    rounded = to_digits(value, digits)
     prefix, factor = si_prefix(rounded, unit, digits)
     shown_digits = max(digits, 3)  # with fewer, 800 would be written as 8e+02
     return f"{rounded / factor:.{shown_digits}g} {prefix}{unit}"

@@ -13,6 +13,7 @@ from ..qubit.parameters import Qubit, detuned, mean_detuning
 from ..search.optimal.request import OptimalRequest
 from ..signal_path.kinds.mixer import Mixer
 from ..signal_path.line import Line
+from ..units import to_digits
 from ..verdict.cases import nominal_value, tolerances
 from .estimates import Estimate, parameter_name
 from .unknowns import Unknowns
@@ -90,17 +91,13 @@ def _change_for(estimate: Estimate, known_tolerance: float) -> _Change | None:
         is_ruled_out = (
             estimate.stated < estimate.limit if is_time else estimate.stated > estimate.limit
         )
-        return _Change(scale * _rounded(estimate.limit, 2), 0.0) if is_ruled_out else None
-    tolerance = scale * _rounded(_TOLERANCE * estimate.standard_error, 2)
+        return _Change(scale * to_digits(estimate.limit, 2), 0.0) if is_ruled_out else None
+    tolerance = scale * to_digits(_TOLERANCE * estimate.standard_error, 2)
     agrees = scale * abs(estimate.value - estimate.stated) <= tolerance
     if agrees and tolerance > _LOOSEST * known_tolerance > 0:
         return None
-    value = scale * _rounded(estimate.value, estimate.digits)
+    value = scale * to_digits(estimate.value, estimate.digits)
     return _Change(value, 0.0 if estimate.name in _NOISES else tolerance)
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _changed(owner: Any, changes: dict[str, _Change], **others: Any) -> Any:

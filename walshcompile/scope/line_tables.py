@@ -23,7 +23,7 @@ from ..signal_path.fitting.tolerances import half_widths
 from ..signal_path.kinds.registry import LINE_KINDS
 from ..signal_path.line import Line
 from ..tolerance import RelativeWidth
-from ..units import format_frequency, format_percent, format_time
+from ..units import format_frequency, format_percent, format_time, to_digits
 from .gate_record import GateRecord, instrument_match
 from .matching import Match
 from .mistakes import copy_mistakes, range_mistakes
@@ -213,7 +213,7 @@ def _written(value: float, dimension: str | None, digits: int) -> str | float:
         return format_frequency(value, digits)
     if dimension == "angle":
         return f"{math.degrees(value):.4g} deg"
-    return float(f"{value:.{digits}g}")
+    return to_digits(value, digits)
 
 
 def _written_width(width: float, dimension: str | None) -> str | float:

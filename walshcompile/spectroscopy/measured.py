@@ -12,6 +12,7 @@ from ..arrays import BoolArray, FloatArray
 from ..noise_spectra.base import MAX_LEVEL, Noise, Spectrum
 from ..noise_spectra.kinds import Lorentzian, QuasiStatic, Tone, White
 from ..noise_spectra.table import Table
+from ..units import to_digits
 from .background import densities
 from .posterior import draws_from
 from .search import Solution
@@ -286,4 +287,4 @@ def _range(draws: FloatArray) -> Range:
 
 
 def _rounded(value: float, digits: int = _DIGITS) -> float:
-    return float(f"{value:.{digits}g}")
+    return to_digits(value, digits)

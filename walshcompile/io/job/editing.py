@@ -17,7 +17,7 @@ from ...noise_spectra.kinds import QuasiStatic
 from ...noise_spectra.table import Table
 from ...signal_path.kinds.mixer import Mixer
 from ...signal_path.line import Line
-from ...units import Dimension, format_frequency, format_si, format_time
+from ...units import Dimension, format_frequency, format_si, format_time, to_digits
 from ..atomic import write_atomically
 from ..text import read_bytes, read_text
 from .document import job_from_document, load_job
@@ -162,7 +162,7 @@ def _in_file(value: float, dimension: Dimension | None) -> str | float:
         return format_time(value, _DIGITS)
     if dimension == "sample_rate":
         return format_si(value, "S/s", _DIGITS)
-    return value if isinstance(value, bool) else float(f"{value:.{_DIGITS}g}")
+    return value if isinstance(value, bool) else to_digits(value, _DIGITS)
 
 
 def _write_qubit(table: _Table, old: Job, new: Job) -> None:
@@ -297,5 +297,5 @@ def _write_noise(
 def _size_of(term: Any) -> dict[str, str | float]:
     """The key that says how strong a term of a noise is, with its value."""
     if not isinstance(term, QuasiStatic):
-        return {"level": float(f"{term.level:.{_LEVEL_DIGITS}g}")}
+        return {"level": to_digits(term.level, _LEVEL_DIGITS)}
     return {"rms": _in_file(float(term.rms), "frequency" if term.noise == "dephasing" else None)}
