@@ -1,7 +1,13 @@
 """Chebyshev interpolation of oscillating functions."""
 
+import functools
 import itertools
 import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..arrays import FloatArray
 
 _TINY = 1e-300  # in place of zero, under a logarithm
 
@@ -17,3 +23,10 @@ def chebyshev_count(angle: float, tolerance: float, most: float = math.inf) -> i
         for count in itertools.count(1)
         if count >= most or count * log_half_angle - math.lgamma(count + 1) < math.log(tolerance)
     )
+
+
+@functools.cache
+def chebyshev_points(count: int) -> tuple[FloatArray, FloatArray]:
+    """So many points from -1 to 1, and the matrix from values there to their Chebyshev series."""
+    points = chebyshev.chebpts1(count)
+    return points, np.asarray(np.linalg.inv(chebyshev.chebvander(points, count - 1)))

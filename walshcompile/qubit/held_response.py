@@ -11,7 +11,7 @@ from ..analysis.static import static_sensitivity
 from ..arrays import ComplexArray, FloatArray
 from ..noise_spectra.base import NOISES, Noise
 from ..noise_spectra.splitting import SplitNoise
-from ..numerics.interpolation import chebyshev_count
+from ..numerics.interpolation import chebyshev_count, chebyshev_points
 from ..pulse import Pulse, amplified, with_tail
 from .model import QubitModel
 
@@ -40,14 +40,15 @@ class HeldResponse:
             for noise in NOISES
         ]
         counts = []
-        points = []  # for each noise, its Chebyshev points between -1 and 1
-        betas = []  # and the held β at each of them
+        betas = []  # for each noise, the held β at each of its Chebyshev points
+        fits = []  # and the matrix from values there to Chebyshev coefficients
         for noise, largest_angle in zip(NOISES, self._largest_angles, strict=True):
             # Level n turns 2 n times as far as the half angle.
             angle = 2 * (model.levels - 1) * largest_angle
             counts.append(chebyshev_count(angle, _INTERPOLATION, _MOST_DEGREE))
-            points.append(chebyshev.chebpts1(counts[-1]))
-            betas.append(points[-1] * largest_angle / (static_sensitivity(window, noise) or 1.0))
+            points, to_series = chebyshev_points(counts[-1])
+            fits.append(to_series)
+            betas.append(points * largest_angle / (static_sensitivity(window, noise) or 1.0))
         self.converged = max(counts) < _MOST_DEGREE
 
         undone = model.unitary(with_tail(window, tail)).conj().T
@@ -56,8 +57,6 @@ class HeldResponse:
             whole = with_tail(window, tail, 2 * float(dephasing))
             changes.append(undone @ model.unitary(amplified(whole, 1 + float(gain_error))))
         values = np.array(changes).reshape(*counts, -1)
-        # For each noise, the matrix from values at its points to Chebyshev coefficients.
-        fits = [np.linalg.inv(chebyshev.chebvander(x, len(x) - 1)) for x in points]
         coefficients = np.einsum("ai,bj,ijk->abk", *fits, values, optimize=True)
         # Shaped (dephasing degree, amplitude degree, 2 levels²), as real numbers for speed.
         self._coefficients = np.ascontiguousarray(coefficients).view(np.float64)

@@ -6,14 +6,13 @@ is as exact and much quicker. So H is only diagonalised for some *nodes*.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import ComplexArray, FloatArray, IntArray
-from ..numerics.interpolation import chebyshev_count
+from ..numerics.interpolation import chebyshev_count, chebyshev_points
 from ..pulse import Pulse, unit_vectors
 from .hamiltonian import Hamiltonian
 from .structure import Matrix
@@ -144,7 +143,7 @@ def _nodes(pulse: Pulse, norm: float, stark: float) -> tuple[IntArray, list[_Gro
         if is_alike.sum() < _FEWEST_INTERPOLATED or turn > _LARGEST_INTERPOLATED_TURN:
             break
         # An operator may be quadratic in the rate, which takes two more points.
-        points, to_series = _chebyshev_points(chebyshev_count(turn, _ROUNDING) + 2)
+        points, to_series = chebyshev_points(chebyshev_count(turn, _ROUNDING) + 2)
         nodes = np.array(np.broadcast_arrays(duration, peak_rate * points, detuning))
         chosen.append((exact[is_alike], to_series, nodes))
         exact = exact[~is_alike]
@@ -158,13 +157,6 @@ def _nodes(pulse: Pulse, norm: float, stark: float) -> tuple[IntArray, list[_Gro
         groups.append(_Group(segments, slice(first, first + count), polynomials @ to_series))
         all_nodes = np.hstack((all_nodes, nodes))
     return exact, groups, all_nodes
-
-
-@cache
-def _chebyshev_points(count: int) -> tuple[FloatArray, FloatArray]:
-    """So many points from -1 to 1, and the matrix from values there to their Chebyshev series."""
-    points = chebyshev.chebpts1(count)
-    return points, np.asarray(np.linalg.inv(chebyshev.chebvander(points, count - 1)))
 
 
 def _powers(angles: FloatArray, exponents: IntArray) -> ComplexArray:
