@@ -8,7 +8,6 @@ import numpy as np
 
 from ..compiler.refusals import check_amplitude_only
 from ..compiler.result import Lowering
-from ..compiler.synthesis import Synthesis
 from ..errors import DeviceError, InputError, located
 from ..hardware.backend import Files, Layout
 from ..hardware.codes import Cartesian, Codes, Real
@@ -19,7 +18,7 @@ from ..limits import MAX_NAME_LENGTH, MAX_SAMPLES
 from ..pulse import unit_vectors
 from ..signal_path.mixer_correction import MixerCorrection
 from ..units import format_time
-from .excerpts import cut, excerpts_of, padding_notes
+from .excerpts import cut, excerpts_of, in_both_quadratures, padding_notes
 from .placing import Placement
 from .scaling import check_scale, scale_notes, scaled_codes
 from .score import Score
@@ -225,11 +224,9 @@ def _library(
 
 def _with_quadrature(job: Job, lowering: Lowering, codes: Codes, codebook: Real) -> Codes:
     """One channel's codes with the Q that is never put out. Turning their phase needs it."""
-    table = lowering.table
-    synthesis = Synthesis(table.ticks, lowering.buffer, job.device, job.options.smooth)
-    words = Cartesian(codebook.full_scale).nearest(synthesis.levels(table.drive))
+    both = in_both_quadratures(job, lowering, Cartesian(codebook.full_scale))
     in_phase = codes.samples()[:, 0]
-    quadrature = np.repeat(words[:, 1], synthesis.ticks)
+    quadrature = both.samples()[:, 1]
     return Codes.from_samples(np.column_stack((in_phase, quadrature)))
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from ..compiler.plan import chain_for, synthesis_for
 from ..compiler.result import CompiledGate, Lowering
 from ..compiler.settling import SETTLED, allowed_spill
-from ..hardware.codes import Codes
+from ..compiler.synthesis import Synthesis
+from ..hardware.codes import Cartesian, Codes
 from ..hardware.registry import backend_for
 from ..job import Job
 from ..signal_path.blocks import Part
@@ -170,3 +171,10 @@ def _allows_for_idle_time(job: Job, lowering: Lowering) -> bool:
     if refit.orders is None:
         return False
     return turns_when_idle or refit.orders["dephasing"] > 0 or "dephasing" in refit.pinned
+
+
+def in_both_quadratures(job: Job, lowering: Lowering, codebook: Cartesian) -> Codes:
+    """A gate's buffer as the nearest codes of I and Q. One channel never puts that Q out."""
+    table = lowering.table
+    synthesis = Synthesis(table.ticks, lowering.buffer, job.device, job.options.smooth)
+    return Codes(synthesis.ticks, codebook.nearest(synthesis.levels(table.drive)))

@@ -8,13 +8,12 @@ import numpy as np
 
 from ..arrays import ComplexArray
 from ..compiler.result import CompiledGate
-from ..compiler.synthesis import Synthesis
 from ..hardware.codes import Cartesian, Codes, Real
 from ..hardware.playlist import RunOutput
 from ..job import Job
 from ..pulse import tone
 from .decoded_circuit import DecodedCircuit
-from .excerpts import cut
+from .excerpts import cut, in_both_quadratures
 from .scaling import scaled_codes
 
 _ROUNDING = 0.501  # codes by which a target moves I or Q when it rounds a turned gate
@@ -107,10 +106,8 @@ def gate_envelope(job: Job, gate: CompiledGate, first: int = 0, scale: float = 1
     levels = gate.codebook.levels(gate.codes.samples())
     if isinstance(gate.codebook, Real) and job.device.intermediate_frequency:
         # One channel's codes lack the Q that is never put out. Taking the carrier off needs it.
-        table = gate.lowering.table
-        synthesis = Synthesis(table.ticks, gate.lowering.buffer, job.device, job.options.smooth)
         both_parts = Cartesian(gate.codebook.full_scale)
-        whole = Codes(synthesis.ticks, both_parts.nearest(synthesis.levels(table.drive)))
+        whole = in_both_quadratures(job, gate.lowering, both_parts)
         played = scaled_codes(cut(whole, first, len(levels)), scale, both_parts, None)
         levels = levels + 1j * both_parts.levels(played.samples()).imag
     return levels / _carrier(job, first, len(levels))
