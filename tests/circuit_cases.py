@@ -4,6 +4,7 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+from fpga_jobs import BOARD
 from standard_job import job_of
 
 import walshcompile as wc
@@ -11,6 +12,20 @@ import walshcompile as wc
 PI = np.pi
 RB_1000 = wc.Circuit(x90="x90", rb={"lengths": [1000], "samples": 1, "seed": 3})
 ODD_PHASES = [step for k in range(150) for step in ("x90", {"z": 0.1 + 0.01 * k})]
+TARGETS = {
+    "generic": {"sample_rate": 1e9, "bits": 14},
+    "keysight-33500b": {},
+    "keysight-33600a": {},
+    "keysight-m8190a": {},
+    "tektronix-awg5200": {},
+    "qblox-qcm": {},
+    "zurich-hdawg": {},
+    "qblox-qcm-rf": {},
+    "zurich-shfsg": {},
+    "quantum-machines-opx": {},
+    "qick": {"board": BOARD, "frequency": "6 GHz"},
+    "walsh-core": {},
+}
 # For a test that writes a build and never looks at its plots, which take most of the time.
 without_plots = mock.patch("walshcompile.report.page.render_plots", lambda *_: {})
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from importlib.resources import files
 from unittest.mock import MagicMock
 
+import circuit_cases
 import numpy as np
 import pytest
 from awg_cases import example, seqc_waves
@@ -21,20 +22,7 @@ import walshcompile as wc
 
 QICK = {"board": BOARD, "frequency": "6 GHz", "shortest_wave": "20 ns"}
 TRAIN = ["100 ns", {"xy8": 160, "gate": "x90", "wait": "80 ns"}, "300 us", "x90"]
-TARGETS = {
-    "generic": {"sample_rate": 1e9, "bits": 14},
-    "keysight-33500b": {},
-    "keysight-33600a": {},
-    "keysight-m8190a": {},
-    "tektronix-awg5200": {},
-    "qblox-qcm": {},
-    "zurich-hdawg": {},
-    "qblox-qcm-rf": {},
-    "zurich-shfsg": {},
-    "quantum-machines-opx": {},
-    "qick": QICK,
-    "walsh-core": {},
-}
+TARGETS = circuit_cases.TARGETS | {"qick": QICK}
 
 
 def only_run(build):

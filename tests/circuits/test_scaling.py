@@ -6,8 +6,16 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from circuit_cases import PI, circuit_job, compiled, miss, on_target, unitary_of, without_plots
-from fpga_jobs import BOARD
+from circuit_cases import (
+    PI,
+    TARGETS,
+    circuit_job,
+    compiled,
+    miss,
+    on_target,
+    unitary_of,
+    without_plots,
+)
 from laboratory import lab_job, true_error
 
 import walshcompile as wc
@@ -15,20 +23,6 @@ from walshcompile.circuits import encoding
 
 SCALES = [-1.5, -1.0, 0.0, 0.3, 1.0, 1.9]
 RABI = [{"gate": "x180", "scale": SCALES}]
-TARGETS = {
-    "generic": {"sample_rate": 1e9, "bits": 14},
-    "keysight-33500b": {},
-    "keysight-33600a": {},
-    "keysight-m8190a": {},
-    "tektronix-awg5200": {},
-    "qblox-qcm": {},
-    "qblox-qcm-rf": {},
-    "zurich-hdawg": {},
-    "zurich-shfsg": {},
-    "quantum-machines-opx": {},
-    "qick": {"board": BOARD, "frequency": "6 GHz"},
-    "walsh-core": {},
-}
 
 
 def stored(build, folder):
